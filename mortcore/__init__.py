@@ -1,0 +1,1 @@
+"""Mortgage credit risk: default hazards with a break, validation and stress tests."""

@@ -1,0 +1,88 @@
+"""One colour for one meaning on every page, and the layout that every figure shares.
+
+The colours are Okabe and Ito's, which colour-blind readers can tell apart, and all show on both a
+light and a dark background. Series that share a chart differ in dash or symbol too.
+"""
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+BLUE, SKY, GREEN, ORANGE, VERMILION, PURPLE, GREY = (
+    "#1480C0", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#808892",
+)  # fmt: skip
+
+MODEL = BEFORE = BLUE
+AFTER = PURPLE
+OBSERVED = REFERENCE = GREY
+SCENARIO = {"Baseline": GREEN, "Adverse": ORANGE, "Severe": VERMILION}
+SERIES = (BLUE, PURPLE, SKY, GREEN, ORANGE, VERMILION, GREY)
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+
+
+def text(value: object) -> str:
+    """A user's text for a label: Plotly would otherwise read tags and %{...} in it."""
+    return html.escape(str(value), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
+
+
+def faded(colour: str, opacity: float = 0.18) -> str:
+    red, green, blue = (int(colour[i : i + 2], 16) for i in (1, 3, 5))
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def axis(index: pd.Index) -> Any:
+    """Periods as Plotly's x values."""
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else np.asarray(index)
+
+
+def figure(x_title: str = "", y_title: str = "", *, rates: str = "", height: int = 380) -> go.Figure:
+    """An empty figure. `rates` names the axes, of 'x' and 'y', that show shares as percentages."""
+    percent = {"tickformat": ".3~%", "hoverformat": ".3%", "rangemode": "tozero"}
+    return go.Figure(
+        layout={
+            "template": "none",
+            "height": height,
+            "margin": {"l": 10, "r": 10, "t": 36, "b": 10},
+            "font": {"size": 14},
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 14}},
+            "hoverlabel": {"namelength": -1},
+            "xaxis": _axis_style(x_title) | (percent if "x" in rates else {}),
+            "yaxis": _axis_style(y_title) | (percent if "y" in rates else {}),
+        }
+    )
+
+
+def _axis_style(title: str) -> dict[str, Any]:
+    return {"title": {"text": text(title)}, "automargin": True, "zeroline": False, "tickfont": {"size": 13}}
+
+
+def add_line(
+    fig: go.Figure, x: Any, y: Any, name: object, colour: str, dash: str = "solid", **more: Any
+) -> None:
+    line = {
+        "color": colour,
+        "dash": dash,
+        "width": more.pop("width", 2.5),
+        "shape": more.pop("shape", "linear"),
+    }
+    more.setdefault("mode", "lines" if len(x) > 1 else "markers")
+    fig.add_scatter(x=x, y=y, name=text(name), legendgroup=text(name), line=line, **more)
+
+
+def add_band(fig: go.Figure, x: Any, lower: Any, upper: Any, name: object, colour: str) -> None:
+    """A shaded interval, which hides with the line of the same name."""
+    style = {"mode": "lines", "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
+    fig.add_scatter(x=x, y=lower, legendgroup=text(name), **style)
+    fig.add_scatter(x=x, y=upper, legendgroup=text(name), fill="tonexty", fillcolor=faded(colour), **style)
+
+
+def add_marker_line(fig: go.Figure, x: Any, label: str) -> None:
+    """A labelled vertical line, such as the break date."""
+    line = {"color": REFERENCE, "dash": "dot", "width": 1.5}
+    fig.add_shape(type="line", x0=x, x1=x, y0=0, y1=1, yref="paper", line=line)
+    fig.add_annotation(
+        x=x, y=1, yref="paper", text=text(label), showarrow=False, xanchor="left", yanchor="top"
+    )

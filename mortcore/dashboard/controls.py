@@ -1,0 +1,128 @@
+"""Widgets bound to the fields of a page's settings.
+
+The settings are the one record of a choice. A widget writes to them when it changes and is set from
+them when they differ, so choices survive a change of page and follow a new book.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Generic
+
+import streamlit as st
+
+from mortcore.dashboard.show import plain
+from mortcore.study.workspace import S, Workspace
+
+Options = Mapping[Any, str] | Iterable[Any]
+
+
+def bound(
+    widget: Callable[..., Any], key: str, value: Any, store: Callable[[Any], None], **options: Any
+) -> None:
+    """Draw `widget` showing `value`; a change goes to `store` before the page runs again."""
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    widget(key=key, on_change=lambda: store(st.session_state[key]), **options)
+
+
+def tabs(page: str, names: list[str]) -> dict[str, Any]:
+    """Tabs of which only the open one need be computed (test `.open`), remembered across pages."""
+    key, kept = f"tabs.{page}", f"tab.{page}"
+    default = st.session_state.get(kept) if st.session_state.get(kept) in names else None
+    if key not in st.session_state:
+        st.session_state[f"{kept}.first"] = default
+    first = st.session_state.get(f"{kept}.first")
+    drawn = st.tabs(names, key=key, default=first if first in names else None, on_change="rerun")
+    st.session_state[kept] = st.session_state[key]
+    return dict(zip(names, drawn, strict=True))
+
+
+class Controls(Generic[S]):
+    """Each method draws the widget of one field and returns the field's value."""
+
+    def __init__(self, workspace: Workspace, kind: type[S]) -> None:
+        self._workspace = workspace
+        self._kind = kind
+
+    @property
+    def settings(self) -> S:
+        return self._workspace.settings(self._kind)
+
+    def set(self, **changes: Any) -> None:
+        self._workspace.choose(self._kind, **changes)
+
+    def toggle(self, field: str, label: str, **options: Any) -> bool:
+        return self._draw(st.toggle, field, label=label, **options)
+
+    def slider(self, field: str, label: str, low: float, high: float, step: float, **options: Any) -> Any:
+        self._keep_within(field, low, high)
+        return self._draw(st.slider, field, label=label, min_value=low, max_value=high, step=step, **options)
+
+    def number(self, field: str, label: str, low: float, high: float, step: float, **options: Any) -> Any:
+        self._keep_within(field, low, high)
+        limits = {"min_value": low, "max_value": high, "step": step}
+        return self._draw(st.number_input, field, label=label, **limits, **options)
+
+    def percent(
+        self, field: str, label: str, low: float, high: float, step: float = 1, **options: Any
+    ) -> float:
+        """A slider in percent for a field that holds a share."""
+        self._keep_within(field, low / 100, high / 100)
+        bound(
+            st.slider,
+            self._key(field),
+            round(float(getattr(self.settings, field)) * 100, 8),
+            lambda value: self.set(**{field: round(value / 100, 10)}),
+            label=label, min_value=float(low), max_value=float(high), step=float(step), format="%g%%", **options,
+        )  # fmt: skip
+        return getattr(self.settings, field)
+
+    def buttons(self, field: str, label: str, choices: Options, **options: Any) -> Any:
+        labels = {value: plain(text) for value, text in _labels(choices).items()}
+        return self._pick(st.segmented_control, field, label, labels, required=True, **options)
+
+    def select(self, field: str, label: str, choices: Options, **options: Any) -> Any:
+        return self._pick(st.selectbox, field, label, _labels(choices), **options)
+
+    def scale(self, field: str, label: str, choices: Options, **options: Any) -> Any:
+        """A slider over ordered choices, such as periods."""
+        labels = _labels(choices)
+        return self._pick(
+            st.select_slider if len(labels) > 1 else st.selectbox, field, label, labels, **options
+        )
+
+    def several(self, field: str, label: str, choices: Options, **options: Any) -> tuple[Any, ...]:
+        labels = _labels(choices)
+        kept = tuple(value for value in getattr(self.settings, field) if value in labels)
+        self.set(**{field: kept})
+        bound(
+            st.multiselect,
+            self._key(field),
+            list(kept),
+            lambda values: self.set(**{field: tuple(values)}),
+            label=label, options=list(labels), format_func=labels.get, **options,
+        )  # fmt: skip
+        return kept
+
+    def _pick(
+        self, widget: Callable[..., Any], field: str, label: str, labels: dict[Any, str], **more: Any
+    ) -> Any:
+        if getattr(self.settings, field) not in labels:
+            self.set(**{field: next(iter(labels), None)})
+        return self._draw(widget, field, label=label, options=list(labels), format_func=labels.get, **more)
+
+    def _keep_within(self, field: str, low: float, high: float) -> None:
+        value = getattr(self.settings, field)
+        if value is not None and not low <= value <= high:
+            self.set(**{field: min(max(value, low), high)})
+
+    def _draw(self, widget: Callable[..., Any], field: str, **options: Any) -> Any:
+        value = getattr(self.settings, field)
+        bound(widget, self._key(field), value, lambda new: self.set(**{field: new}), **options)
+        return value
+
+    def _key(self, field: str) -> str:
+        return f"{self._kind.__name__}.{field}"
+
+
+def _labels(choices: Options) -> dict[Any, str]:
+    return dict(choices) if isinstance(choices, Mapping) else {value: str(value) for value in choices}

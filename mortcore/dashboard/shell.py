@@ -1,0 +1,72 @@
+"""Navigation, and the frame around every page."""
+
+import logging
+from contextvars import ContextVar
+from pathlib import Path
+
+import streamlit as st
+
+from mortcore import words
+from mortcore.dashboard import state
+from mortcore.dashboard.show import plain
+from mortcore.errors import MortcoreError
+from mortcore.paths import APP_ROOT
+from mortcore.study.workspace import Workspace
+
+# Section, then each page's script in pages/ (which is also its URL), title and icon.
+PAGES = {
+    "Data": [("portfolio", "Portfolio", "table_view")],
+    "Default risk": [("hazard", "Hazard model", "show_chart")],
+    "Stress": [("scenarios", "Scenarios", "thunderstorm")],
+    "Review": [("validation", "Validation", "fact_check")],
+}
+_inside: ContextVar[bool] = ContextVar("inside_shell", default=False)
+
+
+def script(name: str) -> Path:
+    return APP_ROOT / "pages" / f"{name}.py"
+
+
+def run_app() -> None:
+    """Draw the navigation and the chosen page, and turn any failure into a message."""
+    st.set_page_config(page_icon=":material/home_work:", layout="wide")
+    st.logo(str(APP_ROOT / "assets" / "logo.svg"), size="large")
+    sections = {
+        section: [
+            st.Page(script(name), title=title, icon=f":material/{icon}:") for name, title, icon in pages
+        ]
+        for section, pages in PAGES.items()
+    }
+    page = st.navigation(sections, expanded=True)
+    token = _inside.set(True)
+    try:
+        page.run()
+    except MortcoreError as error:
+        st.error(plain(error), icon=":material/error:")
+    except Exception:
+        logging.getLogger("mortcore").exception("The page '%s' failed", page.title)
+        st.error(
+            "This page met a fault in mortcore. Your book and choices are kept. "
+            "The details are in the terminal that runs the dashboard.",
+            icon=":material/bug_report:",
+        )
+    finally:
+        _inside.reset(token)
+
+
+def start_page(title: str) -> Workspace:
+    """The first call of every page."""
+    if not _inside.get():
+        # After a restart, Streamlit runs a page opened by its URL without app.py.
+        run_app()
+        st.stop()
+    workspace = state.current()
+    book = workspace.book
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.title(title, anchor=False, width="content")
+        if book.simulated:
+            st.badge("Simulated data", icon=":material/science:", color="orange")
+    with st.sidebar:
+        span = f"{book.calendar.phrase(book.first_period)} to {book.calendar.label(book.last_period)}"
+        st.caption(f"**{plain(book.name)}**  \n{words.count(book.n_loans, 'loan')}  \n{span}")
+    return workspace

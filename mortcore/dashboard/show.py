@@ -1,0 +1,143 @@
+"""Findings, figures, charts and tables, drawn the same way on every page."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from mortcore import words
+from mortcore.dashboard import state
+from mortcore.errors import MortcoreError
+from mortcore.report.export import csv_bytes, flat
+
+_PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
+_LINK_START = re.compile(r"(?<=\w)(?=://|@)|(?<=www)(?=\.)|(?<=:)(?=[\w+-]+[:/\[])", re.IGNORECASE)
+_FORMATS = {
+    "rate": lambda value: words.percent(value, 2),
+    "small rate": lambda value: words.percent(value, 3),
+    "count": lambda value: words.number(value, 0),
+    "money": lambda value: words.number(value, 0),
+    "fixed": words.number,
+    "tenths": lambda value: words.number(value, 1),
+    "figure": lambda value: f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}",
+    "p": lambda value: "< 0.001" if value < 0.001 else words.number(value),
+}
+_MOST_ROWS = 1000
+
+
+def plain(value: object) -> str:
+    """Text that Markdown shows as written. Everything that may hold a user's words goes through here."""
+    # Streamlit finds links, emoji and icons after unescaping, so a word joiner has to break them.
+    return _PUNCTUATION.sub(r"\\\1", _LINK_START.sub("\u2060", str(value))).replace("\n", " ")
+
+
+def finding(sentence: str) -> None:
+    """The computed sentence that opens a page or a tab."""
+    st.markdown(f"##### {plain(sentence)}", anchors=False)
+
+
+def figures(*items: tuple[str, str] | tuple[str, str, str]) -> None:
+    """A row of headline figures, each a label, a value and perhaps a tooltip."""
+    with st.container(horizontal=True):
+        for label, value, *tooltip in items:
+            st.metric(plain(label), plain(value), help=plain(tooltip[0]) if tooltip else None, border=True)
+
+
+def warnings(messages: Iterable[str]) -> None:
+    """What may make the result wrong."""
+    if lines := [plain(message) for message in messages]:
+        st.warning(lines[0] if len(lines) == 1 else _bullets(lines), icon=":material/warning:")
+
+
+def remarks(messages: Iterable[str]) -> None:
+    """What was done or assumed, in small print."""
+    if lines := [plain(message) for message in messages]:
+        st.caption(lines[0] if len(lines) == 1 else _bullets(lines))
+
+
+def bullets(messages: Iterable[str]) -> None:
+    st.markdown(_bullets([plain(message) for message in messages]))
+
+
+def _bullets(lines: list[str]) -> str:
+    return "\n".join(f"- {line}" for line in lines)
+
+
+def method(markdown: str) -> None:
+    """The folded note on how a result is computed."""
+    with st.expander("Method", icon=":material/menu_book:"):
+        st.markdown(markdown)
+
+
+@contextmanager
+def mendable() -> Iterator[None]:
+    """Show a user's error in place of one part of the page, and go on with the rest."""
+    try:
+        yield
+    except MortcoreError as error:
+        st.error(plain(error), icon=":material/error:")
+
+
+def chart(fig: go.Figure, name: str) -> None:
+    """`name` is unique on the page, and names the saved picture."""
+    if state.current().book.simulated:
+        fig = go.Figure(fig).add_annotation(
+            text="Simulated data", x=1, y=0, xref="paper", yref="paper", xanchor="right", yanchor="bottom",
+            showarrow=False, opacity=0.55, font={"size": 11},
+        )  # fmt: skip
+    config = {
+        "displaylogo": False,
+        "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+        "toImageButtonOptions": {"filename": _file_name(name), "scale": 2},
+    }
+    st.plotly_chart(fig, key=f"chart.{name}", config=config, alt=name)
+
+
+def table(frame: pd.DataFrame, name: str, columns: Mapping[str, str | tuple[str, str]] | None = None) -> None:
+    """A table with its download, which has every row at full precision.
+
+    `columns` picks and orders what to show: for each column a heading, or a heading and a format
+    (rate, small rate, count, money, fixed, tenths, figure or p). A named index counts as a column.
+    """
+    frame = flat(frame)
+    picked = columns or {column: column for column in frame.columns}
+    headings = {column: how if isinstance(how, str) else how[0] for column, how in picked.items()}
+    formats: dict[str, Any] = {}
+    for column, how in picked.items():
+        if not isinstance(how, str):
+            formats[headings[column]] = _FORMATS[how[1]]
+        elif frame[column].dtype.kind in "fiu":
+            formats[how] = _FORMATS["figure"]
+    whole = frame[list(headings)].set_axis(list(headings.values()), axis=1)
+    st.dataframe(
+        whole.head(_MOST_ROWS).style.format(formats, na_rep=words.NO_VALUE),
+        hide_index=True,
+        height="content" if len(whole) <= 40 else 420,
+        placeholder=words.NO_VALUE,
+        alt=name,
+    )
+    if len(whole) > _MOST_ROWS:
+        st.caption(f"The first {_MOST_ROWS:,} of {len(whole):,} rows. The download has them all.")
+    download(whole, name)
+
+
+def download(frame: pd.DataFrame, name: str, label: str = "Download table") -> None:
+    st.download_button(
+        label,
+        lambda: csv_bytes(frame),
+        file_name=f"{_file_name(name)}.csv",
+        mime="text/csv",
+        key=f"download.{name}",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+
+
+def _file_name(name: str) -> str:
+    stem = re.sub(r"\W+", "-", name.lower()).strip("-")
+    return f"simulated-{stem}" if state.current().book.simulated else stem

@@ -1,0 +1,68 @@
+"""The checked loan book that every model reads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Flags, Floats, Integers
+from mortcore.data.calendar import Calendar
+from mortcore.data.roles import Roles
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """One row for each loan and period at risk, sorted by loan and then period.
+
+    `frame` keeps the user's column names, on a RangeIndex. Its text columns are categoricals, and a
+    driver is either that or a NumPy number type with NaN for blanks. The arrays run along its rows.
+    """
+
+    name: str
+    frame: pd.DataFrame = field(repr=False)
+    roles: Roles = field(repr=False)
+    calendar: Calendar
+    loan_ids: pd.Index = field(repr=False)  # the user's id of each loan
+    loan: Integers = field(repr=False)  # int32 position in loan_ids, rising from 0 with none skipped
+    period: Integers = field(repr=False)  # int32, see Calendar
+    duration: Integers = field(repr=False)  # int32, period − origination + 1, at least 1
+    default: Flags = field(repr=False)  # on a loan's last row only
+    prepaid: Flags = field(repr=False)  # on a loan's last row only, and never with a default
+    maturity: Floats | None = field(repr=False)  # the last scheduled period; NaN where unknown
+    macro: pd.DataFrame = field(repr=False)  # float series by period number, no period skipped
+    after_exit: pd.DataFrame = field(repr=False)  # rows after a default or prepayment, for loss models
+    quality: pd.DataFrame = field(repr=False)  # columns: check, count, unit, action
+    notes: tuple[str, ...] = ()  # what was assumed in reading the book
+    simulated: bool = False
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.period)
+
+    @property
+    def n_loans(self) -> int:
+        return len(self.loan_ids)
+
+    @cached_property
+    def n_defaults(self) -> int:
+        return int(np.count_nonzero(self.default))
+
+    @cached_property
+    def first_period(self) -> int:
+        return int(self.period.min())
+
+    @cached_property
+    def last_period(self) -> int:
+        return int(self.period.max())
+
+    @cached_property
+    def bounds(self) -> Integers:
+        """Loan i has the rows from bounds[i] up to bounds[i + 1]."""
+        return np.searchsorted(self.loan, np.arange(self.n_loans + 1, dtype=self.loan.dtype))
+
+    @cached_property
+    def live_rows(self) -> Integers:
+        """The last row of each loan that is still at risk when the book ends."""
+        last = self.bounds[1:] - 1
+        return last[(self.period[last] == self.last_period) & ~self.default[last] & ~self.prepaid[last]]

@@ -1,0 +1,40 @@
+"""What each column of a loan book stands for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Unit = Literal["percent", "fraction"]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column names by role. Plain data, so that it can be saved and given to `load_portfolio` again."""
+
+    loan: str
+    period: str
+    default: str
+    default_threshold: float | None = None  # a default is a value at or above this: days or months late
+    default_values: tuple[str, ...] = ()  # or one of these statuses; with neither, the column is a flag
+    origination: str | None = None
+    age: str | None = None
+    prepaid: str | None = None
+    prepaid_values: tuple[str, ...] = ()
+    balance: str | None = None
+    rate: str | None = None
+    rate_unit: Unit = "percent"
+    maturity: str | None = None
+    maturity_kind: Literal["date", "term", "remaining"] = "date"  # a period, or a count of periods
+    ltv: str | None = None
+    ltv_unit: Unit = "percent"
+    loss: str | None = None
+    house_prices: str | None = None  # one of `macro`: the index that re-values collateral
+    redefault: str | None = None
+    moratorium: str | None = None
+    application: tuple[str, ...] = ()  # drivers known at origination
+    behavioural: tuple[str, ...] = ()  # drivers that move over a loan's life
+    macro: tuple[str, ...] = ()  # drivers with one value a period
+    outcomes: tuple[str, ...] = ()  # columns that reveal the outcome: never offered as drivers
+
+    @property
+    def drivers(self) -> tuple[str, ...]:
+        return (*self.application, *self.behavioural, *self.macro)

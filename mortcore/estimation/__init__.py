@@ -1,0 +1,1 @@
+"""Terms, the Newton solver, covariances and result types."""

@@ -1,0 +1,1 @@
+"""Scenarios and the projection of the live book."""

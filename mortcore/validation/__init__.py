@@ -1,0 +1,1 @@
+"""Discrimination, calibration and stability, for any model's predictions."""

@@ -1,0 +1,3 @@
+from mortcore.dashboard.shell import start_page
+
+start_page("Hazard model")
