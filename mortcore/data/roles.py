@@ -38,3 +38,11 @@ class Roles:
     @property
     def drivers(self) -> tuple[str, ...]:
         return (*self.application, *self.behavioural, *self.macro)
+
+
+# The fields that name one column, and those that name several.
+COLUMN_ROLES = (
+    "loan", "period", "default", "origination", "age", "prepaid", "balance", "rate", "maturity", "ltv",
+    "loss", "house_prices", "redefault", "moratorium",
+)  # fmt: skip
+LIST_ROLES = ("application", "behavioural", "macro", "outcomes")

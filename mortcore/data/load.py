@@ -1,0 +1,176 @@
+"""From a file or a DataFrame to a checked loan book."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.data import events
+from mortcore.data.assign import assign_roles, checked_choices, is_simulated, require
+from mortcore.data.columns import distinct, flags, is_number, is_text, numbers, tidy
+from mortcore.data.guess import guess_keys
+from mortcore.data.macro import macro_table, read_series, series_names
+from mortcore.data.panel import arrange
+from mortcore.data.periods import checked_frequency
+from mortcore.data.portfolio import Portfolio
+from mortcore.data.quality import quality_table, screen
+from mortcore.data.read import File, file_name, read_table
+from mortcore.data.roles import Roles
+from mortcore.data.timing import find_timing
+from mortcore.errors import DataError
+
+
+class Guess(Enum):
+    """Marks a role that was left out, since None says that it has no column."""
+
+    GUESS = "guess"
+
+
+GUESS = Guess.GUESS
+Source = File | pd.DataFrame
+
+
+def load_portfolio(
+    source: Source,
+    *,
+    loan: str | Guess = GUESS,
+    period: str | Guess = GUESS,
+    default: str | Guess = GUESS,
+    origination: str | Guess | None = GUESS,
+    age: str | Guess | None = GUESS,
+    prepaid: str | Guess | None = GUESS,
+    balance: str | Guess | None = GUESS,
+    frequency: str | None = None,
+    macro: Iterable[str] | Source | Guess | None = GUESS,
+    macro_file: Source | None = None,
+    name: str | None = None,
+    **other_roles: Any,
+) -> Portfolio:
+    """Check a table of one row a loan and period, and keep the rows at risk.
+
+    Every field of `Roles` is a keyword. A role left out is guessed; None says that it has no column.
+    `macro` lists the book's macro columns, or is a second table to join by period; to have both,
+    give that table as `macro_file`. A DataFrame that is passed in is never changed.
+    """
+    table = _table(source)
+    if _is_table(macro, table):
+        if macro_file is not None:
+            raise DataError("Both macro= and macro_file= give a table. Join them into one.")
+        macro_file, macro = macro, GUESS
+    second = None if macro_file is None else _table(macro_file)
+    given = other_roles | {
+        "loan": loan, "period": period, "default": default, "origination": origination, "age": age,
+        "prepaid": prepaid, "balance": balance, "macro": macro,
+    }  # fmt: skip
+    given = {role: value for role, value in given.items() if value is not GUESS}
+    series = [] if second is None else series_names(second, period if isinstance(period, str) else None)[1]
+    chosen = guess_keys(table, checked_choices(given, table, series))
+    require(chosen, table, ("loan",), ("period",), ("default",))
+
+    panel = arrange(
+        table, chosen["loan"], chosen["period"], checked_frequency(frequency) if frequency else None
+    )
+    roles, role_notes = assign_roles(panel, chosen, series)
+    timing = find_timing(panel, roles, frequency_given=bool(frequency))
+    joined, macro_notes = (None, []) if second is None else read_series(second, roles.period, timing.calendar)
+    marks = screen(
+        panel,
+        timing.origination,
+        *events.defaults(panel.table, roles),
+        events.prepayments(panel.table, roles),
+    )
+    kept = marks.kept
+    if not kept.any():
+        raise DataError(
+            f"No row is at risk: '{roles.origination or roles.age}' is blank or puts every row before "
+            "its loan "
+            "began. Check that column's role."
+        )
+    rows = slice(None) if kept.all() else kept
+    typed, infinite = _typed_drivers(panel.table, roles)
+    loans = panel.loan[rows]
+    present = panel.any_by_loan(kept)
+    book = Portfolio(
+        name=name or ("Loan book" if isinstance(source, pd.DataFrame) else file_name(source)),
+        frame=_without_unused_levels(typed[rows].reset_index(drop=True), roles),
+        roles=roles,
+        calendar=timing.calendar,
+        loan_ids=panel.loan_ids[present],
+        loan=loans if present.all() else (np.cumsum(present) - 1).astype(np.int32)[loans],
+        period=panel.period[rows],
+        duration=(panel.period[rows] - timing.origination[rows] + 1).astype(np.int32),
+        default=marks.default[rows],
+        prepaid=(marks.prepaid & ~marks.default)[rows],
+        maturity=None if timing.maturity is None else timing.maturity[rows],
+        macro=macro_table(panel, roles.macro, joined),
+        after_exit=typed[marks.after_exit].reset_index(drop=True),
+        quality=pd.DataFrame(),
+        notes=(*timing.notes, *_assumptions(roles), *macro_notes, *role_notes),
+        simulated=is_simulated(table),
+    )
+    return replace(book, quality=quality_table(book, panel, marks, timing.origination, infinite))
+
+
+def _table(source: Source) -> pd.DataFrame:
+    if not isinstance(source, pd.DataFrame):
+        return read_table(source)
+    if source.empty:
+        raise DataError("The table is empty. It needs one row for each loan and period.")
+    return tidy(source)
+
+
+def _is_table(macro: object, table: pd.DataFrame) -> bool:
+    if isinstance(macro, str):
+        return macro not in table and "." in macro
+    return isinstance(macro, pd.DataFrame | os.PathLike) or hasattr(macro, "read")
+
+
+def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, dict[str, int]]:
+    """Amounts and policy flags as numbers, and infinities as blanks, with a count of those."""
+    table = table.copy(deep=False)
+    for name in (roles.balance, roles.rate, roles.ltv, roles.loss):
+        if name and not is_number(table[name]):
+            table[name] = numbers(table[name])
+    for name in filter(None, (roles.redefault, roles.moratorium)):
+        marked = flags(table[name], "Choose another column, or none.")
+        if not is_number(table[name]):
+            table[name] = np.where(table[name].isna(), np.nan, marked)
+    infinite = {}
+    for name in dict.fromkeys((*roles.drivers, roles.balance, roles.rate, roles.ltv)):
+        if name in table and table[name].dtype.kind == "f" and (found := np.isinf(table[name])).any():
+            table[name], infinite[str(name)] = table[name].mask(found), int(found.sum())
+    return table, infinite
+
+
+def _without_unused_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    for name in roles.drivers:
+        if name in frame and is_text(frame[name]):
+            codes, levels = distinct(frame[name])
+            if len(levels) < len(frame[name].cat.categories):
+                frame[name] = pd.Categorical.from_codes(codes, levels)
+    return frame
+
+
+def _assumptions(roles: Roles) -> list[str]:
+    notes = []
+    if roles.default_threshold is not None:
+        notes.append(
+            f"A default is the first row with '{roles.default}' at {roles.default_threshold:g} or more."
+        )
+    for event, column, statuses in (
+        ("default", roles.default, roles.default_values),
+        ("prepayment", roles.prepaid, roles.prepaid_values),
+    ):
+        if statuses:
+            notes.append(
+                f"A {event} is the first row where '{column}' is {words.listing(statuses, last='or')}."
+            )
+    for column, unit in ((roles.ltv, roles.ltv_unit), (roles.rate, roles.rate_unit)):
+        if column:
+            notes.append(f"'{column}' is read {'in percent' if unit == 'percent' else 'as a fraction'}.")
+    return notes
