@@ -11,7 +11,7 @@ from mortcore.data.simulate.streams import Streams
 
 PRODUCTS = ("other", "purchase", "repair")
 _MORATORIUM_START = month_number("2010-01")
-_SHARE_GRANTED_EARLIER = 0.63
+_SHARE_GRANTED_EARLIER = 0.60
 _OLDEST = 119  # months before the book opens: even the shortest term is then still running
 
 
