@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from mortcore.data.load import load_portfolio
 from mortcore.data.simulate import simulated_portfolio
 
 
@@ -16,8 +17,6 @@ def shared():
 
 @pytest.fixture(scope="session")
 def dcr(shared):
-    from mortcore.data.load import load_portfolio
-
     return load_portfolio(
         shared / "data" / "dcr.csv",
         loan="id",

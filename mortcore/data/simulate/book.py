@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mortcore.arrays import Array
+from mortcore.data.load import load_portfolio
 from mortcore.data.portfolio import Portfolio
 from mortcore.data.simulate.economy import LAST_MONTH, SERIES, Economy, as_months, macro_history
 from mortcore.data.simulate.loans import PRODUCTS, Loans, draw_loans
@@ -30,10 +32,10 @@ def _rows(loans: Loans, ids: pd.Categorical, months: list[Month], economy: Econo
     loan, step = np.nonzero(np.array([month.at_risk for month in months]).T)
     number, cell = months[0].number + step, step * len(loans) + loan
 
-    def outcome(name: str) -> np.ndarray:
+    def outcome(name: str) -> Array:
         return np.concatenate([getattr(month, name) for month in months])[cell].astype(np.int8)
 
-    def behaviour(name: str) -> np.ndarray:
+    def behaviour(name: str) -> Array:
         return np.concatenate([getattr(month.recent[0], name) for month in months])[cell]
 
     columns = {
@@ -84,8 +86,6 @@ def simulate_book(loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH) ->
 
 def simulated_portfolio(loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH) -> Portfolio:
     """`simulate_book` with its roles given, and the macro history from before the book opens."""
-    from mortcore.data.load import load_portfolio
-
     book = load_portfolio(
         simulate_book(loans, seed, truth).drop(columns=list(SERIES)),
         macro_file=macro_history(),
@@ -118,5 +118,4 @@ def template_frame() -> pd.DataFrame:
     last = last[last["loan_id"].map(book["loan_id"].value_counts()).astype(int) >= 12]
     chosen = last.groupby(["default", "prepaid"]).head(2)["loan_id"]
     rows = book[book["loan_id"].isin(chosen)].reset_index(drop=True)
-    # Without the `simulated` column, which would mislabel the real loans that a user types in.
-    return rows.drop(columns="simulated").astype({"loan_id": str, "product": str})
+    return rows.astype({"loan_id": str, "product": str})

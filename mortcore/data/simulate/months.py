@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from mortcore.arrays import Flags, Floats, Integers
+from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.data.simulate.economy import FIRST_MONTH, Economy, month_number
 from mortcore.data.simulate.loans import PRODUCTS, Loans
 from mortcore.data.simulate.streams import Streams
@@ -81,7 +81,7 @@ def default_hazard(loans: Loans, lagged: Behaviour, month: int, economy: Economy
     index += by_age[np.clip((loans.borrower_age - 21) // 10, 0, 3)]
     index += np.array([beta.get(f"product: {name}", 0.0) for name in PRODUCTS])[loans.product]
     protected = loans.protected_from <= month
-    for term, values in {
+    drivers: dict[str, Array] = {
         "urban": loans.urban,
         "delinquent_to_contract (lag 3)": lagged.delinquent_to_contract,
         "delinquency_buckets (lag 3)": lagged.delinquency_buckets,
@@ -90,7 +90,8 @@ def default_hazard(loans: Loans, lagged: Behaviour, month: int, economy: Economy
         "redefault": loans.redefault,
         "moratorium": protected,
         "moratorium × ltv ≤ 90 (lag 3)": ltv * (protected & (ltv <= 90)),
-    }.items():
+    }
+    for term, values in drivers.items():
         index += float(beta[term]) * values
     return expit(index) if truth.link == "logit" else -np.expm1(-np.exp(index))
 

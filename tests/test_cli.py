@@ -1,0 +1,96 @@
+import socket
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from mortcore.cli import main
+from mortcore.data.load import load_portfolio
+from mortcore.data.simulate import files, macro_history, simulate_book
+
+READERS = {
+    "csv": pd.read_csv,
+    "csv.gz": pd.read_csv,
+    "parquet": pd.read_parquet,
+    "xlsx": lambda path: pd.read_excel(path, engine="calamine"),
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def as_written(frame):
+    return frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), str))
+
+
+@pytest.mark.parametrize("ending", READERS)
+def test_sample_writes_the_simulated_book_in_batches(ending, monkeypatch, capsys):
+    monkeypatch.setattr("mortcore.data.simulate.book._BATCH", 20)
+    assert main(["sample", f"book.{ending}", "--loans", "30", "--seed", "0", "--macro", f"m.{ending}"]) == 0
+    book = simulate_book(30, seed=0)
+    for name, expected in {"book": book, "m": macro_history()}.items():
+        written = READERS[ending](f"{name}.{ending}")
+        pd.testing.assert_frame_equal(written, as_written(expected), check_dtype=False, rtol=1e-14)
+    assert f"30 simulated loans ({len(book):,} rows)" in capsys.readouterr().out
+
+
+def test_a_sample_loads_back_and_says_it_is_simulated():
+    main(["sample", "book.csv", "--loans", "200", "--macro", "macro.csv"])
+    book, frame = load_portfolio("book.csv", macro_file="macro.csv"), simulate_book(200)
+    assert (book.n_rows, book.n_defaults, book.simulated) == (len(frame), frame.default.sum(), True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ("", "--help"),
+        ("fit", "'fit'"),
+        ("sample", "OUT"),
+        ("sample book.txt", ".parquet"),
+        ("sample nowhere/book.csv", "nowhere"),
+        ("sample book.csv --loans 0", "1 or more"),
+        ("sample book.csv --loans many", "'many'"),
+        ("sample book.csv --seed -1", "0 or more"),
+        ("sample book.csv --macro macro.json", "macro.json"),
+        ("sample book.csv --macro ./book.csv", "two files"),
+        ("app --port 70000", "65535"),
+    ],
+)
+def test_a_mistake_prints_one_line_and_writes_nothing(arguments, named, tmp_path, capsys):
+    assert main(arguments.split()) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert named in message
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_book_too_long_for_excel_leaves_the_old_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(files, "_EXCEL_ROWS", 100)
+    (tmp_path / "book.xlsx").write_text("earlier work")
+    assert main(["sample", "book.xlsx", "--loans", "20"]) == 2
+    assert "--loans" in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier work"]
+
+
+def test_a_file_that_cannot_be_written_is_named(tmp_path, capsys):
+    (tmp_path / "book.csv").mkdir()
+    assert main(["sample", "book.csv", "--loans", "2"]) == 2
+    assert "Cannot write book.csv" in capsys.readouterr().err
+
+
+def test_a_port_in_use_is_named(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert main(["app", "--port", str(port)]) == 2
+    assert f"Port {port} cannot be used" in capsys.readouterr().err
+
+
+def test_help_imports_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "mortcore", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "sample" in done.stdout
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "mortcore.cli" in imported
+    assert not imported & {"numpy", "pandas", "numba", "streamlit"}
