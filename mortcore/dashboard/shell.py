@@ -29,7 +29,8 @@ def script(name: str) -> Path:
 
 def run_app() -> None:
     """Draw the navigation and the chosen page, and turn any failure into a message."""
-    st.set_page_config(page_icon=":material/home_work:", layout="wide")
+    # A file, because the browser would fetch a Material icon for the tab from Google.
+    st.set_page_config(page_icon=str(APP_ROOT / "assets" / "icon.svg"), layout="wide")
     st.logo(str(APP_ROOT / "assets" / "logo.svg"), size="large")
     sections = {
         section: [
@@ -37,6 +38,12 @@ def run_app() -> None:
         ]
         for section, pages in PAGES.items()
     }
+    # Streamlit serves the first page at / only, and would answer /portfolio with "Page not found".
+    by_url = sections["Data"][0]
+    sections["Data"][:1] = [
+        st.Page(script("portfolio"), title=by_url.title, icon=by_url.icon, url_path="home"),
+        st.Page(script("portfolio"), title=by_url.title, visibility="hidden"),
+    ]
     page = st.navigation(sections, expanded=True)
     token = _inside.set(True)
     try:
