@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from enum import Enum
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ class Guess(Enum):
 
 
 GUESS = Guess.GUESS
-Source = File | pd.DataFrame
+Source: TypeAlias = File | pd.DataFrame
 
 
 def load_portfolio(
@@ -68,7 +68,9 @@ def load_portfolio(
         "prepaid": prepaid, "balance": balance, "macro": macro,
     }  # fmt: skip
     given = {role: value for role, value in given.items() if value is not GUESS}
-    series = [] if second is None else series_names(second, period if isinstance(period, str) else None)[1]
+    series: list[str] = (
+        [] if second is None else series_names(second, period if isinstance(period, str) else None)[1]
+    )
     chosen = guess_keys(table, checked_choices(given, table, series))
     require(chosen, table, ("loan",), ("period",), ("default",))
 

@@ -63,11 +63,11 @@ def quality_table(
 ) -> pd.DataFrame:
     """The usual checks always have a line; the rarer ones only when they find something."""
     first, last = book.bounds[:-1], book.bounds[1:] - 1
-    gaps = np.count_nonzero((np.diff(book.period) > 1) & (np.diff(book.loan) == 0))
+    gaps = ((np.diff(book.period) > 1) & (np.diff(book.loan) == 0)).sum()
     vanished = (book.period[last] < book.last_period) & ~book.default[last] & ~book.prepaid[last]
 
     def left_out(check: str, rows: Flags) -> Check:
-        lost = np.count_nonzero(rows & marks.default)
+        lost = int((rows & marks.default).sum())
         return (
             check,
             rows.sum(),
