@@ -1,1 +1,49 @@
-"""Mortgage credit risk: default hazards with a break, validation and stress tests."""
+"""Mortgage credit risk: default hazards with a break, validation and stress tests.
+
+What is exported here keeps working in every later release. The modules beneath are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mortcore.data.load import load_portfolio
+    from mortcore.data.read import read_table
+    from mortcore.errors import MortcoreError
+    from mortcore.estimation.terms import Term
+    from mortcore.models.breaks.search import scan_breaks
+    from mortcore.models.hazard.fit import fit_hazard
+    from mortcore.models.hazard.spec import HazardSpec
+    from mortcore.validation.discrimination import roc
+
+# Loaded on first use, so that `mortcore --help` does not wait for pandas and numba.
+_HOMES = {
+    "HazardSpec": "models.hazard.spec",
+    "MortcoreError": "errors",
+    "Term": "estimation.terms",
+    "fit_hazard": "models.hazard.fit",
+    "load_portfolio": "data.load",
+    "read_table": "data.read",
+    "roc": "validation.discrimination",
+    "scan_breaks": "models.breaks.search",
+}
+__all__ = [
+    "HazardSpec",
+    "MortcoreError",
+    "Term",
+    "fit_hazard",
+    "load_portfolio",
+    "read_table",
+    "roc",
+    "scan_breaks",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mortcore' has no attribute '{name}'")
+    return getattr(import_module(f"mortcore.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,247 @@
+"""From terms to numbers: what a fit learns about each term, and the columns that follow.
+
+Columns come from a `Reader`, so the same coding serves a loan book, a plain table, one reference loan
+and a projected future.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.arrays import Array, Flags, Floats, Integers
+from mortcore.errors import ModelError
+from mortcore.estimation.terms import Term, level_label
+
+Column = Array | pd.Categorical
+Reader = Callable[[str, int], Column]  # (column, lag) to its values, blank where there is none
+MISSING = "missing"
+MOST_LEVELS = 200
+_UNSEEN, _BLANK = -2, -1
+
+
+def column_values(series: pd.Series) -> Column:
+    """A table's column as numbers or as a categorical, without a copy where it is one already."""
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return series.array
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        return series.to_numpy()
+    if dtype.kind in "biuf":
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    return pd.Categorical(series)
+
+
+def transformed(term: Term, read: Reader) -> Column:
+    """A plain term's values after its lag and transform."""
+    values = read(term.column, term.lag)
+    if isinstance(values, pd.Categorical):
+        if (
+            term.transform not in ("level", "category")
+            or term.threshold is not None
+            or term.bands is not None
+        ):
+            raise ModelError(
+                f"'{term.column}' holds text, so it can enter only as categories. "
+                "Remove its transform, threshold or bands, or make the column numeric."
+            )
+        return values
+    if term.transform == "level":
+        return values
+    if term.transform == "category":
+        return pd.Categorical(values)
+    values = np.asarray(values, dtype=np.float64)
+    with np.errstate(all="ignore"):
+        if term.transform == "log":
+            return np.log(values)
+        earlier = np.asarray(read(term.column, term.lag + term.span), dtype=np.float64)
+        return values - earlier if term.transform == "difference" else 100 * (values / earlier - 1)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A plain term with what was learned about it."""
+
+    term: Term
+    levels: tuple[str, ...] = ()  # the categories or bands, the base among them
+    base: str | None = None
+    cuts: tuple[float, ...] = ()
+    blanks: bool = False  # whether missing values have a dummy
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        shown = [level for level in self.levels if level != self.base] if self.levels else [None]
+        blank = [f"({MISSING})" if MISSING in self.levels else MISSING] if self.blanks else []
+        return tuple(self.term.label(level) for level in [*shown, *blank])
+
+    def values(self, read: Reader) -> Array:
+        """Numbers, or for categories the position in `levels`."""
+        values = transformed(self.term, read)
+        if self.levels and not self.cuts:
+            values = values if isinstance(values, pd.Categorical) else pd.Categorical(values)
+            position = {level: i for i, level in enumerate(self.levels)}
+            lookup = [position.get(level_label(value), _UNSEEN) for value in values.categories]
+            return np.array([*lookup, _BLANK], dtype=np.int16).take(values.codes)
+        if isinstance(values, pd.Categorical):
+            raise ModelError(
+                f"'{self.term.column}' held numbers when the model was fitted, but holds text here."
+            )
+        return values
+
+    def known(self, values: Array) -> Flags | None:
+        """Which rows can be coded; None when all can."""
+        if self.levels and not self.cuts:
+            return values >= (_BLANK if self.blanks else 0)
+        return np.isfinite(values) if values.dtype.kind == "f" and not self.blanks else None
+
+    def columns(self, values: Array) -> list[Array]:
+        """One array for each of `names`. Dummies are boolean."""
+        if self.levels and not self.cuts:
+            dummies = [values == i for i, level in enumerate(self.levels) if level != self.base]
+            return [*dummies, values == _BLANK] if self.blanks else dummies
+        if not self.blanks:
+            return self._numeric(values)
+        blank = ~np.isfinite(values)
+        return [*(np.where(blank, column.dtype.type(0), column) for column in self._numeric(values)), blank]
+
+    def _numeric(self, values: Array) -> list[Array]:
+        if self.cuts:
+            over = [
+                np.ones(len(values), bool),
+                *(values > cut for cut in self.cuts),
+                np.zeros(len(values), bool),
+            ]
+            bands = zip(self.levels, pairwise(over), strict=True)
+            return [lower & ~upper for level, (lower, upper) in bands if level != self.base]
+        if self.term.threshold is None:
+            return [values]
+        holds = values >= self.term.threshold if self.term.side == "above" else values <= self.term.threshold
+        return [holds if self.term.indicator else _times(values, holds)]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """A term as the product of one or two learned factors."""
+
+    term: Term
+    factors: tuple[Factor, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(" × ".join(parts) for parts in product(*(factor.names for factor in self.factors)))
+
+    def columns(self, values: Sequence[Array]) -> list[Array]:
+        """The design columns, given each factor's values."""
+        first, *second = (factor.columns(own) for factor, own in zip(self.factors, values, strict=True))
+        return [_times(left, right) for left, right in product(first, *second)] if second else first
+
+    def matrix(self, read: Reader) -> Floats:
+        """Rows by `names`, with NaN across a row that cannot be coded."""
+        values = [factor.values(read) for factor in self.factors]
+        matrix = np.empty((len(values[0]), len(self.names)))
+        for j, column in enumerate(self.columns(values)):
+            matrix[:, j] = column
+        for factor, own in zip(self.factors, values, strict=True):
+            if (known := factor.known(own)) is not None:
+                matrix[~known] = np.nan
+        return matrix
+
+
+def _times(left: Array, right: Array) -> Array:
+    narrow = bool in (left.dtype, right.dtype)
+    with np.errstate(invalid="ignore"):  # infinite values are on rows that are left out
+        return np.multiply(left, right, dtype=None if narrow else np.float64)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What one partition of the rows shows about a plain term."""
+
+    levels: Counter[str] | None
+    values: Floats | None
+    blanks: bool
+    numeric_levels: bool = False
+
+
+def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Survey:
+    """Look at the term on the rows that will be fitted, and no others."""
+    plain = term.transform != "category" and term.missing == "drop" and not isinstance(term.bands, int)
+    if plain and not isinstance(read(term.column, 0), pd.Categorical):
+        return Survey(None, None, False)
+    values = transformed(term, read)
+    if rows is not None:
+        values = values[rows]
+    if isinstance(values, pd.Categorical):
+        counts = np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)
+        levels: Counter[str] = Counter()
+        for position in np.flatnonzero(counts[1:]):
+            levels[level_label(values.categories[position])] += int(counts[position + 1])
+        return Survey(levels, None, bool(counts[0]), values.categories.dtype.kind in "biuf")
+    finite = np.isfinite(values)
+    return Survey(
+        None, values[finite].astype(float) if isinstance(term.bands, int) else None, not finite.all()
+    )
+
+
+def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
+    blanks = term.missing == "category" and any(part.blanks for part in surveys)
+    if surveys[0].levels is not None:
+        counts = sum((part.levels for part in surveys if part.levels), Counter[str]())
+        if not counts:
+            raise ModelError(f"'{term.name}' has no value on the rows to fit. Remove it or shorten its lag.")
+        if len(counts) > MOST_LEVELS:
+            raise ModelError(
+                f"'{term.column}' has {len(counts):,} different values, and a category may have {MOST_LEVELS}. "
+                "Group them, use bands, or leave the column out."
+            )
+        levels = tuple(sorted(counts, key=float) if surveys[0].numeric_levels else sorted(counts))
+        return Factor(term, levels, _base(term, levels, max(levels, key=counts.__getitem__)), blanks=blanks)
+    if term.bands is None:
+        return Factor(term, blanks=blanks)
+    if isinstance(term.bands, int):
+        cuts = _quantile_cuts(
+            term, term.bands, np.concatenate([p.values for p in surveys if p.values is not None])
+        )
+    else:
+        cuts = tuple(map(float, term.bands))
+    edges = [level_label(cut) for cut in cuts]
+    levels = (f"≤ {edges[0]}", *(f"({low}, {high}]" for low, high in pairwise(edges)), f"> {edges[-1]}")
+    return Factor(term, levels, _base(term, levels, levels[0]), cuts, blanks)
+
+
+def _base(term: Term, levels: tuple[str, ...], usual: str) -> str:
+    if term.base is not None and term.base not in levels:
+        raise ModelError(f"'{term.column}' has no level '{term.base}'. {words.suggestion(term.base, levels)}")
+    return usual if term.base is None else term.base
+
+
+def _quantile_cuts(term: Term, bands: int, values: Floats) -> tuple[float, ...]:
+    if len(values):
+        quantiles = np.quantile(values, np.arange(1, bands) / bands, method="inverted_cdf")
+        if cuts := sorted({cut for cut in (float(f"{q:.6g}") for q in quantiles) if cut < values.max()}):
+            return tuple(cuts)
+    raise ModelError(
+        f"'{term.name}' has too few different values for {bands} bands. Give cut points instead."
+    )
+
+
+def plain_factors(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """Every plain term behind these terms, once."""
+    return tuple(dict.fromkeys(factor for term in terms for factor in term.factors))
+
+
+def learn(terms: Sequence[Term], surveys: Sequence[Sequence[Survey]]) -> tuple[Coding, ...]:
+    """`surveys` has, for each partition, one survey for each of `plain_factors(terms)`."""
+    factors = {
+        term: learn_factor(term, [part[i] for part in surveys]) for i, term in enumerate(plain_factors(terms))
+    }
+    return tuple(Coding(term, tuple(factors[factor] for factor in term.factors)) for term in terms)
+
+
+def design_matrix(codings: Sequence[Coding], read: Reader, rows: int) -> Floats:
+    """All the terms' columns side by side, for tables that are small enough to hold them."""
+    return np.hstack([np.empty((rows, 0)), *(coding.matrix(read) for coding in codings)])

@@ -1,0 +1,59 @@
+"""Which columns add nothing to those before them, and which terms run off to infinity."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from mortcore import words
+from mortcore.arrays import Flags, Floats
+
+
+def independent_columns(gram: Floats, tolerance: float = 1e-10) -> Flags:
+    """Keep, in order, each column of which the earlier ones leave over `tolerance` of the sum of squares."""
+    rest = gram.copy()
+    keep = np.zeros(len(gram), bool)
+    for j in range(len(gram)):
+        keep[j] = rest[j, j] > tolerance * gram[j, j]
+        if keep[j]:
+            rest[j:, j:] -= np.outer(rest[j:, j], rest[j, j:] / rest[j, j])
+    return keep
+
+
+def orthonormaliser(matrix: Floats, weight: Floats) -> Floats:
+    """T such that `matrix @ T` is orthonormal under the weights; a dependent column's row of T is zero.
+
+    It works from a QR factor, since X'X would square the poor conditioning of the duration terms.
+    """
+    root = np.linalg.qr(matrix * np.sqrt(weight)[:, None], mode="r")
+    size = np.linalg.norm(root, axis=0)
+    keep = list(np.flatnonzero(size > 0))
+    while True:
+        upper = np.linalg.qr(root[:, keep], mode="r")
+        pivots = np.zeros(len(keep))
+        pivots[: len(upper)] = np.abs(np.diag(upper))
+        dependent = np.flatnonzero(pivots <= 1e-8 * size[keep])
+        if not len(dependent):
+            break
+        del keep[dependent[0]]
+    transform = np.zeros((matrix.shape[1], len(keep)))
+    transform[keep] = linalg.solve_triangular(upper, np.eye(len(keep)), check_finite=False)
+    return transform
+
+
+def collinear_note(name: str, names: Sequence[str], shares: Floats, constant: bool) -> str:
+    """`shares` is the size of each other column's part in reproducing this one, relative to it."""
+    partners = [f"'{other}'" for other, share in zip(names, shares, strict=True) if share > 1e-4]
+    if constant or not partners:
+        return f"'{name}' is the same on every row fitted, so it has no effect to estimate and was left out."
+    return f"'{name}' is collinear with {words.listing(partners)}: it adds nothing to them and was left out."
+
+
+def separation_note(names: Sequence[str], event: str = "default") -> str:
+    subject = words.listing(f"'{name}'" for name in names)
+    one = len(names) == 1
+    return (
+        f"Separation: {subject} {'picks' if one else 'pick'} out rows with no {event} at all, or with nothing "
+        f"else, so {'its estimate is' if one else 'their estimates are'} infinite and not shown. Those rows get "
+        "a probability of about 0 or 1. Merge the category or band with another, or remove the term."
+    )

@@ -1,0 +1,52 @@
+"""Apply a function to each partition and add up: the one place where work is spread."""
+
+import operator
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Generic, TypeVar
+
+P = TypeVar("P")
+R = TypeVar("R")
+
+THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_worker = threading.local()
+
+
+def _start_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(THREADS, "mortcore", initializer=lambda: setattr(_worker, "inside", True))
+
+
+_pool: ThreadPoolExecutor
+_start_pool()
+if hasattr(os, "register_at_fork"):  # a forked child inherits the pool but not its threads
+    os.register_at_fork(after_in_child=_start_pool)
+
+
+def in_threads(function: Callable[[P], R], items: Iterable[P]) -> Iterator[R]:
+    """Results in the order of `items`, from the pool that all fits and browser sessions share."""
+    items = list(items)
+    # A task that waited for further tasks could starve the pool, so nested work runs where it is.
+    if len(items) == 1 or getattr(_worker, "inside", False):
+        return map(function, items)
+    return _pool.map(function, items)
+
+
+@dataclass(frozen=True, eq=False)
+class Partitions(Generic[P]):
+    parts: Sequence[P]
+
+    def map(self, function: Callable[..., R], *arguments: Any) -> "Partitions[R]":
+        """New partitions, which stay where they are made."""
+        return Partitions(self.collect(function, *arguments))
+
+    def collect(self, function: Callable[..., R], *arguments: Any) -> list[R]:
+        return list(in_threads(lambda part: function(part, *arguments), self.parts))
+
+    def total(self, function: Callable[..., R], *arguments: Any) -> R:
+        """The sum of the results, always added in one order so that it does not depend on timing."""
+        return reduce(operator.add, in_threads(lambda part: function(part, *arguments), self.parts))

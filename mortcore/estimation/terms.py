@@ -1,0 +1,126 @@
+"""A term says how a column enters a model. It is data, never text to evaluate."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+from mortcore import words
+from mortcore.errors import ModelError
+
+Transform = Literal["level", "difference", "growth", "log", "category"]
+Side = Literal["above", "below"]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A column, lagged, then transformed, then cut at a threshold or into bands, then interacted.
+
+    lag: periods back on the calendar, so that a gap in a loan's history gives a missing value.
+    transform: "difference" and "growth" (in percent) look `span` periods further back; "category"
+        gives each value of a numeric column its own dummy, as text columns always have.
+    threshold: the value where it is at or on `side` of the threshold, else 0; with `indicator`, 1 or 0.
+    bands: rising cut points, each closing a band, or a number of bands of about equal size.
+    base: the level or band without a dummy; by default the most frequent level or the lowest band.
+    missing: "drop" leaves out, and counts, rows without a value; "category" gives them a dummy.
+    interaction: a second column or term to multiply by.
+    """
+
+    column: str
+    lag: int = 0
+    transform: Transform = "level"
+    span: int = 1
+    threshold: float | None = None
+    side: Side = "above"
+    indicator: bool = False
+    bands: Sequence[float] | int | None = None
+    base: str | None = None
+    missing: Literal["drop", "category"] = "drop"
+    interaction: "Term | str | None" = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.interaction, str):
+            object.__setattr__(self, "interaction", Term(self.interaction))
+        if self.base is not None:
+            object.__setattr__(self, "base", level_label(self.base))
+        if isinstance(self.bands, Iterable):
+            object.__setattr__(self, "bands", tuple(self.bands))
+        if problem := self._problem():
+            raise ModelError(f"The term on '{self.column}' is not valid: {problem}.")
+
+    def _problem(self) -> str | None:
+        choices = {"transform": get_args(Transform), "side": get_args(Side), "missing": ("drop", "category")}
+        for field, allowed in choices.items():
+            if getattr(self, field) not in allowed:
+                return f"{field} must be {words.listing(map(repr, allowed), last='or')}"
+        if not isinstance(self.lag, Integral) or self.lag < 0:
+            return "lag must be a whole number of periods, 0 or more"
+        if not isinstance(self.span, Integral) or self.span < 1:
+            return "span must be a whole number of periods, 1 or more"
+        if self.threshold is not None and not _finite(self.threshold):
+            return "threshold must be a number"
+        if self.indicator and self.threshold is None:
+            return "an indicator needs a threshold"
+        if (self.threshold is not None) + (self.bands is not None) + (self.transform == "category") > 1:
+            return "choose one of a threshold, bands and categories"
+        if isinstance(self.bands, tuple):
+            if (
+                not self.bands
+                or not all(map(_finite, self.bands))
+                or sorted(set(self.bands)) != list(self.bands)
+            ):
+                return "cut points must be numbers in rising order, such as 60, 80, 100"
+        elif self.bands is not None and not (isinstance(self.bands, Integral) and 2 <= self.bands <= 100):
+            return "bands must be cut points, or a number of bands from 2 to 100"
+        if self.interaction is not None and (
+            not isinstance(self.interaction, Term) or self.interaction.interaction is not None
+        ):
+            return "an interaction joins two columns or terms, no more"
+        return None
+
+    @property
+    def factors(self) -> "tuple[Term, ...]":
+        """The one or two plain terms whose product this is."""
+        if isinstance(self.interaction, Term):
+            return replace(self, interaction=None), self.interaction
+        return (self,)
+
+    @property
+    def reach(self) -> int:
+        """How many periods back the term looks."""
+        return max(f.lag + (f.span if f.transform in ("difference", "growth") else 0) for f in self.factors)
+
+    @property
+    def name(self) -> str:
+        return " × ".join(factor.label() for factor in self.factors)
+
+    def label(self, level: str | None = None) -> str:
+        """The coefficient's name: 'ltv', 'Δ3 unemployment (lag 3)', 'ltv ≥ 120', 'product: repair'."""
+        span = self.span if self.span > 1 else ""
+        prefix = {"difference": f"Δ{span} ", "growth": f"%Δ{span} ", "log": "log "}.get(self.transform, "")
+        text = f"{prefix}{self.column}"
+        if self.threshold is not None and level is None:
+            text = f"{text} {'≥' if self.side == 'above' else '≤'} {level_label(self.threshold)}"
+            text = f"[{text}]" if self.indicator else text
+        if level is not None:
+            text = f"{text}: {level}"
+        return f"{text} (lag {self.lag})" if self.lag else text
+
+
+def as_terms(terms: Iterable[Term | str] | Term | str) -> tuple[Term, ...]:
+    """Column names as plain terms, each term once."""
+    listed = [terms] if isinstance(terms, Term | str) else list(terms)
+    for term in listed:
+        if not isinstance(term, Term | str):
+            raise ModelError(f"{term!r} is not a term. Give a column name or a Term.")
+    return tuple(dict.fromkeys(Term(term) if isinstance(term, str) else term for term in listed))
+
+
+def level_label(value: object) -> str:
+    """A level or cut point as text, with 3.0 and 3 alike."""
+    return f"{float(value):.12g}" if isinstance(value, Real) else str(value)
+
+
+def _finite(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)

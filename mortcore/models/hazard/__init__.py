@@ -1,0 +1,1 @@
+"""The discrete-time hazard with a break in its baseline (Dendramis, Tzavalis and Adraktas)."""

@@ -1,0 +1,106 @@
+"""What is wrong with a fit, in plain words."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mortcore import words
+from mortcore.arrays import Flags, Floats
+from mortcore.estimation import newton
+from mortcore.estimation.collinearity import collinear_note, separation_note
+from mortcore.models.hazard.design import Design
+from mortcore.models.hazard.problem import Problem
+from mortcore.models.hazard.result import Regime
+
+_FEW_EVENTS = 10  # for each coefficient: the usual rule of thumb
+_FEW_CLUSTERS = 30
+
+
+def column_ranges(problem: Problem) -> tuple[Floats, Floats]:
+    """The least and greatest value of each coefficient's column."""
+    low = np.concatenate([problem.cell_matrix.min(axis=0), problem.design.low])
+    high = np.concatenate([problem.cell_matrix.max(axis=0), problem.design.high])
+    return problem.reported(low), problem.reported(high)
+
+
+def separated(problem: Problem, solution: newton.Solution) -> Flags:
+    """The coefficients that the never-ending step still moves."""
+    low, high = column_ranges(problem)
+    if solution.drift is None:
+        return np.zeros(len(low), bool)
+    return np.abs(problem.to_reported @ solution.drift) * np.where(high > low, high - low, 1) > 0.01
+
+
+def collinear_notes(problem: Problem, names: Sequence[str]) -> list[str]:
+    """Regress each column that was left out on those kept, to name its partners."""
+    left_out = np.flatnonzero(~problem.to_reported.any(axis=1))
+    if not len(left_out):
+        return []
+    design, m = problem.design, problem.basis.shape[1]
+    every = replace(
+        problem, basis=np.hstack([problem.basis, problem.cell_matrix]), kept=np.ones_like(problem.kept)
+    )
+    kept = [*range(m), *(m + len(problem.to_cells) + np.flatnonzero(problem.kept))]
+    weights = problem.to_reported @ newton.inverse(problem.gram) @ every.gram[kept, m:]
+    weights = problem.reported(weights.T)
+    weights[:, 0] += problem.reported(np.concatenate([np.zeros(len(problem.to_cells)), design.centre]))
+    low, high = column_ranges(problem)
+    size = np.where(high > low, high - low, 1)
+    return [
+        collinear_note(names[j], names, np.abs(weights[j]) * size / size[j], low[j] == high[j])
+        for j in left_out
+    ]
+
+
+def estimate_warnings(
+    problem: Problem, solution: newton.Solution, regimes: Sequence[Regime], runaway: Sequence[str]
+) -> list[str]:
+    design, notes = problem.design, []
+    if not solution.converged:
+        notes.append(
+            f"The fit did not converge in {words.count(solution.iterations, 'step')}, so none of its figures "
+            "can be relied on. Remove terms that few rows inform, or check drivers for extreme values."
+        )
+    for regime in regimes if len(regimes) > 1 else ():
+        where = f"{regime.name} the break ({regime.span(design.calendar)})"
+        if not regime.events:
+            notes.append(
+                f"There is no {design.event} {where}, so that regime's baseline cannot be estimated. "
+                "Move the break, or fit without one."
+            )
+            runaway = [name for name in runaway if not name.endswith(f"({regime.name})")]
+        elif regime.events < 4 * _FEW_EVENTS:
+            notes.append(
+                f"The four duration terms {where} rest on {words.count(regime.events, design.event)}, "
+                "so that baseline is poorly determined."
+            )
+    if runaway:
+        notes.append(separation_note(runaway, design.event))
+    if design.n_events < _FEW_EVENTS * len(solution.estimate):
+        notes.append(
+            f"{len(solution.estimate)} coefficients rest on {words.count(design.n_events, design.event)}. With "
+            f"fewer than {_FEW_EVENTS} for each, estimates are biased and intervals too narrow: remove terms."
+        )
+    return notes
+
+
+def cluster_warnings(errors: str, clusters: int | None, parameters: int) -> list[str]:
+    if clusters is None or clusters >= max(_FEW_CLUSTERS, 2 * parameters):
+        return []
+    return [
+        f"Errors by {errors} rest on {words.count(clusters, errors)} for {parameters} coefficients. "
+        "With so few clusters they tend to be too small."
+    ]
+
+
+def rows_left_out(design: Design) -> list[str]:
+    lost = design.offered - design.n_rows
+    if not lost:
+        return []
+    causes = words.listing(f"'{name}' on {rows:,}" for name, rows in design.missing.most_common())
+    return [
+        f"{lost:,} of {words.count(design.offered, 'row')} ({words.percent(lost / design.offered)}), with "
+        f"{words.count(design.offered_events - design.n_events, design.event)}, were left out because a value "
+        f"is blank or a lag reaches outside the history. Missing: {causes}."
+    ]

@@ -1,0 +1,83 @@
+"""Scoring a book with known coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortcore.arrays import Floats
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.estimation import links
+from mortcore.estimation.coding import Coding
+from mortcore.estimation.links import Link
+from mortcore.kernels.hazard import linear_predictor
+from mortcore.models.hazard.baseline import Baseline
+from mortcore.models.hazard.blocks import Plan, build_block
+from mortcore.models.hazard.rows import Rows, check_columns, is_macro, macro_reader, partition
+from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Coefficients laid out for one book's partitions."""
+
+    plan: Plan
+    beta: Floats  # of the own columns, in the terms' order
+    cell_eta: Floats  # over the whole grid
+    link: Link
+
+    @classmethod
+    def of(
+        cls,
+        book: Portfolio,
+        baseline: Baseline,
+        codings: Sequence[Coding],
+        estimate: Floats,
+        link: Link,
+        sample: Sample = WHOLE_BOOK,
+    ) -> "Scorer":
+        if book.calendar != baseline.calendar:
+            kinds = [
+                f"{c.frequency}, {'dated' if c.dated else 'numbered'}"
+                for c in (baseline.calendar, book.calendar)
+            ]
+            raise ModelError(
+                f"The model was fitted on {kinds[0]} periods and {book.name} has {kinds[1]} ones. Fit it again."
+            )
+        check_columns((coding.term for coding in codings), book)
+        plan = Plan.of(book, codings, sample, "default")
+        period, duration = plan.grid.period_and_duration(np.arange(plan.grid.size))
+        at = len(baseline.names)
+        cell_eta = baseline.matrix(period, np.maximum(duration, 1)) @ estimate[:at]
+        own = [np.empty(0)]
+        for coding in codings:
+            slopes = estimate[at : at + len(coding.names)]
+            at += len(slopes)
+            if is_macro(coding.term, book):
+                cell_eta += coding.matrix(macro_reader(book.macro, period)) @ slopes
+            else:
+                own.append(slopes)
+        return cls(plan, np.concatenate(own), cell_eta, link)
+
+
+def score(rows: Rows, scorer: Scorer) -> Floats:
+    """The probability on each row of a partition; NaN outside the sample and where a term is missing."""
+    block = build_block(rows, scorer.plan)
+    beta = scorer.beta[list(block.order)]
+    eta = linear_predictor(block.dense, block.flags, block.cell, np.zeros(len(beta)), beta, scorer.cell_eta)
+    scores = np.full(len(block.kept), np.nan)
+    scores[block.kept] = links.probability(eta, scorer.link)
+    return scores
+
+
+def predict_rows(
+    book: Portfolio,
+    baseline: Baseline,
+    codings: Sequence[Coding],
+    estimate: Floats,
+    link: Link,
+    sample: Sample = WHOLE_BOOK,
+) -> Floats:
+    scorer = Scorer.of(book, baseline, codings, estimate, link, sample)
+    return np.concatenate(partition(book).collect(score, scorer))

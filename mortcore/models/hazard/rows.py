@@ -1,0 +1,125 @@
+"""A book cut into runs of whole loans, each able to read its own columns at any lag."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.arrays import Flags, Floats, Integers
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.estimation.coding import Column, Reader, column_values
+from mortcore.estimation.partitions import Partitions
+from mortcore.estimation.terms import Term
+from mortcore.kernels.lags import lagged_rows
+from mortcore.models.hazard.spec import Event, Sample
+
+# The cut depends on the book alone, so sums come out the same on any number of cores.
+_ROWS = 262_144
+_FEWEST_ROWS = 24_000
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    book: Portfolio
+    loans: slice
+    span: slice
+
+    @property
+    def period(self) -> Integers:
+        return self.book.period[self.span]
+
+    @property
+    def duration(self) -> Integers:
+        return self.book.duration[self.span]
+
+    @property
+    def bounds(self) -> Integers:
+        """Where each loan starts within these rows, and where the last ends."""
+        return self.book.bounds[self.loans.start : self.loans.stop + 1] - self.span.start
+
+    def event(self, event: Event) -> Flags:
+        return (self.book.default if event == "default" else self.book.prepaid)[self.span]
+
+    def reader(self) -> Reader:
+        sources: dict[int, tuple[Integers, Integers]] = {}
+        remembered: dict[tuple[str, int], Column] = {}
+
+        def read(column: str, lag: int) -> Column:
+            if (column, lag) not in remembered:
+                remembered[column, lag] = look_up(column, lag)
+            return remembered[column, lag]
+
+        def look_up(column: str, lag: int) -> Column:
+            if column in self.book.macro.columns:
+                return macro_values(self.book.macro, column, self.period - lag)
+            values = column_values(self.book.frame[column].iloc[self.span])
+            if not lag:
+                return values
+            if lag not in sources:
+                source = lagged_rows(self.book.loan[self.span], self.period, lag)
+                sources[lag] = source, np.flatnonzero(source < 0)
+            source, absent = sources[lag]
+            if isinstance(values, pd.Categorical):
+                return values.take(source, allow_fill=True)
+            lagged = values.take(source, mode="clip").astype(np.float64, copy=False)
+            lagged[absent] = np.nan
+            return lagged
+
+        return read
+
+    def selected(self, sample: Sample, event: Event = "default") -> Flags | None:
+        """The rows in the sample and at risk of the event; None when that is all of them."""
+        masks = []
+        if sample.first is not None:
+            masks.append(self.period >= sample.first)
+        if sample.last is not None:
+            masks.append(self.period <= sample.last)
+        if sample.held_out:
+            out = loan_lottery(self.book.loan_ids[self.loans], sample.seed) < sample.held_out
+            masks.append(np.repeat(out if sample.side == "held out" else ~out, np.diff(self.bounds)))
+        if event == "prepayment":
+            masks.append(~self.event("default"))
+        return np.logical_and.reduce(masks) if masks else None
+
+
+def partition(book: Portfolio) -> Partitions[Rows]:
+    parts = max(round(book.n_rows / _ROWS / 2) * 2, min(4, book.n_rows // _FEWEST_ROWS), 1)
+    cuts = np.unique(np.searchsorted(book.bounds, np.linspace(0, book.n_rows, parts + 1))).tolist()
+    return Partitions(
+        [Rows(book, slice(a, b), slice(int(book.bounds[a]), int(book.bounds[b]))) for a, b in pairwise(cuts)]
+    )
+
+
+def loan_lottery(ids: pd.Index, seed: int) -> Floats:
+    """A uniform draw for each loan that depends only on its id and the seed, not on the file's order."""
+    hashed = pd.util.hash_array(np.asarray(ids.astype(str), dtype=object), categorize=False)
+    salt = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return pd.util.hash_array(hashed ^ salt) / 2.0**64
+
+
+def macro_values(macro: pd.DataFrame, column: str, periods: Integers) -> Floats:
+    """A macro series at these periods, NaN outside its history."""
+    padded = np.concatenate([[np.nan], macro[column].to_numpy(np.float64), [np.nan]])
+    return padded.take(periods - (int(macro.index[0]) - 1), mode="clip")
+
+
+def macro_reader(macro: pd.DataFrame, periods: Integers) -> Reader:
+    return lambda column, lag: macro_values(macro, column, periods - lag)
+
+
+def is_macro(term: Term, book: Portfolio) -> bool:
+    """Whether the term depends on the period alone."""
+    return all(factor.column in book.macro.columns for factor in term.factors)
+
+
+def check_columns(terms: Iterable[Term], book: Portfolio) -> None:
+    known = [*book.frame.columns, *book.macro.columns]
+    for term in terms:
+        for factor in term.factors:
+            if factor.column not in known:
+                cure = words.suggestion(factor.column, known)
+                raise ModelError(f"{book.name} has no column '{factor.column}'. {cure}")

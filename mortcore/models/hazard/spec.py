@@ -1,0 +1,61 @@
+"""What to fit, and on which rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from mortcore import words
+from mortcore.data.calendar import When
+from mortcore.errors import ModelError
+from mortcore.estimation.links import LINKS, Link
+from mortcore.estimation.terms import Term, as_terms
+
+Errors = Literal["model", "robust", "loan", "period"]
+Event = Literal["default", "prepayment"]
+
+
+def require(name: str, value: object, allowed: Sequence[object]) -> None:
+    if value not in allowed:
+        raise ModelError(f"{name} is {value!r}. It must be {words.listing(map(repr, allowed), last='or')}.")
+
+
+@dataclass(frozen=True)
+class HazardSpec:
+    """An intercept and the duration terms d, d², log d and (log d)², plus whatever is named here.
+
+    break_at: the first period of the new regime, in which the four duration terms take new values.
+    intercept_shift: let the intercept change at the break too.
+    event: "prepayment" models paying off, among the loans that did not default in the period.
+    """
+
+    terms: Sequence[Term | str] = ()
+    link: Link = "logit"
+    break_at: When | None = None
+    year_dummies: bool = False
+    intercept_shift: bool = False
+    event: Event = "default"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "terms", as_terms(self.terms))
+        require("link", self.link, LINKS)
+        require("event", self.event, get_args(Event))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Which of a book's rows to use. Lags still reach back to rows outside it.
+
+    first, last: period numbers (see Calendar), both included.
+    held_out: the share of loans set aside, drawn by `seed`; `side` says which part to use.
+    complete: further terms that must be known on a row, so that several models share their rows.
+    """
+
+    first: int | None = None
+    last: int | None = None
+    held_out: float = 0.0
+    seed: int = 0
+    side: Literal["kept", "held out"] = "kept"
+    complete: tuple[Term, ...] = ()
+
+
+WHOLE_BOOK = Sample()
