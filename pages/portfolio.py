@@ -16,8 +16,8 @@ controls = Controls(workspace, study.PortfolioSettings)
 
 uploads = upload.panel()
 if uploads.load_error:
-    with st.expander(f"Column roles of {show.plain(uploads.name)}", expanded=True):
-        roles.form(uploads)
+    st.subheader(f"Column roles of {show.plain(uploads.name)}", anchor=False)
+    roles.form(uploads)
 
 history, blanks = workspace.compute(overview.history), workspace.compute(quality.blanks)
 show.finding(study.finding(book, history))
@@ -117,7 +117,7 @@ def checks() -> None:
             placeholder="None: a model leaves out the rows where its drivers are blank",
             help="The models then keep the blank rows, and estimate an effect of being blank.",
         )
-    columns = {"check": "Check", "unit": "Of", "action": "What was done"}
+    columns = {"unit": "Unit", "action": "What was done"}
     table = study.quality(book, controls.settings)
     show.table(table, "Quality", {"check": "Check", "count": ("Count", "count"), **columns})
 

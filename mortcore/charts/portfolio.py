@@ -1,5 +1,7 @@
 """Figures of a book's own history."""
 
+from textwrap import wrap
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -47,9 +49,18 @@ def default_rate(history: pd.DataFrame, calendar: Calendar) -> go.Figure:
 def counts(history: pd.DataFrame, calendar: Calendar, exits: bool) -> go.Figure:
     """The loans that leave in each period, or else those that are there."""
     fig = _over_time(calendar, f"Exits a {calendar.unit}" if exits else "Loans", height=300)
-    for place, (column, name) in enumerate(COUNTS.items()):
-        if column in history and (column in ("defaults", "prepayments")) == exits and history[column].any():
-            _add_series(fig, place, theme.axis(history.index), history[column], name)
+    styles = (
+        {"defaults": (theme.OBSERVED, "solid"), "prepayments": (theme.SKY, "dash")}
+        if exits
+        else {
+            "at_risk": (theme.BLUE, "solid"),
+            "redefault": (theme.PURPLE, "dash"),
+            "moratorium": (theme.GREEN, "dot"),
+        }
+    )
+    for column, style in styles.items():
+        if column in history and history[column].any():
+            theme.add_line(fig, theme.axis(history.index), history[column], COUNTS[column], *style)
     return fig.update_yaxes(rangemode="tozero", tickformat=",~f")
 
 
@@ -95,7 +106,7 @@ def correlation_grid(correlations: pd.DataFrame) -> go.Figure:
             for now, lagged in correlations[["same_period", "lagged"]].to_numpy()
         ]
     ).pivot(index="series", columns="driver")
-    fig = theme.figure(height=90 + 46 * len(rows))
+    fig = theme.figure(height=110 + 46 * len(rows))
     fig.add_heatmap(
         z=cells["same_period"].loc[rows, columns].to_numpy(np.float64),
         text=cells["text"].loc[rows, columns].fillna("").to_numpy(),
@@ -105,5 +116,9 @@ def correlation_grid(correlations: pd.DataFrame) -> go.Figure:
         texttemplate="%{text}", textfont={"color": "#1A1A1A", "size": 14}, hoverongaps=False,
         hovertemplate="%{y} and %{x}: %{text}<extra></extra>",
     )  # fmt: skip
-    fig.update_xaxes(side="top", type="category", showgrid=False)
-    return fig.update_yaxes(autorange="reversed", type="category", showgrid=False)
+    headings = ["<br>".join(map(theme.text, wrap(name.replace("_", " "), 14))) for name in columns]
+    fig.update_xaxes(
+        side="top", type="category", showgrid=False, tickvals=np.arange(len(columns)), ticktext=headings
+    )
+    # The spare strip at the foot keeps the cells clear of the label on simulated data.
+    return fig.update_yaxes(range=[len(rows) - 0.1, -0.5], type="category", showgrid=False)

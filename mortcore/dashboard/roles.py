@@ -55,7 +55,7 @@ def form(uploads: Uploads) -> None:
     if uploads.table is None:
         return
     shown = _shown(uploads, uploads.table)
-    series = [] if uploads.macro is None else series_names(uploads.macro, shown["period"])[1]
+    series = [] if uploads.macro is None else series_names(uploads.macro)[1]
     changes = {}
     with st.form(f"roles.{uploads.version}", enter_to_submit=False):
         for row in _LAYOUT:

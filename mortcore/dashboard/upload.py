@@ -55,7 +55,7 @@ def panel() -> Uploads:
     uploads = current()
     left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
     book_file = left.file_uploader(
-        "Loan book: CSV, Excel or Parquet",
+        "Your loan book: CSV, Excel or Parquet",
         key=f"upload.book.{uploads.version}",
         help="One row for each loan and month, quarter or year. A CSV may be zipped or gzipped.",
     )

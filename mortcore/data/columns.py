@@ -1,6 +1,7 @@
 """Columns as numbers, flags or categories. Text is always worked on through its distinct values."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,7 +14,6 @@ from mortcore.errors import DataError
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", ".", "-")
 _YES, _NO = {"1", "y", "yes", "t", "true"}, {"0", "n", "no", "f", "false"}
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
-ID_NAME = re.compile(r"\b(id|identifier|number|no|nr|num|key|ref|reference)\b|^(loan|account|contract)(id)?$")
 
 
 def spaced(name: str) -> str:
@@ -141,3 +141,27 @@ def among(column: pd.Series, wanted: Iterable[object]) -> Flags:
 def _status_key(value: object) -> str:
     text = label(value).strip().lower()
     return text.lstrip("0") or "0" if text.isdigit() else text
+
+
+def stray_text(column: pd.Series) -> str | None:
+    """A value that is no number, in a text column whose many other values are."""
+    if not is_text(column):
+        return None
+    levels = distinct(column)[1].astype(str)
+    odd = levels[pd.to_numeric(levels, errors="coerce").isna()]
+    return odd[0] if len(levels) > 4 and 0 < len(odd) <= len(levels) / 5 else None
+
+
+def respelled(column: pd.Series) -> tuple[pd.Series, int]:
+    """Categories that differ only in letter case, Unicode form or a full stop, under the commonest spelling.
+
+    Also returns how many rows that changed.
+    """
+    codes, levels = column.array.codes, column.cat.categories
+    keys = pd.Index([unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".") for level in levels])
+    if not keys.has_duplicates:
+        return column, 0
+    rows = pd.Series(np.bincount(codes[codes >= 0], minlength=len(levels)))
+    commonest = rows.groupby(keys).transform("idxmax").to_numpy()
+    merged = pd.Categorical.from_codes(np.append(commonest, -1)[codes], levels)
+    return pd.Series(merged), int(rows[commonest != rows.index].sum())

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortcore.arrays import Array, Flags
 from mortcore.data import names
-from mortcore.data.columns import ID_NAME, comparable, differ, distinct, is_number, is_text, spaced
+from mortcore.data.columns import comparable, differ, distinct, is_number, is_text, spaced, stray_text
 from mortcore.data.macro import by_period
 from mortcore.data.panel import Panel
 from mortcore.data.periods import try_times
@@ -58,10 +58,12 @@ def why_no_driver(panel: Panel, column: pd.Series) -> str | None:
     times = try_times(column)
     if not (is_number(column) or is_text(column)) or (times is not None and times.dated):
         return "a date"
-    if name.startswith("unnamed") or (ID_NAME.search(name) and _names_things(name, column, panel)):
+    if name.startswith("unnamed") or (
+        names.matches(name, names.ANY_ID) and _names_things(name, column, panel)
+    ):
         return "an id"
     if is_text(column):
-        return _why_no_category(distinct(column)[1].astype(str))
+        return _why_no_category(column)
     values = column.to_numpy()
     if times is not None and (values[panel.starts] == panel.period[panel.starts]).mean() > 0.9:
         return "a date"
@@ -71,19 +73,19 @@ def why_no_driver(panel: Panel, column: pd.Series) -> str | None:
 
 
 def _names_things(name: str, column: pd.Series, panel: Panel) -> bool:
-    """'borrower id' and 'contract number' do; 'number of borrowers' and 'product id' are drivers."""
+    """'borrower id' and 'contract number' do; 'number of borrowers' and a few product codes are drivers."""
     levels = column.nunique()
     if is_number(column) and name.split()[-1] == "id":
         return True
     return levels > min(MOST_LEVELS, max(2, len(panel.starts) / 2))
 
 
-def _why_no_category(levels: pd.Index) -> str | None:
+def _why_no_category(column: pd.Series) -> str | None:
+    levels = distinct(column)[1].astype(str)
     if all(_WRITTEN_DATE.fullmatch(level) for level in levels[:50]):
         return "a date"
-    odd = levels[pd.to_numeric(levels, errors="coerce").isna()]
-    if len(levels) > 12 and 0 < len(odd) < len(levels) / 4:
-        return f"numbers mixed with text such as '{odd[0]}'"
+    if len(levels) > 12 and (stray := stray_text(column)):
+        return f"numbers mixed with text such as '{stray}'"
     return f"text with over {MOST_LEVELS} values" if len(levels) > MOST_LEVELS else None
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Flags
 from mortcore.data.columns import among, distinct, flags, label, numbers
+from mortcore.data.panel import Panel
 from mortcore.data.roles import Roles
 from mortcore.errors import DataError
 
@@ -44,6 +45,16 @@ def prepayments(table: pd.DataFrame, roles: Roles) -> Flags:
             "(prepaid_values=)."
         )
     return flags(table[roles.prepaid], "Give the statuses that mean prepayment (prepaid_values=).")
+
+
+def refuse_loan_level(panel: Panel, name: str | None, marked: Flags) -> None:
+    """A flag copied onto all of a loan's rows would put every such exit in the loan's first period."""
+    loans = panel.any_by_loan(marked) & (np.diff(panel.starts, append=len(marked)) > 1)
+    if loans.sum() >= 5 and panel.any_by_loan(~marked)[loans].mean() < 0.05:
+        raise DataError(
+            f"'{name}' is set on every row of the loans that have it, so it does not say when they ended. "
+            "Choose a column that is set from the period of the event, and not before."
+        )
 
 
 def _statuses(column: pd.Series, wanted: tuple[str, ...]) -> Flags:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.data import names
-from mortcore.data.columns import distinct, is_flag, is_number, is_text, label, numbers
+from mortcore.data.columns import distinct, is_flag, is_number, is_text, label, numbers, stray_text
 from mortcore.data.drivers import is_macro
 from mortcore.data.panel import Panel
 from mortcore.data.periods import try_times
@@ -53,6 +53,8 @@ def guess_columns(panel: Panel, given: Chosen, series: list[str]) -> Chosen:
         _pick(chosen, role, table.columns, patterns, fits)
 
     def of_loan(name: str) -> bool:
+        if stray_text(table[name]):
+            return True  # so that the load stops and names the value, and the role is not quietly lost
         return is_number(table[name]) and table[name].count() > 0 and not is_macro(panel, table[name])
 
     if chosen.get("age"):
@@ -81,11 +83,11 @@ def guess_columns(panel: Panel, given: Chosen, series: list[str]) -> Chosen:
 
 
 def _guess_timing(panel: Panel, chosen: Chosen) -> None:
-    table = panel.table
+    table, calendar = panel.table, panel.calendar
 
     def on_calendar(name: str) -> bool:
         times = try_times(table[name])
-        return times is not None and times.dated == panel.calendar.dated and _fine_enough(times.span, panel)
+        return times is not None and times.dated == calendar.dated and times.span * calendar.per_year <= 12
 
     def counts_up(name: str) -> bool:
         if not is_number(table[name]):
@@ -114,10 +116,6 @@ def _guess_timing(panel: Panel, chosen: Chosen) -> None:
         falls = is_number(table[name]) and panel.usual_step(table[name].to_numpy()) < 0
         remaining = falls or names.matches(name, names.REMAINING)
         chosen["maturity_kind"] = "remaining" if remaining else "term" if counted else "date"
-
-
-def _fine_enough(span: int, panel: Panel) -> bool:
-    return span <= 12 // panel.calendar.per_year
 
 
 def _pick(

@@ -12,13 +12,13 @@ import pandas as pd
 from mortcore import words
 from mortcore.data import events
 from mortcore.data.assign import assign_roles, checked_choices, is_simulated, require
-from mortcore.data.columns import distinct, flags, is_number, is_text, numbers, tidy
+from mortcore.data.columns import distinct, flags, is_number, is_text, numbers, respelled, tidy
 from mortcore.data.guess import guess_keys
 from mortcore.data.macro import macro_table, read_series, series_names
 from mortcore.data.panel import arrange
 from mortcore.data.periods import checked_frequency
 from mortcore.data.portfolio import Portfolio
-from mortcore.data.quality import quality_table, screen
+from mortcore.data.quality import Check, quality_table, screen
 from mortcore.data.read import File, file_name, read_table
 from mortcore.data.roles import Roles
 from mortcore.data.timing import find_timing
@@ -68,9 +68,7 @@ def load_portfolio(
         "prepaid": prepaid, "balance": balance, "macro": macro,
     }  # fmt: skip
     given = {role: value for role, value in given.items() if value is not GUESS}
-    series: list[str] = (
-        [] if second is None else series_names(second, period if isinstance(period, str) else None)[1]
-    )
+    series: list[str] = [] if second is None else series_names(second)[1]
     chosen = guess_keys(table, checked_choices(given, table, series))
     require(chosen, table, ("loan",), ("period",), ("default",))
 
@@ -79,13 +77,15 @@ def load_portfolio(
     )
     roles, role_notes = assign_roles(panel, chosen, series)
     timing = find_timing(panel, roles, frequency_given=bool(frequency))
-    joined, macro_notes = (None, []) if second is None else read_series(second, roles.period, timing.calendar)
+    joined, macro_notes = (None, []) if second is None else read_series(second, timing.calendar)
     marks = screen(
         panel,
         timing.origination,
         *events.defaults(panel.table, roles),
         events.prepayments(panel.table, roles),
     )
+    events.refuse_loan_level(panel, roles.default, marks.default)
+    events.refuse_loan_level(panel, roles.prepaid, marks.prepaid)
     kept = marks.kept
     if not kept.any():
         raise DataError(
@@ -94,7 +94,7 @@ def load_portfolio(
             "began. Check that column's role."
         )
     rows = slice(None) if kept.all() else kept
-    typed, infinite = _typed_drivers(panel.table, roles)
+    typed, mended = _typed_drivers(panel.table, roles)
     loans = panel.loan[rows]
     present = panel.any_by_loan(kept)
     book = Portfolio(
@@ -115,7 +115,7 @@ def load_portfolio(
         notes=(*timing.notes, *_assumptions(roles), *macro_notes, *role_notes),
         simulated=is_simulated(table),
     )
-    return replace(book, quality=quality_table(book, panel, marks, timing.origination, infinite))
+    return replace(book, quality=quality_table(book, panel, marks, timing.origination, mended))
 
 
 def _table(source: Source) -> pd.DataFrame:
@@ -132,8 +132,8 @@ def _is_table(macro: object, table: pd.DataFrame) -> bool:
     return isinstance(macro, pd.DataFrame | os.PathLike) or hasattr(macro, "read")
 
 
-def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, dict[str, int]]:
-    """Amounts and policy flags as numbers, and infinities as blanks, with a count of those."""
+def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[Check]]:
+    """Amounts and policy flags as numbers, infinities as blanks and one spelling a category."""
     table = table.copy(deep=False)
     for name in (roles.balance, roles.rate, roles.ltv, roles.loss):
         if name and not is_number(table[name]):
@@ -142,11 +142,17 @@ def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, dic
         marked = flags(table[name], "Choose another column, or none.")
         if not is_number(table[name]):
             table[name] = np.where(table[name].isna(), np.nan, marked)
-    infinite = {}
+    mended: list[Check] = []
     for name in dict.fromkeys((*roles.drivers, roles.balance, roles.rate, roles.ltv)):
         if name in table and table[name].dtype.kind == "f" and (found := np.isinf(table[name])).any():
-            table[name], infinite[str(name)] = table[name].mask(found), int(found.sum())
-    return table, infinite
+            table[name] = table[name].mask(found)
+            mended.append((f"Infinite values in '{name}'", found.sum(), "rows", "Treated as blank"))
+        elif name in table and is_text(table[name]):
+            table[name], rows = respelled(table[name])
+            mended.append(
+                (f"Other spellings in '{name}'", rows, "rows", "Merged into the commonest spelling")
+            )
+    return table, mended
 
 
 def _without_unused_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:

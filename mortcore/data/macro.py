@@ -6,7 +6,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Floats, Integers
 from mortcore.data.calendar import Calendar
-from mortcore.data.columns import is_number, numbers, spaced
+from mortcore.data.columns import is_number, numbers
 from mortcore.data.names import PERIOD, ranked
 from mortcore.data.panel import Panel
 from mortcore.data.periods import parse_times
@@ -22,10 +22,9 @@ def by_period(values: Floats, period: Integers) -> tuple[Floats, int | None]:
     return series, int(clashes.argmax()) if clashes.any() else None
 
 
-def series_names(table: pd.DataFrame, period: str | None) -> tuple[str, list[str]]:
-    """A macro table's period column, by default the one so named or else the first, and its series."""
-    alike = [name for name in table.columns if spaced(name) == spaced(period or "")]
-    column = (alike or ranked(table.columns, PERIOD) or list(table.columns))[0]
+def series_names(table: pd.DataFrame) -> tuple[str, list[str]]:
+    """A macro table's period column, the one so named or else the first, and its series."""
+    column = (ranked(table.columns, PERIOD) or list(table.columns))[0]
     return column, [
         name
         for name in table.columns
@@ -36,9 +35,9 @@ def series_names(table: pd.DataFrame, period: str | None) -> tuple[str, list[str
     ]
 
 
-def read_series(table: pd.DataFrame, period: str, calendar: Calendar) -> tuple[pd.DataFrame, list[str]]:
+def read_series(table: pd.DataFrame, calendar: Calendar) -> tuple[pd.DataFrame, list[str]]:
     """A macro table on the book's calendar, and notes on how it was brought there."""
-    column, names = series_names(table, period)
+    column, names = series_names(table)
     if not names:
         raise DataError(f"The macro file has no column of numbers beside '{column}'. Add the series.")
     table = table[[column, *names]].drop_duplicates()

@@ -56,6 +56,7 @@ LOSS = (r"\b(lgd|loss given default)\b", r"^loss rate$")
 HOUSE_PRICES = (r"hpi\b|\b(house|home|property) prices?\b",)
 REDEFAULT = (r"\bre ?default(ed)?\b",)
 MORATORIUM = (r"\bmoratorium\b",)
+ANY_ID = (r"\b(id|identifier|number|no|nr|num|key|ref|reference)\b",)
 AT_ORIGINATION = (_ORIGIN,)
 OUTCOME = (
     r"\b(lgd|loss|losses|recovery|recoveries|cured?|write ?offs?|charge ?offs?|workout|liquidation)\b",

@@ -59,7 +59,7 @@ def blanks(book: Portfolio) -> pd.DataFrame:
 
 
 def quality_table(
-    book: Portfolio, panel: Panel, marks: Screening, origination: Floats, infinite: dict[str, int]
+    book: Portfolio, panel: Panel, marks: Screening, origination: Floats, mended: list[Check]
 ) -> pd.DataFrame:
     """The usual checks always have a line; the rarer ones only when they find something."""
     first, last = book.bounds[:-1], book.bounds[1:] - 1
@@ -87,7 +87,7 @@ def quality_table(
         ("Gaps in a loan's history", gaps, "gaps", "Kept: a lag that falls in a gap is blank"),
         (
             "Late entry",
-            (book.duration[first] > 2).sum(),
+            (book.duration[first] > 1).sum(),
             "loans",
             "Kept: at risk from the first row, at the true age",
         ),
@@ -111,10 +111,7 @@ def quality_table(
         ),
         ("Default and prepayment on one row", both.sum(), "rows", "Counted as a default"),
         ("Origination changes", panel.loans_changing(origination), "loans", "Kept: each row uses its own"),
-        *(
-            (f"Infinite values in '{name}'", rows, "rows", "Treated as blank")
-            for name, rows in infinite.items()
-        ),
+        *mended,
         *_implausible(book),
     ]
     rows = [(check, int(n), unit, action if n else "None found") for check, n, unit, action in usual]

@@ -8,6 +8,7 @@ import os
 import re
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -19,7 +20,8 @@ import pyarrow.parquet as parquet
 from python_calamine import CalamineError, CalamineWorkbook
 
 from mortcore import words
-from mortcore.data.columns import ID_NAME, MISSING, is_text, spaced, tidy
+from mortcore.data.columns import MISSING, is_text, tidy
+from mortcore.data.names import LOAN, matches
 from mortcore.errors import DataError
 
 File = str | os.PathLike[str] | IO[bytes]
@@ -30,7 +32,8 @@ _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
-_PLAIN_NUMBER = r"[-+]?((0|[1-9]\d{0,17})(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
+_PLAIN_NUMBER = r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
+_WHOLE_NUMBER = r"(0|[1-9]\d{0,14})(\.0+)?"
 _DRESSED_NUMBER = r"[-+−(]?[$€£¥]? ?[-−]?\d[\d.,'’ \xa0\u202f]*([eE][-+]?\d+)?[ \xa0]?[%$€£]?[-)]?"
 _DRESSING = r"[,%$€£¥(−'’\xa0\u202f]|\d \d{3}|\d-$"
 _DAMAGED = (pa.ArrowException, CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, csv.Error)
@@ -165,6 +168,21 @@ def _read_csv(content: bytes, separator: str | None = None) -> pd.DataFrame:
     names = _column_names(header)
     sample = zip(*(row for row in rows[:2000] if len(row) == len(names)), strict=True)
     as_text = [name for name, cells in zip(names, sample, strict=False) if _may_be_code(name, cells)]
+    table = _parse(content, start, separator, names, as_text)
+    return pd.DataFrame({name: _typed(name, table[name]) for name in names}, copy=False)
+
+
+def _parse(content: bytes, start: int, separator: str, names: list[str], as_text: list[str]) -> pa.Table:
+    body = pa.py_buffer(content)[start:]
+    reading = arrow_csv.ReadOptions(column_names=names, skip_rows_after_names=1, block_size=2**22)
+    parsing = arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in content)
+    converting = arrow_csv.ConvertOptions(
+        column_types=dict.fromkeys(as_text, _TEXT), null_values=MISSING, strings_can_be_null=True,
+        auto_dict_encode=True, auto_dict_max_cardinality=2**31 - 1,
+    )  # fmt: skip
+    with suppress(pa.ArrowInvalid):
+        return arrow_csv.read_csv(pa.BufferReader(body), reading, parsing, converting)
+    # Again on one thread, which alone can number the lines, passing over those of mere spaces.
     ragged = []
 
     def on_ragged(row: arrow_csv.InvalidRow) -> str:
@@ -173,28 +191,17 @@ def _read_csv(content: bytes, separator: str | None = None) -> pd.DataFrame:
         ragged.append(row)
         return "error"
 
+    reading.use_threads, parsing.invalid_row_handler = False, on_ragged
     try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(content)[start:]),
-            arrow_csv.ReadOptions(column_names=names, skip_rows_after_names=1, block_size=2**22),
-            arrow_csv.ParseOptions(
-                delimiter=separator, newlines_in_values=b'"' in content, invalid_row_handler=on_ragged
-            ),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(as_text, _TEXT), null_values=MISSING, strings_can_be_null=True,
-                auto_dict_encode=True, auto_dict_max_cardinality=2**31 - 1,
-            ),
-        )  # fmt: skip
+        return arrow_csv.read_csv(pa.BufferReader(body), reading, parsing, converting)
     except pa.ArrowInvalid:
         if not ragged:
             raise
-        raise DataError(
-            f"Its first line has {words.count(len(names), 'field')}, but the line "
-            f"'{ragged[0].text[:60]}' has "
-            f"{ragged[0].actual_columns}. Start with the column names, and remove titles, notes and "
-            "cut-off lines."
-        ) from None
-    return pd.DataFrame({name: _typed(name, table[name]) for name in names}, copy=False)
+    raise DataError(
+        f"Its first line has {words.count(len(names), 'field')}, but line {ragged[0].number} "
+        f"('{ragged[0].text[:40]}') has {ragged[0].actual_columns}. Start with the column names, "
+        "and remove titles, notes and cut-off lines."
+    )
 
 
 def _column_names(header: list[str]) -> list[str]:
@@ -209,7 +216,7 @@ def _column_names(header: list[str]) -> list[str]:
 def _may_be_code(name: str, cells: tuple[str, ...]) -> bool:
     """Whether Arrow's own typing could lose something: leading zeros, digits, or a date's time zone."""
     values = {cell.strip() for cell in cells} - set(MISSING)
-    if ID_NAME.search(spaced(name)) or any(re.match(r"0\d+$|\d{16}|\d{4}-\d\d-", value) for value in values):
+    if matches(name, LOAN) or any(re.match(r"0\d+$|\d{16}|\d{4}-\d\d-", value) for value in values):
         return True
     # Codes of one width may start with a zero further down the file.
     widths = {len(value) if value.isdigit() else 0 for value in values}
@@ -229,8 +236,8 @@ def _typed(name: str, cells: pa.ChunkedArray) -> pd.Series:
     complete = not (coded.null_count or levels.hasnans)
     if known.str.fullmatch(r"-?(0|[1-9]\d{0,17})").all() and complete:
         return pd.Series(known.astype("int64").to_numpy()[codes])
-    exact = not ID_NAME.search(spaced(name)) or known.str.fullmatch(r"-?[\d.]{1,15}").all()
-    if exact and known.str.fullmatch(_PLAIN_NUMBER).all():
+    # As ids, 1.10 and 1.1 are two loans, and 1E5 is no number.
+    if known.str.fullmatch(_WHOLE_NUMBER if matches(name, LOAN) else _PLAIN_NUMBER).all():
         return pd.Series(levels.astype("float64").reindex(range(len(levels) + 1)).to_numpy()[codes])
     places, merged = pd.factorize(levels.reindex(range(len(levels) + 1)), sort=True)
     return pd.Series(pd.Categorical.from_codes(places[codes], merged))
@@ -247,7 +254,7 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
     if sum(name in table for name in unnamed) > 1 or (len(table.columns) == 2 and "Unnamed: 1" in table):
         raise DataError("Its first line leaves columns unnamed. Remove any title above the column names.")
     for name, column in table.items():
-        if is_text(column) and not ID_NAME.search(spaced(name)):
+        if is_text(column) and not matches(name, LOAN):
             _refuse_dressed_numbers(name, column.cat.categories.astype(str))
     return table
 

@@ -104,7 +104,8 @@ def quality_finding(book: Portfolio) -> str:
     if removed.empty:
         return f"All {words.count(book.n_rows, 'row')} of the book are at risk; none was removed."
     causes = words.listing(f"{check.lower()} ({n:,})" for check, n in removed[["check", "count"]].to_numpy())
-    return f"{book.n_rows:,} of {book.n_rows + removed['count'].sum():,} rows are at risk. The rest are {causes}."
+    read = book.n_rows + removed["count"].sum()
+    return f"{book.n_rows:,} of {read:,} rows are at risk. The rest are {causes}."
 
 
 def role_table(book: Portfolio) -> pd.DataFrame:
