@@ -100,7 +100,7 @@ def _field(
             columns = sorted(map(label, distinct(table[column])[1][:50])) if column else []
         picked = st.multiselect(
             (_STATUSES | ROLE_LABELS)[role], list(dict.fromkeys([*columns, *value])), value,
-            accept_new_options=role in _STATUSES, **common,
+            accept_new_options=role in _STATUSES, wrap=True, **common,
             placeholder="None" if role in shown or role in _STATUSES else "To be guessed",
         )  # fmt: skip
         return value, tuple(picked)
