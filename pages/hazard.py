@@ -1,3 +1,67 @@
-from mortcore.dashboard.shell import start_page
+"""Hazard model: the controls beside the baseline hazards, then the coefficients."""
 
-start_page("Hazard model")
+import streamlit as st
+
+from mortcore.charts import hazard as charts
+from mortcore.dashboard import controls, hazard_controls, show
+from mortcore.dashboard.shell import start_page
+from mortcore.study import hazard_view
+from mortcore.study.hazard import HazardSettings, hazard_fit
+
+workspace = start_page("Hazard model")
+choices, results = st.columns([1, 2.6], gap="medium")
+with choices:
+    hazard_controls.model_controls(workspace)
+
+with results:
+    with st.spinner("Fitting the hazard…"):
+        fit = hazard_fit(workspace)
+    settings = workspace.settings(HazardSettings)
+    with show.mendable():
+        view = hazard_view.baseline_view(workspace, fit)
+        show.finding(view.finding)
+        show.warnings(fit.warnings)
+        show.figures(*hazard_view.fit_figures(fit))
+        show.chart(charts.baselines(fit, view.curves), "Baseline hazards")
+        show.remarks([view.reference, " ".join([hazard_view.fit_summary(fit), *fit.remarks])])
+
+tabs = controls.tabs("hazard", ["Coefficients", "Reference loan"])
+if tabs["Coefficients"].open:
+    with tabs["Coefficients"]:
+        ratio = hazard_view.ratio_name(fit.spec.link)
+        table = hazard_view.coefficient_view(fit)
+        columns: dict[str, str | tuple[str, str]] = {
+            "term": "Term",
+            "estimate": "Estimate",
+            "std_error": "Std. error",
+            "lower": "95% from",
+            "upper": "95% to",
+            "p_value": ("p-value", "p"),
+            "ratio": ratio,
+            "ratio_lower": "Ratio from",
+            "ratio_upper": "Ratio to",
+        }
+        show.table(
+            table, "Hazard coefficients", columns | ({"remark": "Remark"} if table.remark.any() else {})
+        )
+        show.remarks(hazard_view.coefficient_notes(fit, settings))
+if tabs["Reference loan"].open:
+    with tabs["Reference loan"]:
+        hazard_controls.reference_controls(workspace, fit, hazard_view.reference_profile(workspace, fit))
+        with show.mendable():
+            curves = hazard_view.baseline_view(workspace, fit).curves
+            show.download(curves, "Baseline hazards", "Download the curves")
+
+show.method(
+    """
+The chance that a loan defaults in a period, given that it has not yet, is
+$F(b_0 + \\gamma_{year} + b_1'\\varphi(d) + b'x)$, where $F$ is the logit or cloglog link, $d$ the loan's age
+(1 in the period of origination) and $\\varphi(d) = (d,\\ d^2,\\ \\log d,\\ (\\log d)^2)$. From the break date on,
+$b_1$ takes new values. The source is Dendramis, Tzavalis and Adraktas.
+
+Each curve is drawn only over the ages that its regime observed, with a pointwise 95% band. The line thins
+over the oldest 1% of a regime's rows, where it may run off the chart. The reference loan has each driver's
+median, or its most frequent category, until you change it. Year dummies can take up part of a break, so each
+regime is drawn with the average year effect of its own rows.
+"""
+)

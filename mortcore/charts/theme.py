@@ -28,7 +28,7 @@ def text(value: object) -> str:
     return html.escape(str(value), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 
-def faded(colour: str, opacity: float = 0.18) -> str:
+def faded(colour: str, opacity: float) -> str:
     red, green, blue = (int(colour[i : i + 2], 16) for i in (1, 3, 5))
     return f"rgba({red},{green},{blue},{opacity})"
 
@@ -72,11 +72,15 @@ def add_line(
     fig.add_scatter(x=x, y=y, name=text(name), legendgroup=text(name), line=line, **more)
 
 
-def add_band(fig: go.Figure, x: Any, lower: Any, upper: Any, name: object, colour: str) -> None:
+def add_band(
+    fig: go.Figure, x: Any, lower: Any, upper: Any, name: object, colour: str, opacity: float = 0.18
+) -> None:
     """A shaded interval, which hides with the line of the same name."""
     style = {"mode": "lines", "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
     fig.add_scatter(x=x, y=lower, legendgroup=text(name), **style)
-    fig.add_scatter(x=x, y=upper, legendgroup=text(name), fill="tonexty", fillcolor=faded(colour), **style)
+    fig.add_scatter(
+        x=x, y=upper, legendgroup=text(name), fill="tonexty", fillcolor=faded(colour, opacity), **style
+    )
 
 
 def add_marker_line(fig: go.Figure, x: Any, label: str) -> None:
@@ -86,3 +90,12 @@ def add_marker_line(fig: go.Figure, x: Any, label: str) -> None:
     fig.add_annotation(
         x=x, y=1, yref="paper", text=text(label), showarrow=False, xanchor="left", yanchor="top"
     )
+
+
+def label_simulated(fig: go.Figure) -> None:
+    """In the right margin, so that a saved picture says it too."""
+    place = {"x": 1, "y": 0, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+    fig.add_annotation(
+        text="Simulated data", textangle=-90, showarrow=False, opacity=0.7, font_size=11, **place
+    )
+    fig.update_layout(margin_r=max(fig.layout.margin.r or 0, 22))

@@ -86,9 +86,8 @@ class Controls(Generic[S]):
     def scale(self, field: str, label: str, choices: Options, **options: Any) -> Any:
         """A slider over ordered choices, such as periods."""
         labels = _labels(choices)
-        return self._pick(
-            st.select_slider if len(labels) > 1 else st.selectbox, field, label, labels, **options
-        )
+        widget: Any = st.select_slider if len(labels) > 1 else st.selectbox
+        return self._pick(widget, field, label, labels, **options)
 
     def several(self, field: str, label: str, choices: Options, **options: Any) -> tuple[Any, ...]:
         labels = _labels(choices)

@@ -30,7 +30,9 @@ def script(name: str) -> Path:
 def run_app() -> None:
     """Draw the navigation and the chosen page, and turn any failure into a message."""
     # A file, because the browser would fetch a Material icon for the tab from Google.
-    st.set_page_config(page_icon=str(APP_ROOT / "assets" / "icon.svg"), layout="wide")
+    st.set_page_config(
+        page_icon=str(APP_ROOT / "assets" / "icon.svg"), layout="wide", initial_sidebar_state=215
+    )
     st.logo(str(APP_ROOT / "assets" / "logo.svg"), size="large")
     sections = {
         section: [

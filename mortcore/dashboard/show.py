@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mortcore import words
+from mortcore.charts import theme
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
 from mortcore.report.export import csv_bytes, flat
@@ -85,10 +86,7 @@ def mendable() -> Iterator[None]:
 def chart(fig: go.Figure, name: str) -> None:
     """`name` is unique on the page, and names the saved picture."""
     if state.current().book.simulated:
-        fig = go.Figure(fig).add_annotation(
-            text="Simulated data", x=1, y=0, xref="paper", yref="paper", xanchor="right", yanchor="bottom",
-            showarrow=False, opacity=0.55, font={"size": 11},
-        )  # fmt: skip
+        theme.label_simulated(fig)
     config = {
         "displaylogo": False,
         "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
@@ -116,6 +114,7 @@ def table(frame: pd.DataFrame, name: str, columns: Mapping[str, str | tuple[str,
     st.dataframe(
         whole.head(_MOST_ROWS).style.format(formats, na_rep=words.NO_VALUE),
         hide_index=True,
+        column_config=_text_widths(whole.head(_MOST_ROWS)),
         height="content" if len(whole) <= 40 else 420,
         placeholder=words.NO_VALUE,
         alt=name,
@@ -123,6 +122,13 @@ def table(frame: pd.DataFrame, name: str, columns: Mapping[str, str | tuple[str,
     if len(whole) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(whole):,} rows. The download has them all.")
     download(whole, name)
+
+
+def _text_widths(frame: pd.DataFrame) -> dict[str, Any]:
+    """Streamlit sizes a column by its first rows, which clips longer text further down."""
+    text = [column for column, dtype in frame.dtypes.items() if dtype.kind == "O"]
+    longest = {column: max(map(len, map(str, [column, *frame[column]]))) for column in text}
+    return {column: st.column_config.Column(width=min(24 + 7 * n, 760)) for column, n in longest.items()}
 
 
 def download(frame: pd.DataFrame, name: str, label: str = "Download table") -> None:

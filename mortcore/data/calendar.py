@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from numbers import Real
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from mortcore.arrays import Integers
 from mortcore.errors import DataError
 
 Frequency = Literal["monthly", "quarterly", "yearly"]
-When = int | str | date | pd.Period
+When: TypeAlias = int | str | date | pd.Period
 PER_YEAR: dict[str, int] = {"monthly": 12, "quarterly": 4, "yearly": 1}
 _UNIT = {"monthly": "month", "quarterly": "quarter", "yearly": "year"}
 _PANDAS = {"monthly": "M", "quarterly": "Q", "yearly": "Y"}

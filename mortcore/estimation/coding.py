@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.errors import ModelError
 from mortcore.estimation.terms import Term, level_label
 
-Column = Array | pd.Categorical
+Column: TypeAlias = Array | pd.Categorical
 Reader = Callable[[str, int], Column]  # (column, lag) to its values, blank where there is none
 MISSING = "missing"
 MOST_LEVELS = 200

@@ -1,6 +1,7 @@
 """Which columns add nothing to those before them, and which terms run off to infinity."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -25,11 +26,11 @@ def orthonormaliser(matrix: Floats, weight: Floats) -> Floats:
 
     It works from a QR factor, since X'X would square the poor conditioning of the duration terms.
     """
-    root = np.linalg.qr(matrix * np.sqrt(weight)[:, None], mode="r")
+    root: Any = np.linalg.qr(matrix * np.sqrt(weight)[:, None], mode="r")
     size = np.linalg.norm(root, axis=0)
     keep = list(np.flatnonzero(size > 0))
     while True:
-        upper = np.linalg.qr(root[:, keep], mode="r")
+        upper: Any = np.linalg.qr(root[:, keep], mode="r")
         pivots = np.zeros(len(keep))
         pivots[: len(upper)] = np.abs(np.diag(upper))
         dependent = np.flatnonzero(pivots <= 1e-8 * size[keep])

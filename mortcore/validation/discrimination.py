@@ -70,8 +70,8 @@ def roc_of(counts: Tally) -> Roc:
     auc = float(counts.events @ of_events / m)
     variance = math.nan
     if min(m, n) > 1:
-        variance = counts.events @ (of_events - auc) ** 2 / (m * (m - 1))
-        variance += counts.others @ (of_others - auc) ** 2 / (n * (n - 1))
+        variance = float(counts.events @ (of_events - auc) ** 2) / (m * (m - 1))
+        variance += float(counts.others @ (of_others - auc) ** 2) / (n * (n - 1))
     caught, flagged = np.cumsum(counts.events[::-1]) / m, np.cumsum(counts.others[::-1]) / n
     widest = int(np.argmax(np.abs(caught - flagged)))
     along = np.searchsorted(caught + flagged, np.linspace(0, 2, _CURVE_POINTS)[:-1])

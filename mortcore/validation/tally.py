@@ -37,7 +37,7 @@ def numbers(values: ArrayLike, name: str) -> Floats:
     """One column of numbers, with NaN for blanks."""
     try:
         if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-            values = values.to_numpy(dtype=np.float64, na_value=np.nan)  # type: ignore[union-attr]
+            values = values.to_numpy(dtype=np.float64, na_value=np.nan)
         column = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise DataError(f"The {name} must be numbers. Convert or remove the values that are text.") from None

@@ -67,7 +67,7 @@ class Screen:
             gradient[self._own] += slope
             information[self._own, self._own] += self._within
             return newton.Point(
-                self._loglik + gain + own @ (self._within_gradient + slope) / 2, gradient, information
+                self._loglik + gain + float(own @ (self._within_gradient + slope)) / 2, gradient, information
             )
 
         for date in dates:

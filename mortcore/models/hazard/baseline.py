@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcore.arrays import Flags, Floats, Integers
+from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.data.calendar import Calendar
 
 INTERCEPT = "intercept"
@@ -57,7 +57,7 @@ class Baseline:
         """As `matrix`, for a regime and year effect of the caller's choosing."""
         terms = duration_terms(duration)
         late = np.broadcast_to(after, len(terms))[:, None]
-        blocks = [np.ones((len(terms), 1))]
+        blocks: list[Array] = [np.ones((len(terms), 1))]
         blocks += [terms] if self.break_period is None else [terms * ~late, terms * late]
         blocks += [late] if self._shift_names else []
         return np.hstack([*blocks, np.broadcast_to(year_dummies, (len(terms), len(self.year_names)))])

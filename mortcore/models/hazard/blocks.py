@@ -71,13 +71,14 @@ class Plan:
     ) -> "Plan":
         grid = Grid.of(book)
         read = macro_reader(book.macro, grid.every_period)
-        required, gaps = {}, {}
+        required: dict[Factor, None] = {}
+        gaps = {}
         for coding in (*codings, *also):
             for factor in coding.factors:
                 if not is_macro(coding.term, book):
                     required[factor] = None
                 elif (known := factor.known(factor.values(read))) is not None and not known.all():
-                    gaps[factor.term.name] = ~known
+                    gaps[_source(factor)] = ~known
         own = tuple(coding for coding in codings if not is_macro(coding.term, book))
         return cls(grid, sample, event, own, tuple(required), gaps)
 
@@ -108,7 +109,11 @@ class Block:
 def build_block(rows: Rows, plan: Plan) -> Block:
     read = rows.reader()
     values = {factor: factor.values(read) for factor in plan.required}
-    known = {factor.term.name: factor.known(own) for factor, own in values.items()}
+    known: dict[str, Flags] = {}
+    for factor, own in values.items():
+        if (mask := factor.known(own)) is not None:
+            name = _source(factor)
+            known[name] = mask & known[name] if name in known else mask
     for name, gaps in plan.macro_gaps.items():
         known[name] = (~gaps).take(rows.period - plan.grid.first_period)
 
@@ -118,9 +123,8 @@ def build_block(rows: Rows, plan: Plan) -> Block:
     offered, offered_events = int(np.count_nonzero(kept)), int(np.count_nonzero(kept & event))
     missing: Counter[str] = Counter()
     for name, mask in known.items():
-        if mask is not None:
-            missing[name] = offered - int(np.count_nonzero(mask if selected is None else mask & selected))
-            kept &= mask
+        missing[name] = offered - int(np.count_nonzero(mask if selected is None else mask & selected))
+        kept &= mask
 
     index = np.flatnonzero(kept)
     taken: dict[int, Array] = {}  # terms often share a column, such as LTV and its thresholds
@@ -145,6 +149,11 @@ def build_block(rows: Rows, plan: Plan) -> Block:
         offered_events=offered_events,
         missing=+missing,
     )
+
+
+def _source(factor: Factor) -> str:
+    """What is missing when the factor is: its column as lagged and transformed."""
+    return replace(factor.term, threshold=None, indicator=False).name
 
 
 def _stack(columns: list[Array], rows: int, dtype: type) -> Array:

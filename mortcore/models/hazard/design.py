@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from threading import Lock
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -121,7 +122,9 @@ class Design:
 
 def _joined(blocks: Sequence[Block]) -> Block:
     arrays = ("dense", "flags", "cell", "event")
-    joined = {name: np.concatenate([getattr(block, name) for block in blocks], axis=-1) for name in arrays}
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(block, name) for block in blocks], axis=-1) for name in arrays
+    }
     return replace(blocks[0], **joined)
 
 

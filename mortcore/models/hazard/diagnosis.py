@@ -34,8 +34,8 @@ def separated(problem: Problem, solution: newton.Solution) -> Flags:
 
 def collinear_notes(problem: Problem, names: Sequence[str]) -> list[str]:
     """Regress each column that was left out on those kept, to name its partners."""
-    left_out = np.flatnonzero(~problem.to_reported.any(axis=1))
-    if not len(left_out):
+    left_out = np.flatnonzero(~problem.to_reported.any(axis=1)).tolist()
+    if not left_out:
         return []
     design, m = problem.design, problem.basis.shape[1]
     every = replace(

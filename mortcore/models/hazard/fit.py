@@ -108,7 +108,7 @@ def describe(
         regimes=regimes,
         estimate=transform @ theta,
         covariance=transform @ covariance @ transform.T,
-        collinear=~transform.any(axis=1),
+        collinear=np.count_nonzero(transform, axis=1) == 0,
         separated=separated,
         low=low,
         high=high,
@@ -131,6 +131,7 @@ def _regimes(design: Design, baseline: Baseline) -> tuple[Regime, ...]:
                 events=int(design.events[cells].sum()),
                 shortest=int(duration.min()),
                 longest=int(duration.max()),
+                seasoned=int(np.searchsorted(np.cumsum(np.bincount(duration, rows)), 0.99 * rows.sum())),
                 year_shares=tuple((rows @ dummies[cells] / rows.sum()).tolist()),
             )
         )

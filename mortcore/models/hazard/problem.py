@@ -97,7 +97,8 @@ class Problem:
     def positions(self) -> Integers:
         """For each cell column and then each own column, its place among the reported coefficients."""
         at = len(self.baseline.names)
-        shared, own = list(range(at)), []
+        shared = list(range(at))
+        own: list[int] = []
         for coding, macro in zip(self.design.codings, self.design.macro_level, strict=True):
             (shared if macro else own).extend(range(at, at + len(coding.names)))
             at += len(coding.names)

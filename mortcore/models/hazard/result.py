@@ -26,6 +26,7 @@ class Regime:
     events: int
     shortest: int  # duration
     longest: int
+    seasoned: int  # the duration within which 99% of the rows lie; beyond it the baseline is barely seen
     year_shares: tuple[float, ...]  # the mean of each year dummy
 
     def span(self, calendar: Calendar) -> str:

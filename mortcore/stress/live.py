@@ -1,0 +1,97 @@
+"""The loans still at risk when the book ends, with as much of their past as lags need."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Flags, Floats, Integers
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.estimation.coding import Column, column_values, plain_factors
+from mortcore.estimation.terms import Term
+
+
+@dataclass(frozen=True, eq=False)
+class LiveLoans:
+    """The arrays run over loans."""
+
+    rows: Integers  # each loan's last row in the book
+    duration: Integers  # in the book's last period
+    remaining: Floats  # periods to maturity; infinite where unknown or already passed
+    rate: Floats  # a period, as a fraction; 0 where unknown
+    balance: Floats | None
+    past: dict[str, list[Column]]  # for each column, its values 0, 1, 2, … periods before the end
+    filled: Flags  # whether a value that the loan lacked was taken from its nearest period
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def outstanding(self, step: int) -> Floats:
+        """The share of today's balance that is left after `step` more instalments of an annuity."""
+        paid = np.minimum(step, self.remaining)
+        with np.errstate(all="ignore"):
+            growth = np.log1p(self.rate)
+            annuity = 1 - np.expm1(growth * paid) / np.expm1(growth * self.remaining)
+        return np.where(self.rate > 0, annuity, 1 - paid / self.remaining)
+
+
+def live_loans(book: Portfolio, terms: Iterable[Term]) -> LiveLoans:
+    rows, roles = book.live_rows, book.roles
+    if not len(rows):
+        raise ModelError(
+            f"No loan of {book.name} is still at risk in its last period ({book.calendar.label(book.last_period)}), "
+            "so there is nothing to project. Load a book that includes the performing loans."
+        )
+    factors = [f for f in plain_factors(terms) if f.column not in book.macro.columns]
+    past: dict[str, list[Column]] = {}
+    filled = np.zeros(len(rows), bool)
+    for column in dict.fromkeys(factor.column for factor in factors):
+        own = [factor for factor in factors if factor.column == column]
+        # Step 1 looks back `reach` periods, which is reach − 1 before the end.
+        depth = max(1, *(factor.reach for factor in own))
+        past[column], borrowed = _history(book, column, depth, fill=all(f.missing == "drop" for f in own))
+        filled |= borrowed
+
+    def latest(column: str) -> Floats:
+        return np.asarray(_history(book, column, 1, fill=True)[0][0], dtype=np.float64)
+
+    remaining = (
+        np.full(len(rows), np.inf) if book.maturity is None else book.maturity[rows] - book.last_period
+    )
+    unit = book.calendar.per_year * (100 if roles.rate_unit == "percent" else 1)
+    return LiveLoans(
+        rows=rows,
+        duration=book.duration[rows],
+        remaining=np.where(remaining > 0, remaining, np.inf),
+        rate=np.maximum(np.nan_to_num(latest(roles.rate)), 0) / unit if roles.rate else np.zeros(len(rows)),
+        balance=latest(roles.balance) if roles.balance else None,
+        past=past,
+        filled=filled,
+    )
+
+
+def _history(book: Portfolio, column: str, depth: int, fill: bool) -> tuple[list[Column], Flags]:
+    """With `fill`, an absent value is the loan's last known one before it, or else its first known one."""
+    last = book.live_rows
+    first = book.bounds[book.loan[last]]
+    values = column_values(book.frame[column])
+    known = np.flatnonzero(values.codes >= 0 if isinstance(values, pd.Categorical) else np.isfinite(values))
+    known = np.concatenate([[-1], known, [book.n_rows]])
+    history: list[Column] = []
+    borrowed, row = np.zeros(len(last), bool), last
+    for back in range(depth):
+        wanted = book.last_period - back
+        row = np.where((row > first) & (book.period[row] > wanted), row - 1, row)
+        place = np.searchsorted(known, row, side="right") - 1
+        source = np.where(known[place] >= first, known[place], known[place + 1])
+        exact = (source == row) & (book.period[row] == wanted)
+        usable = source <= last if fill else exact
+        borrowed |= usable & ~exact
+        source = np.where(usable, source, -1)
+        if isinstance(values, pd.Categorical):
+            history.append(values.take(source, allow_fill=True))
+        else:
+            history.append(np.where(usable, values[source], np.nan))
+    return history, borrowed

@@ -1,0 +1,199 @@
+"""The analyst's choices for the hazard model, and the fit that follows from them."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from mortcore.data.portfolio import Portfolio
+from mortcore.estimation.links import Link
+from mortcore.estimation.terms import Term
+from mortcore.models.breaks.search import BreakScan, scan_breaks
+from mortcore.models.hazard.fit import fit_hazard
+from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample
+from mortcore.study.portfolio import PortfolioSettings
+from mortcore.study.workspace import Workspace
+
+# The paper's choices.
+_LAG_MONTHS = 3
+_AGE_BANDS = (30.0, 40.0, 50.0)
+_HIGH_LTV, _LOW_LTV = 120, 90
+# What the first fit takes on. The analyst can add the rest.
+_MOST_LEVELS = 12
+_MOST_BLANK = 0.2
+_MOST_DRIVERS = 25
+
+
+@dataclass(frozen=True)
+class HazardSettings:
+    link: Link = "logit"
+    year_dummies: bool = True
+    policy_dummies: bool = True
+    drivers: tuple[str, ...] = ()
+    behavioural_lag: int = 0
+    macro_lag: int = 0
+    macro_difference: int = 0  # periods; 0 uses levels
+    added: tuple[Term, ...] = ()  # thresholds, bands and interactions; bands replace their column
+    break_mode: Literal["none", "chosen", "estimated"] = "none"
+    break_at: str | None = None  # when chosen
+    intercept_shift: bool = False
+    trim: float = 0.15
+    step: int = 1
+    errors: Errors = "model"
+
+    @classmethod
+    def propose(cls, book: Portfolio) -> Self:
+        """The paper's specification, as far as the book has the columns, periods and defaults for it."""
+        periods = book.last_period - book.first_period + 1
+        lag = (
+            book.calendar.periods_in(_LAG_MONTHS)
+            if periods >= 4 * book.calendar.periods_in(_LAG_MONTHS)
+            else 0
+        )
+        drivers = tuple(column for column in driver_choices(book) if _suits_a_first_fit(book, column))[
+            :_MOST_DRIVERS
+        ]
+        years = np.unique(book.calendar.year(np.arange(book.first_period, book.last_period + 1)))
+        years_with_defaults = np.unique(book.calendar.year(book.period[book.default]))
+        return cls(
+            # In a yearly book they would leave nothing for the macro series to explain.
+            year_dummies=book.calendar.per_year > 1 and 1 < len(years) == len(years_with_defaults),
+            drivers=drivers,
+            behavioural_lag=lag,
+            macro_lag=lag,
+            macro_difference=lag,
+            added=tuple(
+                Term(column, bands=_AGE_BANDS) for column in drivers if _is_borrower_age(book, column)
+            ),
+            break_mode="estimated" if periods >= 10 and book.n_defaults >= 100 else "none",
+        )
+
+    def term(self, book: Portfolio, column: str) -> Term:
+        """The column with the lag and difference that go with its role."""
+        if column in book.roles.macro:
+            change = (
+                {"transform": "difference", "span": self.macro_difference} if self.macro_difference else {}
+            )
+            return Term(column, self.macro_lag, **change)  # type: ignore[arg-type]
+        return Term(column, self.behavioural_lag if column in book.roles.behavioural else 0)
+
+    def policy_terms(self, book: Portfolio) -> tuple[Term, ...]:
+        """Those of the paper's four that the book has the columns for."""
+        roles = book.roles
+        terms = [Term(column) for column in (roles.redefault, roles.moratorium) if column]
+        if roles.ltv:
+            ltv, unit = self.term(book, roles.ltv), 1 if roles.ltv_unit == "percent" else 100
+            terms.insert(0, replace(ltv, threshold=_HIGH_LTV / unit))
+            if roles.moratorium:
+                low = replace(ltv, threshold=_LOW_LTV / unit, side="below")
+                terms.append(Term(roles.moratorium, interaction=low))
+        return tuple(terms)
+
+    def added_term(self, book: Portfolio, term: Term) -> Term:
+        """An added term with each column at the lag of its role."""
+        first, *second = (replace(factor, lag=self.term(book, factor.column).lag) for factor in term.factors)
+        return replace(first, interaction=second[0]) if second else first
+
+    def spec(self, book: Portfolio, blanks_as_category: tuple[str, ...] = ()) -> HazardSpec:
+        """The specification, less its break date."""
+        added = [self.added_term(book, term) for term in self.added]
+        grouped = {
+            t.column: t for t in added if t.interaction is None and (t.bands or t.transform == "category")
+        }
+        terms = [grouped.get(c) or self.term(book, c) for c in self.drivers if c not in book.roles.macro]
+        terms += self.policy_terms(book) if self.policy_dummies else ()
+        terms += [grouped.get(c) or self.term(book, c) for c in self.drivers if c in book.roles.macro]
+
+        def with_blanks(term: Term) -> Term:
+            first, *second = (
+                replace(f, missing="category") if f.column in blanks_as_category else f for f in term.factors
+            )
+            return replace(first, interaction=second[0]) if second else first
+
+        shift = self.intercept_shift and self.break_mode != "none"
+        return HazardSpec(
+            [with_blanks(term) for term in (*terms, *added)], self.link, None, self.year_dummies, shift
+        )
+
+
+def driver_choices(book: Portfolio) -> list[str]:
+    """The drivers that can be picked singly; the policy dummies go as a group."""
+    return [
+        column for column in book.roles.drivers if column not in (book.roles.redefault, book.roles.moratorium)
+    ]
+
+
+def is_text(book: Portfolio, column: str) -> bool:
+    return column not in book.macro.columns and isinstance(book.frame[column].dtype, pd.CategoricalDtype)
+
+
+def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
+    roles = book.roles
+    if column == roles.balance or (column == roles.house_prices and roles.ltv):  # prices act through LTV
+        return False
+    if column in roles.macro:
+        return bool(
+            book.macro[column].reindex(range(book.first_period, book.last_period + 1)).isna().mean()
+            <= _MOST_BLANK
+        )
+    series = book.frame[column]
+    few_levels = not is_text(book, column) or len(series.cat.categories) <= _MOST_LEVELS
+    return few_levels and bool(series.isna().mean() <= _MOST_BLANK)
+
+
+def _is_borrower_age(book: Portfolio, column: str) -> bool:
+    if (
+        column not in book.roles.application
+        or is_text(book, column)
+        or not re.search(r"(?<![a-z])age\b", column.lower().replace("_", " "))
+    ):
+        return False
+    return bool(
+        16 <= book.frame[column].min() <= _AGE_BANDS[0] and _AGE_BANDS[-1] < book.frame[column].max() <= 110
+    )
+
+
+def specification(workspace: Workspace, settings: HazardSettings | None = None) -> HazardSpec:
+    settings = settings or workspace.settings(HazardSettings)
+    return settings.spec(workspace.book, workspace.settings(PortfolioSettings).missing_as_category)
+
+
+def break_scan(
+    workspace: Workspace, settings: HazardSettings | None = None, sample: Sample = WHOLE_BOOK
+) -> BreakScan:
+    settings = replace(settings or workspace.settings(HazardSettings), break_mode="estimated")
+    return workspace.compute(_scan, specification(workspace, settings), settings.trim, settings.step, sample)
+
+
+def hazard_fit(
+    workspace: Workspace, settings: HazardSettings | None = None, sample: Sample = WHOLE_BOOK
+) -> HazardFit:
+    """The model that the settings describe. An estimated break is searched for within the sample."""
+    settings = settings or workspace.settings(HazardSettings)
+    spec = specification(workspace, settings)
+    if settings.break_mode == "estimated":
+        scan = break_scan(workspace, settings, sample)
+        if settings.errors == "model":
+            return scan.fit
+        spec = scan.fit.spec
+    elif settings.break_mode == "chosen" and settings.break_at is not None:
+        within = sample.last is None or workspace.book.calendar.number(settings.break_at) <= sample.last
+        spec = replace(spec, break_at=settings.break_at if within else None)
+    return fitted(workspace, spec, settings.errors, sample)
+
+
+def fitted(
+    workspace: Workspace, spec: HazardSpec, errors: Errors = "model", sample: Sample = WHOLE_BOOK
+) -> HazardFit:
+    return workspace.compute(_fit, spec, errors, sample)
+
+
+def _scan(book: Portfolio, spec: HazardSpec, trim: float, step: int, sample: Sample) -> BreakScan:
+    return scan_breaks(book, spec, trim, step=step, sample=sample)
+
+
+def _fit(book: Portfolio, spec: HazardSpec, errors: Errors, sample: Sample) -> HazardFit:
+    return fit_hazard(book, spec, errors, sample=sample)

@@ -1,0 +1,54 @@
+import pytest
+
+import mortcore as mc
+from mortcore.study.hazard import HazardSettings, specification
+from mortcore.study.portfolio import PortfolioSettings
+from mortcore.study.workspace import Workspace
+from tests.books import load, panel
+from tests.pages.visit import labelled, metric, minimal_book, rerun, visit
+
+
+@pytest.mark.parametrize("page", ["hazard", "validation", "scenarios"])
+def test_pages_open_with_a_result(page, small_book):
+    for book in (small_book, minimal_book()):
+        app = visit(page, book)
+        assert not app.error
+        assert app.metric
+
+
+def test_the_page_shows_the_fit_that_its_controls_describe():
+    workspace = Workspace(load(panel(1, 800)))
+    workspace.choose(
+        HazardSettings, drivers=("x", "macro"), break_mode="chosen", break_at="12", macro_difference=0
+    )
+    app = visit("hazard", workspace)
+    labelled(app.toggle, "Year dummies").set_value(False)
+    labelled(app.selectbox, "Add a term").set_value("Bands")
+    labelled(rerun(app).selectbox, "Column").set_value("x")
+    labelled(app.text_input, "Cut points").set_value("-1; 0.5")
+    labelled(app.button, "Add").click()
+    spec = mc.HazardSpec([mc.Term("x", 1, bands=[-1, 0.5]), mc.Term("macro", 1)], break_at=12)
+    assert metric(rerun(app), "Log-likelihood") == f"{mc.fit_hazard(workspace.book, spec).loglik:,.1f}"
+
+
+def test_bad_cut_points_are_explained_and_change_nothing(small_book):
+    app = visit("hazard", small_book)
+    before = metric(app, "AIC")
+    labelled(app.selectbox, "Add a term").set_value("Bands")
+    labelled(rerun(app).text_input, "Cut points").set_value("low; high")
+    labelled(app.button, "Add").click()
+    assert "cut points" in rerun(app).error[0].value
+    assert metric(app, "AIC") == before
+
+
+def test_the_missing_category_reaches_the_model():
+    frame = panel()
+    workspace = Workspace(load(frame.assign(flag=frame.flag.mask(frame.loan % 8 == 0))))
+    workspace.choose(PortfolioSettings, missing_as_category=("flag",))
+    assert "flag: missing" in mc.fit_hazard(workspace.book, specification(workspace)).names
+
+
+def test_policy_thresholds_follow_the_unit_of_ltv():
+    frame = panel()
+    book = load(frame.assign(ltv=0.8 + frame.x / 10))
+    assert [term.threshold for term in HazardSettings.propose(book).policy_terms(book)] == [1.2]
