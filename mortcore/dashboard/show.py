@@ -1,7 +1,7 @@
 """Findings, figures, charts and tables, drawn the same way on every page."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -81,6 +81,21 @@ def mendable() -> Iterator[None]:
         yield
     except MortcoreError as error:
         st.error(plain(error), icon=":material/error:")
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar for long work, which reports the share done. Call it from the page's own thread."""
+    slot = st.empty()
+    slot.progress(0.0, label)
+
+    def report(share: float) -> None:
+        slot.progress(min(share, 1.0), label)
+
+    try:
+        yield report
+    finally:
+        slot.empty()
 
 
 def chart(fig: go.Figure, name: str) -> None:
