@@ -1,9 +1,9 @@
-"""Hazard model: the controls beside the baseline hazards, then the coefficients."""
+"""Hazard model: the controls beside the baseline hazards, then the coefficients and comparisons."""
 
 import streamlit as st
 
 from mortcore.charts import hazard as charts
-from mortcore.dashboard import controls, hazard_controls, show
+from mortcore.dashboard import controls, hazard_controls, hazard_tabs, show
 from mortcore.dashboard.shell import start_page
 from mortcore.study import hazard_view
 from mortcore.study.hazard import HazardSettings, hazard_fit
@@ -25,7 +25,12 @@ with results:
         show.chart(charts.baselines(fit, view.curves), "Baseline hazards")
         show.remarks([view.reference, " ".join([hazard_view.fit_summary(fit), *fit.remarks])])
 
-tabs = controls.tabs("hazard", ["Coefficients", "Reference loan"])
+further = {
+    "Survival": hazard_tabs.survival,
+    "Compare specifications": hazard_tabs.specifications,
+    "Champion": hazard_tabs.champion,
+}
+tabs = controls.tabs("hazard", ["Coefficients", "Reference loan", *further])
 if tabs["Coefficients"].open:
     with tabs["Coefficients"]:
         ratio = hazard_view.ratio_name(fit.spec.link)
@@ -51,6 +56,10 @@ if tabs["Reference loan"].open:
         with show.mendable():
             curves = hazard_view.baseline_view(workspace, fit).curves
             show.download(curves, "Baseline hazards", "Download the curves")
+for title, draw in further.items():
+    if tabs[title].open:
+        with tabs[title], show.mendable():
+            draw(workspace)
 
 show.method(
     """
@@ -63,5 +72,7 @@ Each curve is drawn only over the ages that its regime observed, with a pointwis
 over the oldest 1% of a regime's rows, where it may run off the chart. The reference loan has each driver's
 median, or its most frequent category, until you change it. Year dummies can take up part of a break, so each
 regime is drawn with the average year effect of its own rows.
+
+Survival is the product of one less each period's chance of default, and cumulative default is one less survival.
 """
 )

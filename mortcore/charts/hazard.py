@@ -36,3 +36,39 @@ def baselines(fit: HazardFit, curves: pd.DataFrame) -> go.Figure:
             bands = {"customdata": part[["lower", "upper"]], "hovertemplate": hover}
             theme.add_line(fig, part.duration, part.hazard, name, colour, dash, **bands, **style)
     return fig.update_layout(hovermode="x unified", showlegend=True, yaxis_range=[0, 1.05 * top])
+
+
+def overlaid(fits: dict[str, HazardFit], curves: dict[str, pd.DataFrame]) -> go.Figure:
+    """The champion's baselines in grey behind the current model's, over the ages well observed."""
+    unit = fits["Current"].calendar.unit
+    fig = theme.figure(f"Loan age ({unit}s)", f"Reference loan's chance of default in a {unit}", rates="y")
+    for model, fit in fits.items():
+        for regime in fit.regimes:
+            curve = curves[model]
+            curve = curve[(curve.regime == regime.name) & (curve.duration <= regime.seasoned)]
+            colour, dash = REGIME_STYLE[regime.name]
+            colour, width = (theme.faded(theme.REFERENCE, 0.6), 6) if model == "Champion" else (colour, 2.5)
+            name = model if regime.name == "all" else f"{model}, {regime.name} its break"
+            theme.add_line(fig, curve.duration, curve.hazard, name, colour, dash, width=width)
+    return fig.update_layout(hovermode="x unified", showlegend=True)
+
+
+def survival(fit: HazardFit, curves: pd.DataFrame, shown: str) -> go.Figure:
+    """`shown` is "default" or "survival". The line thins where the hazard is held flat."""
+    title = "Chance of no default so far" if shown == "survival" else "Chance of default so far"
+    fig = theme.figure(f"Loan age ({fit.calendar.unit}s)", title, rates="y")
+    if shown == "survival":
+        curves = curves.assign(lower=1 - curves.upper, upper=1 - curves.lower)
+        fig.update_yaxes(rangemode="normal")
+    hover = "%{y:.2%} (%{customdata[0]:.2%} to %{customdata[1]:.2%})"
+    for regime in fit.regimes:
+        curve, name = curves[curves.regime == regime.name], regime_name(fit, regime)
+        if len(curve):
+            style = REGIME_STYLE[regime.name]
+            theme.add_band(fig, curve.duration, curve.lower, curve.upper, name, style[0])
+            bands = {"customdata": curve[["lower", "upper"]], "hovertemplate": hover}
+            theme.add_line(
+                fig, curve.duration, curve[shown], name, *style, width=1, showlegend=False, **bands
+            )
+            theme.add_line(fig, curve.duration, curve[shown].mask(curve.held), name, *style, hoverinfo="skip")
+    return fig.update_layout(hovermode="x unified", showlegend=True)

@@ -56,11 +56,11 @@ def baseline_view(workspace: Workspace, fit: HazardFit) -> BaselineView:
     year = workspace.settings(ReferenceLoan).year
     year = year if year in fit.baseline.years else "average"
     curves = baseline_hazards(fit, profile, year)
-    finding = _finding(fit, curves, profile, year, workspace.compute(_median_duration))
+    finding = _finding(fit, curves, profile, year, workspace.compute(median_duration))
     return BaselineView(curves, profile, year, finding, _reference(fit, profile, year))
 
 
-def _median_duration(book: Portfolio) -> int:
+def median_duration(book: Portfolio) -> int:
     return int(np.searchsorted(np.cumsum(np.bincount(book.duration)), book.n_rows / 2))
 
 
@@ -87,7 +87,7 @@ def _finding(fit: HazardFit, curves: pd.DataFrame, profile: Profile, year: YearE
     )
 
 
-def _reference(fit: HazardFit, profile: Profile, year: YearEffect) -> str:
+def held_values(fit: HazardFit, profile: Profile, year: YearEffect) -> str:
     levels = level_columns(fit)
     parts = [f"{column} {level_label(profile[column])}" for column in levels]
     if steady := [column for column in profile if column not in levels]:
@@ -95,11 +95,12 @@ def _reference(fit: HazardFit, profile: Profile, year: YearEffect) -> str:
     if fit.baseline.year_names:
         average = "each regime's average year effect" if len(fit.regimes) > 1 else "the average year effect"
         parts.append(average if year == "average" else f"the effect of year {year}")
-    return (
-        f"Reference loan: {'; '.join(parts)}."
-        if parts
-        else "The model has no drivers, so every loan has this hazard."
-    )
+    return "; ".join(parts)
+
+
+def _reference(fit: HazardFit, profile: Profile, year: YearEffect) -> str:
+    held = held_values(fit, profile, year)
+    return f"Reference loan: {held}." if held else "The model has no drivers, so every loan has this hazard."
 
 
 def ratio_name(link: str) -> str:

@@ -52,3 +52,31 @@ def test_policy_thresholds_follow_the_unit_of_ltv():
     frame = panel()
     book = load(frame.assign(ltv=0.8 + frame.x / 10))
     assert [term.threshold for term in HazardSettings.propose(book).policy_terms(book)] == [1.2]
+
+
+def test_the_papers_tables_take_one_click(small_book):
+    for book, fits in ((small_book, 8), (minimal_book(), 4)):
+        app = visit("hazard", book, "Compare specifications")
+        labelled(app.button, "Fit and compare").click()
+        assert not rerun(app, "hazard", "Compare specifications").error
+        assert len(app.dataframe[0].value) == fits
+
+
+def test_a_champion_is_pinned_compared_and_restored():
+    app = visit("hazard", minimal_book(), "Champion")
+    pinned = metric(app, "AIC")
+    labelled(app.button, "Pin the current model").click()
+    years = labelled(rerun(app, "hazard", "Champion").toggle, "Year dummies")
+    years.set_value(not years.value)
+    assert metric(rerun(app, "hazard", "Champion"), "AIC") != pinned
+    assert any("year dummies" in text.value for text in app.markdown if text.value.startswith("- "))
+    labelled(app.button, "Go back to the champion").click()
+    assert metric(rerun(app, "hazard", "Champion"), "AIC") == pinned
+
+
+def test_an_unknown_loan_id_is_explained(small_book):
+    app = visit("hazard", small_book, "Survival")
+    labelled(app.text_input, "Loan id").set_value("nobody")
+    assert "has no loan" in rerun(app, "hazard", "Survival").error[0].value
+    labelled(app.text_input, "Loan id").set_value(str(small_book.loan_ids[5]))
+    assert not rerun(app, "hazard", "Survival").error

@@ -84,3 +84,33 @@ def break_ratio(fit: HazardFit, profile: Profile, duration: int, year: YearEffec
     half = Z95 * standard_errors(fit, (slope[1] * rows[1] - slope[0] * rows[0])[None, :])[0]
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         return hazard[1] / hazard[0] * np.exp([0, -half, half])
+
+
+def survival_curves(
+    fit: HazardFit, profile: Profile, survived: int, periods: int, year: YearEffect = "average"
+) -> pd.DataFrame:
+    """The chance of default within each of the next `periods`, for a loan that has `survived` so many.
+
+    Outside the ages that a regime observed well its baseline stays flat, and `held` is true. The
+    pointwise 95% band is the delta method on the log of the cumulative hazard, −log S.
+    """
+    durations, curves = survived + 1 + np.arange(periods), []
+    for regime in fit.regimes:
+        if not regime.events:
+            continue
+        observed = np.clip(durations, regime.shortest, regime.seasoned)
+        rows = profile_rows(fit, profile, regime, observed, year)
+        eta = rows @ fit.estimate
+        slope = -links.residual(eta, np.zeros(periods, bool), fit.spec.link)  # of −log(1 − P) in η
+        total = np.cumsum(np.logaddexp(0, eta) if fit.spec.link == "logit" else slope)
+        total = np.maximum(total, np.finfo(float).tiny)
+        half = Z95 * standard_errors(fit, np.cumsum(slope[:, None] * rows, axis=0) / total[:, None])
+        bands = {"default": 0, "lower": -half, "upper": half}
+        curve = {name: links.probability(np.log(total) + shift, "cloglog") for name, shift in bands.items()}
+        curve |= {"survival": np.exp(-total), "hazard": links.probability(eta, fit.spec.link)}
+        curves.append(
+            pd.DataFrame(
+                {"regime": regime.name, "duration": durations, **curve, "held": observed != durations}
+            )
+        )
+    return pd.concat(curves, ignore_index=True)
