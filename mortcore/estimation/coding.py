@@ -85,7 +85,7 @@ class Factor:
         if self.levels and not self.cuts:
             values = values if isinstance(values, pd.Categorical) else pd.Categorical(values)
             position = {level: i for i, level in enumerate(self.levels)}
-            lookup = [position.get(level_label(value), _UNSEEN) for value in values.categories]
+            lookup = [position.get(level_label(value), _UNSEEN) for value in values.categories.tolist()]
             return np.array([*lookup, _BLANK], dtype=np.int16).take(values.codes)
         if isinstance(values, pd.Categorical):
             raise ModelError(
@@ -179,8 +179,9 @@ def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Su
     if isinstance(values, pd.Categorical):
         counts = np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)
         levels: Counter[str] = Counter()
-        for position in np.flatnonzero(counts[1:]):
-            levels[level_label(values.categories[position])] += int(counts[position + 1])
+        for level, seen in zip(values.categories.tolist(), counts[1:].tolist(), strict=True):
+            if seen:
+                levels[level_label(level)] += seen
         return Survey(levels, None, bool(counts[0]), values.categories.dtype.kind in "biuf")
     finite = np.isfinite(values)
     return Survey(

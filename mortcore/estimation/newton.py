@@ -28,6 +28,7 @@ class Solution:
     iterations: int
     converged: bool
     drift: Floats | None = None  # under separation, the step that would go on for ever
+    information: Floats | None = None  # the expected information there, if it came free
 
 
 def maximise(

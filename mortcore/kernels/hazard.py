@@ -2,7 +2,7 @@
 
 A row's linear predictor is its cell's part plus its own columns' part. Its own columns come in two
 arrays of shape (columns, rows): `dense` in floats, centred as they are read, and `flags` in single
-bytes. Rows are taken a strip at a time, short enough to stay in the first-level cache.
+bytes. Rows are taken a strip at a time, short enough to stay in cache.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.kernels.compile import kernel, vector_kernel
 from mortcore.kernels.exp import LIMIT, exp_into
+from mortcore.kernels.simd import LANES, add_product, aligned_zeros
 
 LOGIT, CLOGLOG = 0, 1
 # What weights the cross-products: the observed or expected information, the squared residual, the
@@ -20,7 +21,7 @@ OBSERVED, EXPECTED, SQUARED, RESIDUAL, UNIT = range(5)
 # The first columns of the sums by cell; weight times each own column follows.
 WEIGHT, SCORE, OWN = range(3)
 
-STRIP = 256
+STRIP = 512
 PADDED = STRIP + 8  # rows of a power-of-two length would all fall in the same cache sets
 
 
@@ -98,24 +99,56 @@ def _cloglog_expected(eta: Floats, size: int, w: Floats, u: Floats) -> None:
 
 @vector_kernel
 def add_products(z: Floats, w: Floats, size: int, out: Floats) -> None:
-    """out += z diag(w) z′ on and below the diagonal, in 4 × 4 tiles that stay in registers."""
-    for a in range(0, len(z), 4):
+    """out += z diag(w) z′ on and below the diagonal, in tiles whose sums stay in registers."""
+    whole = len(z) // 4 * 4
+    for a in range(0, whole, 4):
         a0, a1, a2, a3 = z[a], z[a + 1], z[a + 2], z[a + 3]
         for b in range(0, a + 1, 4):
             b0, b1, b2, b3 = z[b], z[b + 1], z[b + 2], z[b + 3]
             s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
             s20 = s21 = s22 = s23 = s30 = s31 = s32 = s33 = 0.0
-            for i in range(size):
-                p, q, u, v = w[i] * a0[i], w[i] * a1[i], w[i] * a2[i], w[i] * a3[i]
-                e, f, g, h = b0[i], b1[i], b2[i], b3[i]
-                s00, s01, s02, s03 = s00 + p * e, s01 + p * f, s02 + p * g, s03 + p * h
-                s10, s11, s12, s13 = s10 + q * e, s11 + q * f, s12 + q * g, s13 + q * h
-                s20, s21, s22, s23 = s20 + u * e, s21 + u * f, s22 + u * g, s23 + u * h
-                s30, s31, s32, s33 = s30 + v * e, s31 + v * f, s32 + v * g, s33 + v * h
+            if b < a:
+                for i in range(size):
+                    p, q, u, v = w[i] * a0[i], w[i] * a1[i], w[i] * a2[i], w[i] * a3[i]
+                    e, f, g, h = b0[i], b1[i], b2[i], b3[i]
+                    s00, s01, s02, s03 = s00 + p * e, s01 + p * f, s02 + p * g, s03 + p * h
+                    s10, s11, s12, s13 = s10 + q * e, s11 + q * f, s12 + q * g, s13 + q * h
+                    s20, s21, s22, s23 = s20 + u * e, s21 + u * f, s22 + u * g, s23 + u * h
+                    s30, s31, s32, s33 = s30 + v * e, s31 + v * f, s32 + v * g, s33 + v * h
+            else:
+                for i in range(size):
+                    e, f, g, h = a0[i], a1[i], a2[i], a3[i]
+                    p, q, u, v = w[i] * e, w[i] * f, w[i] * g, w[i] * h
+                    s00, s10, s11 = s00 + p * e, s10 + q * e, s11 + q * f
+                    s20, s21, s22 = s20 + u * e, s21 + u * f, s22 + u * g
+                    s30, s31, s32, s33 = s30 + v * e, s31 + v * f, s32 + v * g, s33 + v * h
             tile = ((s00, s01, s02, s03), (s10, s11, s12, s13), (s20, s21, s22, s23), (s30, s31, s32, s33))
             for row in range(4):
                 for column in range(4):
                     out[a + row, b + column] += tile[row][column]
+    for a in range(whole, len(z)):
+        for b in range(a + 1):
+            left, right, total = z[a], z[b], 0.0
+            for i in range(size):
+                total += w[i] * left[i] * right[i]
+            out[a, b] += total
+
+
+@vector_kernel
+def _add_by_cell(z: Floats, w: Floats, r: Floats, ones: Floats, cells: Integers, out: Floats) -> None:
+    """A loan's rows lie in consecutive cells, so a run of rows is added a vector at a time."""
+    start, width = 0, out.shape[1]
+    while start < len(cells):
+        first, end = np.int64(cells[start]), start + 1
+        while end < len(cells) and cells[end] == first + end - start:
+            end += 1
+        for i in range(start, end, LANES):
+            at = first + i - start
+            add_product(out, WEIGHT * width + at, w, i, ones, 0, end - i)
+            add_product(out, SCORE * width + at, r, i, ones, 0, end - i)
+            for j in range(len(z)):
+                add_product(out, (OWN + j) * width + at, w, i, z, j * PADDED + i, end - i)
+        start = end
 
 
 @vector_kernel
@@ -132,11 +165,10 @@ def hazard_sums(
 ) -> tuple[float, Floats, Floats, Floats]:
     """The log-likelihood, the own columns' gradient and weighted cross-products, and the sums by cell."""
     k = len(dense) + len(flags)
-    z = np.zeros(((k + 3) // 4 * 4, PADDED))
-    products = np.zeros((len(z), len(z)))
-    gradient = np.zeros(k)
-    by_cell = np.zeros((len(cell_eta), OWN + k))
-    eta, w, r, spare = np.empty(STRIP), np.empty(STRIP), np.empty(STRIP), np.empty(STRIP)
+    z, work = aligned_zeros(k, PADDED), aligned_zeros(4, PADDED)
+    eta, w, r, spare = work[0], work[1], work[2], work[3]
+    products, gradient, ones = np.zeros((k, k)), np.zeros(k), np.ones(LANES)
+    by_cell = np.zeros((OWN + k, len(cell_eta) + LANES))
     loglik = 0.0
     for start in range(0, len(cell), STRIP):
         size = min(STRIP, len(cell) - start)
@@ -160,16 +192,11 @@ def hazard_sums(
                 total += r[i] * column[i]
             gradient[j] += total
         add_products(z, w, size, products)
-        for i in range(size):
-            c, weight = cells[i], w[i]
-            by_cell[c, WEIGHT] += weight
-            by_cell[c, SCORE] += r[i]
-            for j in range(k):
-                by_cell[c, OWN + j] += weight * z[j, i]
+        _add_by_cell(z, w, r, ones, cells, by_cell)
     for a in range(k):
         for b in range(a):
             products[b, a] = products[a, b]
-    return loglik, gradient, products[:k, :k].copy(), by_cell
+    return loglik, gradient, products, by_cell[:, : len(cell_eta)].T
 
 
 @vector_kernel

@@ -101,7 +101,9 @@ class Block:
 
     def thinned(self, step: int) -> "Block":
         """Every event and one in `step` of the other rows."""
-        rows = np.union1d(np.flatnonzero(self.event), np.arange(0, len(self.cell), step))
+        chosen = self.event.copy()
+        chosen[::step] = True
+        rows = np.flatnonzero(chosen)
         dense, flags = self.dense.take(rows, axis=1), self.flags.take(rows, axis=1)
         return replace(self, dense=dense, flags=flags, cell=self.cell[rows], event=self.event[rows])
 

@@ -37,7 +37,7 @@ from mortcore.models.hazard.blocks import Block, Plan, build_block
 from mortcore.models.hazard.rows import Rows, check_columns, is_macro, macro_reader, partition
 from mortcore.models.hazard.spec import Event, Sample
 
-_PILOT_FROM = 100_000  # rows; below this a full pass costs less than thinning the book
+LARGE = 100_000  # rows; below this, passes are too cheap to be worth saving
 _PILOT_RATIO = 10  # other rows for each event
 
 
@@ -115,7 +115,7 @@ class Design:
     def pilot(self) -> "tuple[Design, int] | None":
         """For a first guess on a large book: all the events, and one in so many of the other rows."""
         step = min(self.n_rows // max(_PILOT_RATIO * self.n_events, 30_000), 64)
-        if self.n_rows < _PILOT_FROM or step < 3:
+        if self.n_rows < LARGE or step < 3:
             return None
         return replace(self, blocks=Partitions([_joined(self.blocks.collect(Block.thinned, step))])), step
 

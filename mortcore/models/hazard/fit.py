@@ -10,6 +10,7 @@ from mortcore.arrays import Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
+from mortcore.estimation.partitions import serial_algebra
 from mortcore.estimation.terms import as_terms
 from mortcore.kernels.hazard import EXPECTED
 from mortcore.models.hazard import diagnosis
@@ -21,6 +22,7 @@ from mortcore.models.hazard.result import HazardFit, Regime
 from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample, require
 
 
+@serial_algebra()
 def fit_hazard(
     book: Portfolio, spec: HazardSpec, errors: Errors = "model", *, sample: Sample = WHOLE_BOOK
 ) -> HazardFit:
@@ -80,8 +82,10 @@ def describe(
     names = (*problem.baseline.names, *(name for coding in design.codings for name in coding.names))
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise ModelError(f"Two terms are both called '{repeated[0]}'. Remove one, or rename the column.")
-    top = problem.evaluate(theta, EXPECTED)
-    covariance, clusters = sandwich(problem, theta, newton.inverse(top.information), errors)
+    information = solution.information
+    if information is None:
+        information = problem.evaluate(theta, EXPECTED).information
+    covariance, clusters = sandwich(problem, theta, newton.inverse(information), errors)
     regimes = _regimes(design, problem.baseline)
     separated = diagnosis.separated(problem, solution)
     runaway = [name for name, flag in zip(names, separated, strict=True) if flag]
@@ -90,7 +94,7 @@ def describe(
     return HazardFit(
         spec=spec,
         errors=errors,
-        loglik=top.value,
+        loglik=solution.value,
         n_rows=design.n_rows,
         n_events=design.n_events,
         n_loans=design.n_loans,

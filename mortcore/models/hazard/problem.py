@@ -11,7 +11,7 @@ from mortcore.estimation.collinearity import independent_columns, orthonormalise
 from mortcore.estimation.links import Link
 from mortcore.kernels import hazard as kernels
 from mortcore.models.hazard.baseline import Baseline
-from mortcore.models.hazard.design import Design, Sums
+from mortcore.models.hazard.design import LARGE, Design, Sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,21 @@ class Problem:
 
     def solve(self, start: Floats | None = None) -> newton.Solution:
         start = self.first_guess() if start is None else start
-        return newton.maximise(self.evaluate, start, gram=self.gram)
+        if self.design.n_rows < LARGE:
+            return newton.maximise(self.evaluate, start, gram=self.gram)
+        # Passes are dear, so the one that confirms the top also gives the information for the errors.
+        near = newton.maximise(self.evaluate, start, gram=self.gram, tolerance=0.01)
+        if near.drift is not None or not near.converged:
+            return near
+        top = self.evaluate(near.estimate, kernels.EXPECTED)
+        step = newton.inverse(top.information) @ top.gradient
+        decrement, mean_square_move = step @ top.gradient, step @ self.gram @ step / self.design.n_rows
+        if decrement < 100 * newton.TOLERANCE and mean_square_move < 1e-12:
+            value = top.value + float(decrement) / 2
+            return newton.Solution(
+                near.estimate + step, value, near.iterations + 1, True, None, top.information
+            )
+        return newton.maximise(self.evaluate, near.estimate + step * (decrement < 1), gram=self.gram)
 
     @cached_property
     def positions(self) -> Integers:

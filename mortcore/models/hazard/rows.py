@@ -1,7 +1,7 @@
 """A book cut into runs of whole loans, each able to read its own columns at any lag."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -27,6 +27,7 @@ class Rows:
     book: Portfolio
     loans: slice
     span: slice
+    columns: dict[str, Column] = field(default_factory=dict)  # whole columns, shared by the partitions
 
     @property
     def period(self) -> Integers:
@@ -56,7 +57,9 @@ class Rows:
         def look_up(column: str, lag: int) -> Column:
             if column in self.book.macro.columns:
                 return macro_values(self.book.macro, column, self.period - lag)
-            values = column_values(self.book.frame[column].iloc[self.span])
+            if column not in self.columns:
+                self.columns[column] = column_values(self.book.frame[column])
+            values = self.columns[column][self.span]
             if not lag:
                 return values
             if lag not in sources:
@@ -89,9 +92,9 @@ class Rows:
 def partition(book: Portfolio) -> Partitions[Rows]:
     parts = max(round(book.n_rows / _ROWS / 2) * 2, min(4, book.n_rows // _FEWEST_ROWS), 1)
     cuts = np.unique(np.searchsorted(book.bounds, np.linspace(0, book.n_rows, parts + 1))).tolist()
-    return Partitions(
-        [Rows(book, slice(a, b), slice(int(book.bounds[a]), int(book.bounds[b]))) for a, b in pairwise(cuts)]
-    )
+    columns: dict[str, Column] = {}
+    spans = [(slice(a, b), slice(int(book.bounds[a]), int(book.bounds[b]))) for a, b in pairwise(cuts)]
+    return Partitions([Rows(book, loans, span, columns) for loans, span in spans])
 
 
 def loan_lottery(ids: pd.Index, seed: int) -> Floats:

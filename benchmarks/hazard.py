@@ -1,0 +1,180 @@
+"""The hazard core beside glum and statsmodels, and how it grows with the book."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+
+import glum
+import numpy as np
+import statsmodels.api as sm
+
+import mortcore as mc
+from benchmarks.measure import added_memory, machine, publish, seconds, table, timed
+from mortcore.arrays import Floats
+from mortcore.data.portfolio import Portfolio
+from mortcore.data.simulate import simulated_portfolio
+from mortcore.estimation import links
+from mortcore.estimation.coding import design_matrix
+from mortcore.estimation.links import LINKS, Link
+from mortcore.models.hazard.blocks import Block
+from mortcore.models.hazard.design import design_for, forget_designs
+from mortcore.models.hazard.problem import Problem
+from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.rows import Rows
+from mortcore.models.hazard.spec import WHOLE_BOOK, HazardSpec
+from mortcore.study.hazard import HazardSettings
+
+LOANS = 85_230
+
+
+def paper_spec(book: Portfolio, link: Link = "logit") -> HazardSpec:
+    return replace(HazardSettings.propose(book).spec(book), link=link, break_at="2012-01")
+
+
+def ready_matrix(book: Portfolio, fit: HazardFit) -> tuple[Floats, Floats]:
+    """The peers' input: every column but the intercept, standardised, on the rows that the fit used."""
+    read = Rows(book, slice(0, book.n_loans), slice(0, book.n_rows)).reader()
+    baseline = fit.baseline.matrix(book.period, book.duration)[:, 1:]
+    matrix = np.hstack([baseline, design_matrix(fit.codings, read, book.n_rows)])
+    known = np.isfinite(matrix).all(axis=1)
+    matrix = matrix[known]
+    matrix -= matrix.mean(axis=0)
+    matrix /= matrix.std(axis=0)
+    return np.asfortranarray(matrix), book.default[known].astype(float)
+
+
+def loglik(eta: Floats, y: Floats, link: Link) -> float:
+    p = links.probability(eta, link)
+    return float(np.where(y == 1, np.log(p), np.log1p(-p)).sum())
+
+
+def fit_glum(matrix: Floats, y: Floats, link: Link) -> tuple[float, float]:
+    model = glum.GeneralizedLinearRegressor(family="binomial", link=link, alpha=0, gradient_tol=1e-7)
+    time, _ = timed(lambda: model.fit(matrix, y))
+    return time, loglik(model.linear_predictor(matrix), y, link)
+
+
+def fit_statsmodels(matrix: Floats, y: Floats, link: Link) -> tuple[float, float]:
+    family = sm.families.Binomial(
+        {"logit": sm.families.links.Logit, "cloglog": sm.families.links.CLogLog}[link]()
+    )
+    with_intercept = sm.add_constant(matrix)
+    time, result = timed(lambda: sm.GLM(y, with_intercept, family).fit(), 1)
+    return time, result.llf
+
+
+def first_fit(book: Portfolio, spec: HazardSpec) -> tuple[float, HazardFit]:
+    return timed(lambda: mc.fit_hazard(book, spec), 5, before=lambda: forget_designs(book))
+
+
+def gap(ours: float, theirs: float) -> str:
+    assert abs(ours / theirs - 1) < 1e-8, f"The log-likelihoods differ: {ours} and {theirs}"
+    return f"{abs(ours / theirs - 1):.0e}"
+
+
+def beside_glum(book: Portfolio, link: Link) -> dict[str, str]:
+    spec = paper_spec(book, link)
+    first, fit = first_fit(book, spec)
+    peer, peer_loglik = fit_glum(*ready_matrix(book, fit), link)
+
+    def beside(time: float) -> str:
+        return f"{seconds(time)}, **{peer / time:.1f}×**"
+
+    def refit(**earlier: object) -> str:
+        before = replace(spec, **earlier)
+        return beside(timed(lambda: mc.fit_hazard(book, spec), 5, lambda: mc.fit_hazard(book, before))[0])
+
+    search, scan = timed(lambda: mc.scan_breaks(book, spec, trim=0), 3, lambda: forget_designs(book))
+    assert str(scan.best) == "2012-01"
+    return {
+        f"glum on a ready matrix, {fit.n_rows:,} × {fit.n_parameters}": seconds(peer),
+        "First fit, terms built and nothing cached": beside(first),
+        "Refit after changing the link": refit(link=LINKS[1 - LINKS.index(link)]),
+        "Refit after turning on year dummies": refit(year_dummies=False),
+        "Refit after moving the break": refit(break_at="2011-01"),
+        f"Search over all {len(scan.profile)} dates, nothing cached": beside(search),
+        "Log-likelihood, relative to glum's": gap(fit.loglik, peer_loglik),
+    }
+
+
+def beside_statsmodels(book: Portfolio, link: Link) -> dict[str, str]:
+    first, fit = first_fit(book, paper_spec(book, link))
+    peer, peer_loglik = fit_statsmodels(*ready_matrix(book, fit), link)
+    return {
+        f"statsmodels on a tenth, {fit.n_rows:,} rows": seconds(peer),
+        "First fit on that tenth": f"{seconds(first)}, **{peer / first:.0f}×**",
+        "Log-likelihood, relative to statsmodels'": gap(fit.loglik, peer_loglik),
+    }
+
+
+def plain_read(block: Block) -> float:
+    """Touch every byte that a pass reads, as fast as NumPy can."""
+    return float(block.dense.max() + block.flags.max() + block.cell.max() + block.event.view(np.uint8).max())
+
+
+def one_pass(book: Portfolio) -> str:
+    spec = paper_spec(book)
+    fit = mc.fit_hazard(book, spec)
+    design = design_for(book, spec.terms, WHOLE_BOOK)
+    problem = Problem.of(design, fit.baseline, "logit")
+    theta = problem.solve().estimate
+    ours, read = (
+        timed(lambda: problem.sums(theta), 9)[0],
+        timed(lambda: design.blocks.total(plain_read), 9)[0],
+    )
+    return (
+        f"One pass (log-likelihood, gradient and Hessian) takes {ours * 1000:.0f} ms, {ours / read:.1f} times one "
+        f"plain read of the same columns on the same threads ({read * 1000:.0f} ms)."
+    )
+
+
+def growth(loans: int) -> list[str]:
+    book = simulated_portfolio(loans)
+    spec = paper_spec(book)
+    memory, _ = added_memory(lambda: mc.fit_hazard(book, spec))
+    time, millions = first_fit(book, spec)[0], book.n_rows / 1e6
+    return [
+        f"{book.n_rows:,}",
+        seconds(time),
+        seconds(time / millions),
+        f"{memory:,.0f} MB",
+        f"{memory / millions:.0f} MB",
+    ]
+
+
+def compilation() -> str:
+    """A new process's first search, with an empty compilation cache and then with that cache filled."""
+    script = (
+        "import time, mortcore as mc; from mortcore.data.simulate import simulated_portfolio;"
+        "book, scan = simulated_portfolio(500), mc.scan_breaks; start = time.perf_counter();"
+        "scan(book, mc.HazardSpec([mc.Term('ltv', lag=3)]), step=12); print(time.perf_counter() - start)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        cold, warm = (
+            float(subprocess.check_output([sys.executable, "-c", script], env=environment)) for _ in "12"
+        )
+    return f"Compiling the kernels takes {cold - warm:.1f} s once after installation, and loading them at most {warm:.1f} s a start."
+
+
+def main() -> None:
+    book, tenth = simulated_portfolio(LOANS), simulated_portfolio(LOANS // 10)
+    mc.scan_breaks(tenth, paper_spec(tenth))  # compiles
+    columns = [beside_glum(book, link) | beside_statsmodels(tenth, link) for link in LINKS]
+    passes = one_pass(book)
+    del book, tenth
+    publish(
+        "hazard",
+        table(["", *LINKS], [[row, *(column[row] for column in columns)] for row in columns[0]]),
+        table(
+            ["Rows", "First fit", "for a million rows", "Peak memory added", "for a million rows"],
+            [growth(loans) for loans in (LOANS // 10, LOANS, 5 * LOANS)],
+        ),
+        f"{passes} {compilation()} {machine('glum', 'statsmodels')}",
+    )
+
+
+if __name__ == "__main__":
+    main()
