@@ -5,20 +5,15 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, Generic, TypeVar
-
-from threadpoolctl import ThreadpoolController
 
 P = TypeVar("P")
 R = TypeVar("R")
 
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _worker = threading.local()
-_fits: list[Any] = []
-_fits_lock = threading.Lock()
 
 
 def _start_pool() -> None:
@@ -39,25 +34,6 @@ def in_threads(function: Callable[[P], R], items: Iterable[P]) -> Iterator[R]:
     if len(items) == 1 or getattr(_worker, "inside", False):
         return map(function, items)
     return _pool.map(function, items)
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def serial_algebra() -> Iterator[None]:
-    """Keep BLAS to one thread while any fit runs. On small matrices its threads only spin against ours."""
-    with _fits_lock:
-        _fits.append(_fits[0] if _fits else _libraries().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _fits_lock:
-            limit = _fits.pop()
-            if not _fits:
-                limit.restore_original_limits()
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from mortcore.arrays import Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
-from mortcore.estimation.partitions import serial_algebra
+from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.terms import as_terms
 from mortcore.kernels.hazard import EXPECTED
 from mortcore.models.hazard import diagnosis
