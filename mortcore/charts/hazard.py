@@ -67,8 +67,17 @@ def survival(fit: HazardFit, curves: pd.DataFrame, shown: str) -> go.Figure:
             style = REGIME_STYLE[regime.name]
             theme.add_band(fig, curve.duration, curve.lower, curve.upper, name, style[0])
             bands = {"customdata": curve[["lower", "upper"]], "hovertemplate": hover}
+            # A thin stretch starts one point early and ends one late, to join the rest.
+            thin = curve.held | curve.held.shift(1, fill_value=False) | curve.held.shift(-1, fill_value=False)
+            theme.add_line(fig, curve.duration, curve[shown].mask(curve.held), name, *style, **bands)
             theme.add_line(
-                fig, curve.duration, curve[shown], name, *style, width=1, showlegend=False, **bands
+                fig,
+                curve.duration,
+                curve[shown].where(thin),
+                name,
+                *style,
+                width=1,
+                showlegend=False,
+                **bands,
             )
-            theme.add_line(fig, curve.duration, curve[shown].mask(curve.held), name, *style, hoverinfo="skip")
     return fig.update_layout(hovermode="x unified", showlegend=True)

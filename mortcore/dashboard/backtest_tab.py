@@ -95,11 +95,11 @@ def _tables(view: BacktestView) -> None:
         "defaults": ("Defaults", "count"),
         "coefficients": ("Coefficients", "count"),
         "break_at": "Break",
+        "warnings": ("Warnings", "count"),
+        "decisions": "Decisions",
     }
-    said = {"decisions": "Decisions", "warnings": "Warnings"}
-    show.table(
-        view.windows, "Backtest windows", columns | {c: said[c] for c in said if view.windows[c].any()}
-    )
+    show.table(view.windows, "Backtest windows", columns)
+    show.remarks(view.window_notes)
     with st.expander("Rates by period"):
         columns = {"period": "Period", "rows": ("Loans", "count"), "defaults": ("Defaults", "count")}
         rates = {column: (column.capitalize(), "small rate") for column in view.rates.columns[2:]}

@@ -208,10 +208,12 @@ def _fit_window(
         if schedule.search and schedule.simplify and len(defaults) <= book.calendar.per_year:
             decisions.append("No break: a year or less is too short to search.")
         elif schedule.search:
-            scan = scan_breaks(book, spec, schedule.search[0], step=schedule.search[1], sample=sample)
+            trim, step = schedule.search
+            # Only the winning date is wanted, so even a small book need not refit the others.
+            scan = scan_breaks(book, spec, trim, step=step, method="screen", sample=sample)
             fit = scan.fit
             if len(scan.profile) > 2 and scan.best in (scan.profile.index[0], scan.profile.index[-1]):
-                decisions.append("The break is at the edge of the dates tried.")
+                decisions.append("Break at the edge: a better date may lie outside those tried.")
         elif spec.break_at is not None:
             if first < book.calendar.number(spec.break_at) < first + len(defaults):
                 fit = fit_hazard(book, spec, sample=sample)
@@ -227,8 +229,8 @@ def _fit_window(
     try:
         fit = fit or fit_hazard(book, plain, sample=sample)
     except ModelError as error:
-        return None, (f"No forecast. {error}",)
-    return (fit, tuple(decisions)) if fit.converged else (None, ("No forecast. The fit did not converge.",))
+        return None, (f"No forecast: {error}",)
+    return (fit, tuple(decisions)) if fit.converged else (None, ("No forecast: the fit did not converge.",))
 
 
 def _simplified(
@@ -244,7 +246,7 @@ def _simplified(
         year = book.calendar.year(first + np.arange(periods))
         if periods <= book.calendar.per_year:
             spec = replace(spec, year_dummies=False)
-            decisions.append("No year dummies: a year or less.")
+            decisions.append("No year dummies: the window is a year or less.")
         elif not defaults[year == year[-1]].any():
             # Its effect would be minus infinity, and carried into every forecast.
             spec = replace(spec, year_dummies=False)

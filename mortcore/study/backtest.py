@@ -43,6 +43,7 @@ class BacktestView:
     errors: pd.DataFrame  # the paper's Table 4: a measure in each row, a model in each column
     rates: pd.DataFrame
     windows: pd.DataFrame
+    window_notes: list[str]  # the reasons for its decisions, then each warning in full
     knowledge: str  # what a forecast knows
     warnings: tuple[str, ...]
     remarks: tuple[str, ...]
@@ -93,8 +94,8 @@ def is_quick(workspace: Workspace) -> bool:
     spec, schedule = _request(workspace)
     step = min([schedule.step, *driver_lags(workspace).values()]) if schedule.strict else schedule.step
     origins = (workspace.book.last_period - schedule.first_origin) / max(step, 1)
-    # A small book's time goes on the dates searched, not on its rows.
-    rows = max(workspace.book.n_rows * (4 if schedule.search else 1), 50_000)
+    # A fit has a fixed cost too, however small the book.
+    rows = max(workspace.book.n_rows, 50_000) * (4 if schedule.search else 1)
     return ("backtest", spec, schedule) in workspace.results or rows * origins <= _QUICK
 
 
@@ -122,6 +123,8 @@ def _view(calendar: Calendar, spec: HazardSpec, result: Backtest, lags: dict[str
         f"came closest: it missed a default rate of {words.percent(actual.mean())} a {calendar.unit} by "
         f"{mae:.3g} percentage points on average."
     )
+    if (errors.mae[kind].drop(link) <= 1.02 * mae).any():
+        finding += " The other link did about as well."
     chance = np.sqrt(2 / np.pi * actual.mean() * (1 - actual.mean()) / forecasts.counts.rows[actual.index])
     figures = [
         (
@@ -163,7 +166,7 @@ def _view(calendar: Calendar, spec: HazardSpec, result: Backtest, lags: dict[str
         axis=1,
     )
     return BacktestView(
-        result, finding, figures, table, rates, _windows(calendar, result),
+        result, finding, figures, table, rates, _windows(calendar, result), _window_notes(calendar, result),
         _knowledge(calendar, result.schedule, lags), _warnings(calendar, spec, result), _remarks(result),
     )  # fmt: skip
 
@@ -182,14 +185,24 @@ def _windows(calendar: Calendar, result: Backtest) -> pd.DataFrame:
                 "defaults": fit.n_events if fit else np.nan,
                 "coefficients": fit.n_parameters if fit else np.nan,
                 "break_at": words.NO_VALUE if date is None else calendar.label(date),
-                "decisions": " ".join(window.decisions),
-                "warnings": " ".join(fit.warnings if fit else ()),
+                "decisions": "; ".join(text.split(":")[0] for text in window.decisions).capitalize(),
+                "warnings": len(fit.warnings) if fit else 0,
                 "link": window.link,
             }
         )
     table = pd.DataFrame(lines).sort_values("kind", kind="stable")
     alike = table.groupby(list(table.columns[:-1]), sort=False, dropna=False).link
     return alike.agg(lambda links: "both" if len(links) > 1 else links.iloc[0]).reset_index()
+
+
+def _window_notes(calendar: Calendar, result: Backtest) -> list[str]:
+    notes = [text for window in result.windows for text in window.decisions]
+    notes += [
+        f"{window.kind.capitalize()} window to {calendar.phrase(window.origin)}: {text}"
+        for window in result.windows
+        for text in (window.fit.warnings if window.fit else ())
+    ]
+    return list(dict.fromkeys(notes))
 
 
 def _knowledge(calendar: Calendar, schedule: Schedule, lags: dict[str, int]) -> str:
@@ -229,7 +242,16 @@ def _warnings(calendar: Calendar, spec: HazardSpec, result: Backtest) -> tuple[s
             f"{words.count(len(probability.dropna()), calendar.unit)} that every model shown forecast."
         )
     if doubtful := sum(bool(window.fit and window.fit.warnings) for window in windows):
-        notes.append(f"{doubtful} of {len(windows)} fits came with a warning: see the table of windows.")
+        notes.append(
+            f"{doubtful} of {len(windows)} fits came with a warning: see what each window did, below."
+        )
+    simpler = [window.kind for window in windows if window.fit and len(window.fit.codings) < len(spec.terms)]
+    if simpler:
+        notes.append(
+            f"The macro terms were left out of {len(simpler)} of {len(windows)} fits, on "
+            f"{words.listing(dict.fromkeys(simpler))} windows too short to identify them. That can change which "
+            "window does best: switch off 'Simplify short windows' to keep them, as the paper does."
+        )
     if spec.break_at is not None:
         notes.append(
             "The break date is your own. If it was picked by looking at the whole book, it carries hindsight "

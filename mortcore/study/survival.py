@@ -14,7 +14,7 @@ from mortcore.estimation.coding import column_values
 from mortcore.models.hazard.curves import survival_curves
 from mortcore.models.hazard.result import HazardFit
 from mortcore.study.hazard import hazard_fit
-from mortcore.study.hazard_view import baseline_view, held_values, median_duration
+from mortcore.study.hazard_view import baseline_view, held_values, level_columns, median_duration
 from mortcore.study.workspace import Workspace
 
 
@@ -74,6 +74,8 @@ def survival_view(workspace: Workspace, progress: Callable[[float], None] | None
         last = rows.stop - 1
         subject, age = f"loan {loan}", int(book.duration[last])
         source = f"the loan's {'last' if present else 'first'} known values"
+        if set(level_columns(fit)) - set(own):
+            source += " and the reference loan's macro values"
         if book.default[last] or book.prepaid[last] or book.period[last] < book.last_period:
             fate = "defaulted" if book.default[last] else "prepaid" if book.prepaid[last] else "was last seen"
             when = calendar.phrase(book.period[last])
@@ -100,10 +102,15 @@ def survival_view(workspace: Workspace, progress: Callable[[float], None] | None
         "way, and so more than the share of such loans that would be seen to default.",
         "The band is pointwise and covers the uncertainty of the coefficients alone.",
     ]
-    if held := held_values(fit, profile, reference.year):
+    shown = {column: round(v, 4) if isinstance(v, float) and v > 1 else v for column, v in profile.items()}
+    if held := held_values(fit, shown, reference.year):
         remarks.insert(0, f"Only the loan's age moves. Held fixed, at {source}: {held}.")
     if present and not loan:
         remarks.append("The reference loan's present age is the median age of the book's rows.")
+    if curves.groupby("regime").held.mean().max() > 0.5:
+        warnings.append(
+            "Most of a curve is at ages that its regime barely observed, so it is an extrapolation."
+        )
     if curves.held.any():
         remarks.append(
             "Where a line is thin, its regime saw few loans of that age or none, and the hazard is held flat."

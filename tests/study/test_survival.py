@@ -38,6 +38,6 @@ def test_a_loans_curve_is_the_product_of_its_own_predictions():
     assert view.curves.duration.iloc[0] == 25
     assert view.curves.held.iloc[-1]
     assert view.curves.hazard[view.curves.held].nunique() == 1
-    assert not view.warnings
+    assert ["extrapolation" in warning for warning in view.warnings] == [True]
     workspace.choose(SurvivalSettings, loan=str(frame.query("bad == 1").loan.iloc[0]))
     assert "defaulted" in survival_view(workspace).warnings[0]
