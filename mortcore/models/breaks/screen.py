@@ -8,80 +8,71 @@ break does. Its cost depends on the number of cells and not on the number of row
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from mortcore.arrays import Floats
-from mortcore.estimation import newton
+from mortcore.arrays import Floats, Integers
 from mortcore.estimation.collinearity import orthonormaliser
-from mortcore.kernels.cells import merged_sums
+from mortcore.kernels.cells import best_gains
 from mortcore.kernels.hazard import OWN, SCORE, WEIGHT
 from mortcore.models.hazard.baseline import duration_terms
 from mortcore.models.hazard.problem import Problem
 
-
-@dataclass(frozen=True)
-class Guess:
-    """One date's approximate fit."""
-
-    loglik: float  # NaN where the approximation has no maximum
-    shift: Floats
+# Set by comparing screened with exact values on small books with high default rates. Errors above the
+# cap come only with large gains, which the search's margin covers.
+_DOUBT, _MOST_DOUBT = 20.0, 10.0
 
 
+@dataclass(frozen=True, eq=False)
 class Screen:
-    """Parameters are changes from `theta`, followed by what the break adds to the baseline."""
+    """What the screen needs that does not depend on the outcomes."""
 
-    def __init__(self, null: Problem, theta: Floats) -> None:
-        design, sums = null.design, null.sums(theta)
-        self._null, self._theta, self._loglik = null, theta, sums.loglik
-        weight, score = np.maximum(sums.by_cell[:, WEIGHT], 1e-300), sums.by_cell[:, SCORE]
-        means = sums.by_cell[:, OWN:][:, null.kept] / weight[:, None]
-        self._own = slice(null.basis.shape[1], len(theta))
-        self._within = sums.products[np.ix_(null.kept, null.kept)] - means.T @ (means * weight[:, None])
-        self._within_gradient = sums.gradient[null.kept] - means.T @ score
+    dates: Sequence[int]  # in rising order
+    changing: Floats  # (cells, columns): what a break adds to the baseline
+    order: Integers  # of the cells by period
+    cuts: Integers  # for each date, its first cell in that order
 
+    @classmethod
+    def of(cls, null: Problem, dates: Sequence[int]) -> Self:
+        design = null.design
         changing = duration_terms(design.duration)
         if null.baseline.intercept_shift:
             changing = np.hstack([changing, np.ones((len(changing), 1))])
-        self._changing = changing @ orthonormaliser(changing, design.rows / design.n_rows)
+        changing = changing @ orthonormaliser(changing, design.rows / design.n_rows)
         order = np.argsort(design.period, kind="stable")
-        self._periods = design.period[order]
-        self._columns = np.ascontiguousarray(np.hstack([null.basis, means, self._changing])[order].T)
-        # This `chance` matches the curvature, and the slope as a cell's hazard falls to nothing.
-        expected = np.maximum(design.events - score, weight)
-        self._counts = (
-            design.events[order],
-            expected[order],
-            np.clip(1 - weight / expected, 1e-12, 1 - 1e-6)[order],
+        return cls(dates, changing, order, np.searchsorted(design.period[order], dates))
+
+    def guesses(self, null: Problem, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each date's log-likelihood (NaN where the approximation has no maximum), shift and doubt.
+
+        A shift is the change from `theta`, followed by the coefficients of `changing`. A doubt is
+        how far the log-likelihood may be understated, which grows with the default rate and where
+        the hazard of likely defaulters moves a long way.
+        """
+        design, sums, events = null.design, null.sums(theta), null.design.events
+        weight, score = np.maximum(sums.by_cell[:, WEIGHT], 1e-300), sums.by_cell[:, SCORE]
+        means = sums.by_cell[:, OWN:][:, null.kept] / weight[:, None]
+        columns = np.ascontiguousarray(np.hstack([null.basis, means, self.changing])[self.order].T)
+        own = slice(null.basis.shape[1], len(theta))
+        slope, curvature = np.zeros(len(columns)), np.zeros((len(columns), len(columns)))
+        slope[own] = sums.gradient[null.kept] - means.T @ score
+        curvature[own, own] = sums.products[np.ix_(null.kept, null.kept)] - means.T @ (
+            means * weight[:, None]
         )
+        # This chance matches the curvature, and the slope as a cell's hazard falls to nothing.
+        expected = np.maximum(events - score, weight)
+        chance = np.clip(1 - weight / expected, 1e-12, 1 - 1e-6)
+        counts = np.array([events, expected, chance]).take(self.order, axis=1)
+        # Merging errs with Σ p² over a cell's rows, except that a lone row under logit is a binomial count.
+        stake = expected * chance * ((design.rows > 1) | (null.link != "logit"))
+        gains, shifts, strains = best_gains(
+            columns, counts, slope, curvature, len(theta), self.cuts, stake[self.order]
+        )
+        doubts = _DOUBT * (strains + design.n_events / design.n_rows)
+        return sums.loglik + gains, shifts, np.minimum(doubts, _MOST_DOUBT)
 
-    def guesses(self, dates: Sequence[int]) -> list[Guess]:
-        """For dates in rising order."""
-        columns, found = self._columns.copy(), []
-        nothing = start = np.zeros(len(columns))
-
-        def evaluate(shift: Floats) -> newton.Point:
-            gain, gradient, information = merged_sums(columns, shift, *self._counts)
-            own = shift[self._own]
-            slope = self._within_gradient - self._within @ own
-            gradient[self._own] += slope
-            information[self._own, self._own] += self._within
-            return newton.Point(
-                self._loglik + gain + float(own @ (self._within_gradient + slope)) / 2, gradient, information
-            )
-
-        for date in dates:
-            columns[len(self._theta) :, : np.searchsorted(self._periods, date)] = 0
-            top = newton.maximise(evaluate, start, tolerance=1e-2, most=30)
-            if start is not nothing and not (top.converged and top.value >= self._loglik):
-                top = newton.maximise(evaluate, nothing, tolerance=1e-2, most=30)
-            found.append(Guess(top.value, top.estimate) if top.converged else Guess(np.nan, nothing))
-            # A neighbour is a good start, unless separation has carried it far away.
-            start = top.estimate if top.converged and np.abs(top.estimate).max() < 10 else nothing
-        return found
-
-    def start(self, date: int, guess: Guess) -> tuple[Floats, Floats]:
-        """The guess as own slopes and each cell's predictor."""
-        k = len(self._theta)
-        beta, cell_eta = self._null.split(self._theta + guess.shift[:k])
-        return beta, cell_eta + (self._null.design.period >= date) * (self._changing @ guess.shift[k:])
+    def start(self, null: Problem, theta: Floats, date: int, shift: Floats) -> tuple[Floats, Floats]:
+        """A guess as own slopes and each cell's predictor."""
+        beta, cell_eta = null.split(theta + shift[: len(theta)])
+        return beta, cell_eta + (null.design.period >= date) * (self.changing @ shift[len(theta) :])

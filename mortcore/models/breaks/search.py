@@ -13,8 +13,9 @@ from mortcore.arrays import Flags, Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
+from mortcore.estimation.blas import serial_algebra
 from mortcore.models.breaks.screen import Screen
-from mortcore.models.hazard.design import Design
+from mortcore.models.hazard.design import LARGE, Design
 from mortcore.models.hazard.fit import baseline_for, checked_design, describe, leaks
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.result import HazardFit
@@ -22,7 +23,7 @@ from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample, 
 
 Method = Literal["auto", "exact", "screen"]
 Progress = Callable[[float], None]
-_SMALL = 100_000  # rows up to which "auto" refits every date
+_KEPT_BYTES = 200_000_000  # for the dates' cell matrices, when a search is repeated
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,12 @@ class BreakScan:
     fit: HazardFit = field(repr=False)  # the exact fit at the best date
     profile: pd.Series = field(repr=False)  # log-likelihood by candidate date
     exact: pd.Series = field(repr=False)  # which of those were refitted; the rest are screened values
-    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # what may make the date wrong
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.warnings, *self.remarks)
 
     @property
     def likelihood_ratio(self) -> pd.Series:
@@ -47,6 +53,7 @@ class Search:
     logliks: Floats
     exact: Flags
     null: newton.Solution
+    best: int
     problem: Problem  # at the best date
     solution: newton.Solution
     largest_error: float  # of the screen, among the dates refitted
@@ -57,6 +64,7 @@ class Search:
         return max(2 * (self.solution.value - self.null.value), 0.0)
 
 
+@serial_algebra()
 def scan_breaks(
     book: Portfolio,
     spec: HazardSpec,
@@ -77,11 +85,10 @@ def scan_breaks(
     require("method", method, get_args(Method))
     design = checked_design(book, spec, sample)
     dates = candidate_dates(design, trim, step)
-    every = method == "exact" or (method == "auto" and design.n_rows <= _SMALL)
-    found = search(
-        Problem.of(design, baseline_for(design, spec, None), spec.link), dates, every, progress=progress
-    )
-    best = dates[int(np.argmax(np.where(found.exact, found.logliks, -np.inf)))]
+    every = method == "exact" or (method == "auto" and design.n_rows <= LARGE)
+    null = Problem.of(design, baseline_for(design, spec, None), spec.link)
+    found = Searcher(null, dates).search(every=every, progress=progress)
+    best = found.best
     chosen = replace(spec, break_at=book.calendar.period(best))
     fit = describe(found.problem, found.solution, chosen, errors, leaks(book, spec))
     index = book.calendar.index(np.array(dates))
@@ -92,7 +99,8 @@ def scan_breaks(
         fit=fit,
         profile=pd.Series(found.logliks, index, name="loglik"),
         exact=pd.Series(found.exact, index, name="exact"),
-        notes=_notes(found, at_edge=len(dates) > 2 and best in (dates[0], dates[-1])),
+        remarks=_remarks(found),
+        warnings=_warnings(found, at_edge=len(dates) > 2 and best in (dates[0], dates[-1])),
     )
 
 
@@ -116,58 +124,86 @@ def candidate_dates(design: Design, trim: float, step: int) -> list[int]:
     return dates
 
 
-def search(
-    null: Problem,
-    dates: Sequence[int],
-    every: bool,
-    start: Floats | None = None,
-    progress: Progress | None = None,
-) -> Search:
-    """Refit dates from the most promising down, until none left could win even if the screen erred."""
-    base = null.solve(start)
-    screen = Screen(null, base.estimate)
-    guesses = screen.guesses(dates)
-    logliks = np.array([guess.loglik for guess in guesses])
-    exact = np.zeros(len(dates), bool)
-    leader: tuple[Problem, newton.Solution] | None = None
-    largest_error, failures = 0.0, 0
-    for i in np.argsort(-np.nan_to_num(logliks, nan=np.inf), kind="stable"):
-        if leader is not None and not every:
-            top = leader[1].value
-            if logliks[i] + max(0.25, 0.03 * (top - base.value), 5 * largest_error) < top:
-                break
-        problem = Problem.of(null.design, replace(null.baseline, break_period=dates[i]), null.link)
-        solution = problem.solve(problem.nearest(*screen.start(dates[i], guesses[i])))
-        if not solution.converged:
-            solution = problem.solve(problem.nearest(*null.split(base.estimate)))
-        failures += not solution.converged
-        largest_error = float(np.fmax(largest_error, abs(solution.value - logliks[i])))
-        logliks[i], exact[i] = solution.value, True
-        if leader is None or (solution.value, -dates[i]) > (
-            leader[1].value,
-            -(leader[0].baseline.break_period or 0),
-        ):
-            leader = problem, solution
-        if progress:
-            progress(float(exact.mean()))
-    assert leader is not None
-    return Search(logliks, exact, base, *leader, largest_error, failures + (not base.converged))
+class Searcher:
+    """The search on one set of rows. It can be repeated with other outcomes on the same rows."""
+
+    def __init__(self, null: Problem, dates: Sequence[int], tolerance: float | None = None) -> None:
+        """A `tolerance` is for callers who want only likelihoods: fits stop sooner, and miss separation."""
+        self.null, self.dates, self._tolerance = null, dates, tolerance
+        self._screen = Screen.of(null, dates)
+        self._problems: dict[int, Problem] = {}
+        self._room = _KEPT_BYTES // (3 * null.cell_matrix.nbytes) if tolerance else 0
+
+    def search(
+        self,
+        design: Design | None = None,
+        start: Floats | None = None,
+        *,
+        every: bool = False,
+        progress: Progress | None = None,
+    ) -> Search:
+        """Refit dates from the most promising down, skipping those that could not win even if the screen erred."""
+        null = self.null if design is None else replace(self.null, design=design)
+        base = self._solve(null, null.first_guess() if start is None else start)
+        logliks, shifts, doubts = self._screen.guesses(null, base.estimate)
+        exact = np.zeros(len(logliks), bool)
+        leader: tuple[int, Problem, newton.Solution] | None = None
+        largest_error, failures = 0.0, int(not base.converged)
+        for i in np.argsort(-np.nan_to_num(logliks, nan=np.inf), kind="stable"):
+            if leader is not None and not every:
+                top = leader[2].value
+                if logliks[i] + max(0.25 + doubts[i], 0.05 * (top - base.value), 5 * largest_error) < top:
+                    continue
+            date = self.dates[i]
+            problem = self._problem(date, null.design)
+            guess = self._screen.start(null, base.estimate, date, shifts[i])
+            solution = self._solve(problem, problem.nearest(*guess))
+            if not solution.converged:
+                solution = self._solve(problem, problem.nearest(*null.split(base.estimate)))
+            failures += not solution.converged
+            largest_error = float(np.fmax(largest_error, abs(solution.value - logliks[i])))
+            logliks[i], exact[i] = solution.value, True
+            if leader is None or (solution.value, -date) > (leader[2].value, -leader[0]):
+                leader = date, problem, solution
+            if progress:
+                progress(float(exact.mean()))
+        assert leader is not None
+        return Search(logliks, exact, base, *leader, largest_error, failures)
+
+    def _problem(self, date: int, design: Design) -> Problem:
+        problem = self._problems.get(date)
+        if problem is None:
+            problem = Problem.of(
+                self.null.design, replace(self.null.baseline, break_period=date), self.null.link
+            )
+            if len(self._problems) < self._room:
+                self._problems[date] = problem
+        return problem if design is problem.design else replace(problem, design=design)
+
+    def _solve(self, problem: Problem, start: Floats) -> newton.Solution:
+        if self._tolerance is None:
+            return problem.solve(start)
+        return newton.maximise(problem.evaluate, start, tolerance=self._tolerance)
 
 
-def _notes(found: Search, at_edge: bool) -> tuple[str, ...]:
-    notes = []
+def _warnings(found: Search, at_edge: bool) -> tuple[str, ...]:
+    warnings = []
     if found.failures:
-        notes.append(
+        warnings.append(
             f"{words.count(found.failures, 'fit')} of the search did not converge, so the date may be wrong."
         )
     if at_edge:
-        notes.append(
+        warnings.append(
             "The best date is at the edge of those tried, so a better one may lie outside. Lower the trim."
         )
-    if not found.exact.all():
-        notes.append(
-            f"{found.exact.sum()} of {len(found.exact)} dates could have won and were fitted exactly. The others "
-            f"show an approximation, which on the fitted dates was within {found.largest_error:.2g} of the "
-            "log-likelihood."
-        )
-    return tuple(notes)
+    return tuple(warnings)
+
+
+def _remarks(found: Search) -> tuple[str, ...]:
+    if found.exact.all():
+        return ()
+    return (
+        f"Fitted exactly: the {words.count(found.exact.sum(), 'date')} of {len(found.exact)} that could have won. "
+        f"The others show an approximation, whose log-likelihood was within {found.largest_error:.2g} of the "
+        "exact one where both are known.",
+    )

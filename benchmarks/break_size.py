@@ -1,0 +1,84 @@
+"""How often the break test rejects on simulated survival panels: python -m benchmarks.break_size
+
+Each book is drawn afresh, loan by loan, so its rows at risk depend on its defaults. The bootstrap holds the
+rows fixed; this shows what that costs. The figures are in docs/break.md.
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import mortcore as mc
+from benchmarks.measure import table
+from mortcore.data.portfolio import Portfolio
+from mortcore.estimation import links
+from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.links import LINKS, Link
+from mortcore.estimation.partitions import in_threads
+from mortcore.models.breaks.bootstrap import sup_lr_test
+from mortcore.study.breaks import NEARLY
+
+LOANS, PERIODS, MIDDLE = 600, 24, 13
+DRAWS = 19  # the fewest that give a 5% test; fewer draws cost power and leave the size as it is
+
+
+def book(seed: int, link: Link, shock: float = 0.0, jump: float = 0.0) -> Portfolio:
+    """From the middle on, `shock` lifts every loan alike, and `jump` adds to the slope on log d."""
+    rng = np.random.default_rng(seed)
+    loan, time = np.repeat(np.arange(LOANS), PERIODS), np.tile(np.arange(1, PERIODS + 1), LOANS)
+    start, score = rng.integers(-12, PERIODS - 3, LOANS)[loan], rng.normal(size=LOANS)[loan]
+    frame = pd.DataFrame({"loan": loan, "time": time, "start": start, "score": score})[time >= start]
+    log_d, late = np.log(frame.time - frame.start + 1), frame.time >= MIDDLE
+    eta = -4.2 + 0.8 * log_d - 0.2 * log_d**2 + 0.6 * frame.score + late * (shock + jump * log_d)
+    frame["bad"] = (rng.random(len(frame)) < links.probability(eta.to_numpy(), link)).astype(int)
+    at_risk = frame[frame.groupby("loan").bad.cumsum() == frame.bad]
+    return mc.load_portfolio(
+        at_risk, loan="loan", period="time", default="bad", origination="start", frequency="quarterly"
+    )
+
+
+def share(hits: np.ndarray) -> str:
+    interval = stats.binomtest(int(hits.sum()), len(hits)).proportion_ci()
+    return f"{hits.mean():.1%} ({interval.low:.1%} to {interval.high:.1%})"
+
+
+def rejections(name: str, seeds: range, link: Link, years: bool = False, **truth: float) -> list[object]:
+    spec = mc.HazardSpec(["score"], link, year_dummies=years)
+    tests = list(in_threads(lambda s: sup_lr_test(book(s, link, **truth), spec, draws=DRAWS, seed=s), seeds))
+    rejected = np.array([test.p_value <= 0.05 for test in tests])
+    naive = np.mean([test.statistic > stats.chi2.isf(0.05, 4) for test in tests])
+    return [
+        name,
+        len(tests),
+        f"{np.mean([test.n_events for test in tests]):.0f}",
+        share(rejected),
+        f"{naive:.1%}",
+    ]
+
+
+def covered(seed: int) -> bool:
+    scan = mc.scan_breaks(book(seed, "logit", jump=0.4), mc.HazardSpec(["score"]), method="exact")
+    return bool(scan.sup_lr - scan.likelihood_ratio[MIDDLE] <= NEARLY)
+
+
+@serial_algebra()
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--books", type=int, default=300, help="without a break, for each link")
+    books = parser.parse_args().books
+    few = range(2 * books, 2 * books + max(books // 5, 1))
+    rows = [rejections(f"No break, {x}", range(i * books, (i + 1) * books), x) for i, x in enumerate(LINKS)]
+    rows += [
+        rejections("A break", few, "logit", jump=0.4),
+        rejections("No break, omitted calendar shock", few, "logit", shock=0.8),
+        rejections("The same shock, with year dummies", few, "logit", years=True, shock=0.8),
+    ]
+    print(table(["Truth", "Books", "Mean defaults", "Rejected at 5% (95% interval)", "By chi-square"], rows))
+    hits = np.array(list(in_threads(covered, range(books))))
+    print(f"\nThe true date was best or nearly as good in {share(hits)} of {books} books with a break.")
+
+
+if __name__ == "__main__":
+    main()

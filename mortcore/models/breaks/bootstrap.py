@@ -1,0 +1,153 @@
+"""The sup-LR test of no break, by a parametric bootstrap with a fixed design.
+
+Every draw keeps the rows and their drivers, takes new 0/1 outcomes from the fitted no-break model, and
+repeats the whole search. A draw has its own random stream, so threads cannot change the result.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mortcore.arrays import Floats
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.estimation import links, partitions
+from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.links import Link
+from mortcore.estimation.terms import as_terms
+from mortcore.kernels.hazard import linear_predictor
+from mortcore.models.breaks.search import Progress, Searcher, candidate_dates
+from mortcore.models.hazard.blocks import Block
+from mortcore.models.hazard.design import Design, build_design
+from mortcore.models.hazard.fit import baseline_for, checked_design
+from mortcore.models.hazard.problem import Problem
+from mortcore.models.hazard.rows import loan_lottery
+from mortcore.models.hazard.spec import WHOLE_BOOK, HazardSpec, Sample
+
+FEWEST_EVENTS = 10  # for the sample and for each draw alike
+_TOLERANCE = 1e-5  # of the Newton decrement, far finer than any figure shown
+_LONG_DRAW = 2_000_000  # rows from which one draw would hold a shared thread for seconds
+
+
+@dataclass(frozen=True, eq=False)
+class SupLrTest:
+    n_loans: int
+    n_events: int
+    n_parameters: int = 0  # with the break
+    statistic: float = math.nan
+    null_statistics: Floats = field(default_factory=lambda: np.empty(0), repr=False)  # of the usable draws
+    too_few: int = 0  # draws set aside for having under FEWEST_EVENTS
+    unconverged: int = 0  # usable draws in which a fit stopped short; they keep the best value reached
+    converged: bool = True  # the sample's own search
+    reason: str = ""  # why there is no test
+
+    @property
+    def usable(self) -> int:
+        return len(self.null_statistics)
+
+    @property
+    def exceedances(self) -> int:
+        return int(np.count_nonzero(self.null_statistics >= self.statistic))
+
+    @property
+    def resolution(self) -> float:
+        """The smallest p-value that the draws can give, and the step between two."""
+        return 1 / (1 + self.usable) if self.usable else math.nan
+
+    @property
+    def p_value(self) -> float:
+        return (1 + self.exceedances) / (1 + self.usable) if self.usable else math.nan
+
+    def critical_value(self, level: float) -> float:
+        """The value to exceed for a p-value of `level` or less; NaN if the draws are too few for one."""
+        rank = math.floor(level * (1 + self.usable) + 1e-9)
+        return float(np.sort(self.null_statistics)[-rank]) if rank else math.nan
+
+
+@serial_algebra()
+def sup_lr_test(
+    book: Portfolio,
+    spec: HazardSpec,
+    trim: float = 0.15,
+    *,
+    step: int = 1,
+    draws: int = 99,
+    seed: int = 1,
+    loans: int | None = None,
+    progress: Progress | None = None,
+) -> SupLrTest:
+    """Test the whole book, or so many of its `loans` picked at random. `progress` runs in the caller's thread."""
+    for name, value, least in (
+        ("draws", draws, 1),
+        ("seed", seed, 0),
+        ("loans", 1 if loans is None else loans, 1),
+    ):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise ModelError(f"{name} is {value}. It must be a whole number, {least} or more.")
+    design = checked_design(book, spec, WHOLE_BOOK)
+    dates = candidate_dates(design, trim, step)
+    if loans is not None and loans > design.n_loans:
+        return SupLrTest(loans, 0, reason=f"the model has only {design.n_loans:,} loans")
+    if loans is not None and loans < design.n_loans:
+        design = build_design(book, as_terms(spec.terms), _subsample(book, design, loans, seed), spec.event)
+        dates = [date for date in dates if design.period.min() < date <= design.period.max()]
+    if design.n_events < FEWEST_EVENTS:
+        return SupLrTest(design.n_loans, design.n_events, reason=f"under {FEWEST_EVENTS} {spec.event}s")
+    if not dates:
+        return SupLrTest(design.n_loans, design.n_events, reason="no candidate date has rows on both sides")
+
+    null = Problem.of(design, baseline_for(design, spec, None), spec.link)
+    searcher = Searcher(null, dates, _TOLERANCE)
+    observed = searcher.search()
+    theta = observed.null.estimate
+    chances = design.blocks.collect(_chances, design.centre, *null.split(theta), spec.link)
+
+    def draw(number: int) -> tuple[float, bool] | None:
+        drawn = redrawn(design, chances, np.random.default_rng([seed, design.n_loans, number]))
+        if drawn.n_events < FEWEST_EVENTS:
+            return None
+        found = searcher.search(drawn, theta)
+        return found.sup_lr, bool(found.failures)
+
+    # Each batch ends before progress is reported, so a caller who gives up there leaves nothing queued.
+    batch = 1 if design.n_rows >= _LONG_DRAW else 2 * partitions.THREADS
+    usable: list[tuple[float, bool]] = []
+    for first in range(0, draws, batch):
+        last = min(first + batch, draws)
+        usable += filter(None, partitions.in_threads(draw, range(first, last)))
+        if progress:
+            progress(last / draws)
+    return SupLrTest(
+        n_loans=design.n_loans,
+        n_events=design.n_events,
+        n_parameters=len(observed.solution.estimate),
+        statistic=observed.sup_lr,
+        null_statistics=np.array([statistic for statistic, _ in usable]),
+        too_few=draws - len(usable),
+        unconverged=sum(failed for _, failed in usable),
+        converged=not observed.failures,
+        reason="" if usable else f"every draw had under {FEWEST_EVENTS} {spec.event}s",
+    )
+
+
+def redrawn(design: Design, chances: list[Floats], rng: np.random.Generator) -> Design:
+    """The same rows with new outcomes."""
+    blocks = [
+        replace(block, event=rng.random(len(chance)) < chance)
+        for block, chance in zip(design.blocks.parts, chances, strict=True)
+    ]
+    return replace(design, blocks=partitions.Partitions(blocks))
+
+
+def _chances(block: Block, centre: Floats, beta: Floats, cell_eta: Floats, link: Link) -> Floats:
+    return links.probability(
+        linear_predictor(block.dense, block.flags, block.cell, centre, beta, cell_eta), link
+    )
+
+
+def _subsample(book: Portfolio, design: Design, loans: int, seed: int) -> Sample:
+    """Exactly so many of the loans that have rows to fit. Under one seed, a larger sample holds the smaller."""
+    fitted = np.concatenate([np.diff(block.bounds) > 0 for block in design.blocks.parts])
+    tickets = np.sort(loan_lottery(book.loan_ids, seed)[fitted])
+    return Sample(held_out=float(tickets[loans]), seed=seed, side="held out")
