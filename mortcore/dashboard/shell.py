@@ -16,7 +16,10 @@ from mortcore.study.workspace import Workspace
 # Section, then each page's script in pages/ (which is also its URL), title and icon.
 PAGES = {
     "Data": [("portfolio", "Portfolio", "table_view")],
-    "Default risk": [("hazard", "Hazard model", "show_chart")],
+    "Default risk": [
+        ("hazard", "Hazard model", "show_chart"),
+        ("breaks", "Break and backtest", "call_split"),
+    ],
     "Stress": [("scenarios", "Scenarios", "thunderstorm")],
     "Review": [("validation", "Validation", "fact_check")],
 }
