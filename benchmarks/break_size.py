@@ -5,6 +5,8 @@ rows fixed; this shows what that costs. The figures are in docs/break.md.
 """
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +16,9 @@ import mortcore as mc
 from benchmarks.measure import table
 from mortcore.data.portfolio import Portfolio
 from mortcore.estimation import links
-from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.links import LINKS, Link
-from mortcore.estimation.partitions import in_threads
-from mortcore.models.breaks.bootstrap import sup_lr_test
+from mortcore.estimation.partitions import THREADS
+from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test
 from mortcore.study.breaks import NEARLY
 
 LOANS, PERIODS, MIDDLE = 600, 24, 13
@@ -44,9 +45,14 @@ def share(hits: np.ndarray) -> str:
     return f"{hits.mean():.1%} ({interval.low:.1%} to {interval.high:.1%})"
 
 
+def tested(spec: mc.HazardSpec, truth: dict[str, float], seed: int) -> SupLrTest:
+    return sup_lr_test(book(seed, spec.link, **truth), spec, draws=DRAWS, seed=seed)
+
+
 def rejections(name: str, seeds: range, link: Link, years: bool = False, **truth: float) -> list[object]:
     spec = mc.HazardSpec(["score"], link, year_dummies=years)
-    tests = list(in_threads(lambda s: sup_lr_test(book(s, link, **truth), spec, draws=DRAWS, seed=s), seeds))
+    with ProcessPoolExecutor(THREADS) as pool:  # books this small spend their time in Python
+        tests = list(pool.map(partial(tested, spec, truth), seeds))
     rejected = np.array([test.p_value <= 0.05 for test in tests])
     naive = np.mean([test.statistic > stats.chi2.isf(0.05, 4) for test in tests])
     return [
@@ -63,20 +69,21 @@ def covered(seed: int) -> bool:
     return bool(scan.sup_lr - scan.likelihood_ratio[MIDDLE] <= NEARLY)
 
 
-@serial_algebra()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--books", type=int, default=300, help="without a break, for each link")
+    parser.add_argument("--books", type=int, default=300, help="for each row in which the model is right")
     books = parser.parse_args().books
     few = range(2 * books, 2 * books + max(books // 5, 1))
     rows = [rejections(f"No break, {x}", range(i * books, (i + 1) * books), x) for i, x in enumerate(LINKS)]
     rows += [
         rejections("A break", few, "logit", jump=0.4),
         rejections("No break, omitted calendar shock", few, "logit", shock=0.8),
-        rejections("The same shock, with year dummies", few, "logit", years=True, shock=0.8),
+        rejections(
+            "The same shock, with year dummies", range(2 * books, 3 * books), "logit", years=True, shock=0.8
+        ),
     ]
     print(table(["Truth", "Books", "Mean defaults", "Rejected at 5% (95% interval)", "By chi-square"], rows))
-    hits = np.array(list(in_threads(covered, range(books))))
+    hits = np.array([covered(seed) for seed in range(books)])
     print(f"\nThe true date was best or nearly as good in {share(hits)} of {books} books with a break.")
 
 
