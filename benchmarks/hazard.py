@@ -156,7 +156,7 @@ def compilation() -> str:
         cold, warm = (
             float(subprocess.check_output([sys.executable, "-c", script], env=environment)) for _ in "12"
         )
-    return f"Compiling the kernels takes {cold - warm:.1f} s once after installation, and loading them at most {warm:.1f} s a start."
+    return f"Compiling the kernels takes {cold - warm:.1f} s, once; loading them takes at most {warm:.1f} s a start."
 
 
 def main() -> None:
