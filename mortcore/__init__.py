@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
     from mortcore.validation.discrimination import roc
+    from mortcore.validation.loss import loss_capture
 
 # Loaded on first use, so that `mortcore --help` does not wait for pandas and numba.
 _HOMES = {
@@ -23,6 +24,7 @@ _HOMES = {
     "Term": "estimation.terms",
     "fit_hazard": "models.hazard.fit",
     "load_portfolio": "data.load",
+    "loss_capture": "validation.loss",
     "read_table": "data.read",
     "roc": "validation.discrimination",
     "scan_breaks": "models.breaks.search",
@@ -33,6 +35,7 @@ __all__ = [
     "Term",
     "fit_hazard",
     "load_portfolio",
+    "loss_capture",
     "read_table",
     "roc",
     "scan_breaks",

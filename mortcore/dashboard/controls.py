@@ -10,13 +10,14 @@ from typing import Any, Generic
 import streamlit as st
 
 from mortcore.dashboard.show import plain
+from mortcore.errors import ModelError
 from mortcore.study.workspace import S, Workspace
 
 Options = Mapping[Any, str] | Iterable[Any]
 
 
 def bound(
-    widget: Callable[..., Any], key: str, value: Any, store: Callable[[Any], None], **options: Any
+    widget: Callable[..., Any], key: str, value: Any, store: Callable[[Any], None], /, **options: Any
 ) -> None:
     """Draw `widget` showing `value`; a change goes to `store` before the page runs again."""
     if key not in st.session_state or st.session_state[key] != value:
@@ -34,6 +35,16 @@ def tabs(page: str, names: list[str]) -> dict[str, Any]:
     drawn = st.tabs(names, key=key, default=first if first in names else None, on_change="rerun")
     st.session_state[kept] = st.session_state[key]
     return dict(zip(names, drawn, strict=True))
+
+
+def number_list(text: str) -> tuple[float, ...]:
+    """Numbers set apart by spaces, semicolons, or a comma and a space."""
+    try:
+        return tuple(float(piece) for piece in text.replace(";", " ").replace(", ", " ").split())
+    except ValueError:
+        raise ModelError(
+            f"'{text}' is not a list of cut points. Write them like this: 60; 80; 92.5"
+        ) from None
 
 
 class Controls(Generic[S]):

@@ -4,9 +4,9 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import Controls, bound
+from mortcore.dashboard.controls import Controls, bound, number_list
 from mortcore.data.portfolio import Portfolio
-from mortcore.errors import ModelError, MortcoreError
+from mortcore.errors import MortcoreError
 from mortcore.estimation.terms import Term, level_label
 from mortcore.models.hazard.curves import Profile
 from mortcore.models.hazard.result import HazardFit
@@ -119,7 +119,7 @@ def _added_terms(book: Portfolio, controls: Controls[HazardSettings]) -> None:
     if st.button("Add", icon=":material/add:", disabled=kind == "Threshold" and options["threshold"] is None):
         with show.mendable():
             if kind == "Bands":
-                options["bands"] = cut_points(cuts) or 5
+                options["bands"] = number_list(cuts) or 5
             term = Term(column, **options)  # type: ignore[arg-type]
             # A column is grouped in one way at a time.
             regrouped = kind in ("Bands", "Categories")
@@ -128,16 +128,6 @@ def _added_terms(book: Portfolio, controls: Controls[HazardSettings]) -> None:
             ]
             controls.set(added=tuple(dict.fromkeys([*kept, term])))
             st.rerun()
-
-
-def cut_points(text: str) -> tuple[float, ...]:
-    """Numbers set apart by spaces, semicolons, or a comma and a space."""
-    try:
-        return tuple(float(piece) for piece in text.replace(";", " ").replace(", ", " ").split())
-    except ValueError:
-        raise ModelError(
-            f"'{text}' is not a list of cut points. Write them like this: 60; 80; 92.5"
-        ) from None
 
 
 def _groups(term: Term) -> bool:

@@ -14,18 +14,25 @@ from mortcore.charts import theme
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
 from mortcore.report.export import csv_bytes, flat
+from mortcore.study.tables import FORMATS, Columns, Table
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 _LINK_START = re.compile(r"(?<=\w)(?=://|@)|(?<=www)(?=\.)|(?<=:)(?=[\w+-]+[:/\[])", re.IGNORECASE)
-_FORMATS = {
-    "rate": lambda value: words.percent(value, 2),
-    "small rate": lambda value: words.percent(value, 3),
-    "count": lambda value: words.number(value, 0),
-    "money": lambda value: words.number(value, 0),
-    "fixed": words.number,
-    "tenths": lambda value: words.number(value, 1),
-    "figure": lambda value: f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}",
-    "p": lambda value: "< 0.001" if value < 0.001 else words.number(value),
+_BADGES = {
+    "green": (
+        "Accurate",
+        "Strong",
+        "Separates",
+        "Adds value",
+        "Passed",
+        "Held",
+        "Stable",
+        "Spread",
+        "Better",
+    ),
+    "blue": ("Conservative", "One conservative"),
+    "orange": ("Acceptable", "One optimistic", "Some shift", "Concentrated"),
+    "red": ("Optimistic", "Weak", "Rejected", "Fallen", "Shifted", "Worse"),
 }
 _MOST_ROWS = 1000
 
@@ -110,21 +117,19 @@ def chart(fig: go.Figure, name: str) -> None:
     st.plotly_chart(fig, key=f"chart.{name}", config=config, alt=name)
 
 
-def table(frame: pd.DataFrame, name: str, columns: Mapping[str, str | tuple[str, str]] | None = None) -> None:
-    """A table with its download, which has every row at full precision.
-
-    `columns` picks and orders what to show: for each column a heading, or a heading and a format
-    (rate, small rate, count, money, fixed, tenths, figure or p). A named index counts as a column.
-    """
+def table(frame: pd.DataFrame, name: str, columns: Columns | None = None) -> None:
+    """A table with its download, which has every row at full precision. `columns` is as in `Table`."""
     frame = flat(frame)
     picked = columns or {column: column for column in frame.columns}
+    empty = [c for c in picked if len(frame) and frame[c].dtype.kind == "O" and (frame[c] == "").all()]
+    picked = {column: how for column, how in picked.items() if column not in empty}
     headings = {column: how if isinstance(how, str) else how[0] for column, how in picked.items()}
     formats: dict[str, Any] = {}
     for column, how in picked.items():
         if not isinstance(how, str):
-            formats[headings[column]] = _FORMATS[how[1]]
+            formats[headings[column]] = FORMATS[how[1]]
         elif frame[column].dtype.kind in "fiu":
-            formats[how] = _FORMATS["figure"]
+            formats[how] = FORMATS["figure"]
     whole = frame[list(headings)].set_axis(list(headings.values()), axis=1)
     st.dataframe(
         whole.head(_MOST_ROWS).style.format(formats, na_rep=words.NO_VALUE),
@@ -137,6 +142,28 @@ def table(frame: pd.DataFrame, name: str, columns: Mapping[str, str | tuple[str,
     if len(whole) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(whole):,} rows. The download has them all.")
     download(whole, name)
+
+
+def result(found: Table) -> None:
+    table(found.frame, found.name, found.columns)
+
+
+def verdicts(frame: pd.DataFrame, name: str) -> None:
+    """A table of sentences, which wrap, with its `verdict` column as coloured badges."""
+    colours = {verdict: colour for colour, named in _BADGES.items() for verdict in named}
+    shown = frame.map(plain).assign(
+        verdict=[f":{colours.get(v, 'gray')}-badge[{plain(v)}]" for v in frame.verdict]
+    )
+    st.table(shown.rename(columns=str.capitalize), border="horizontal", hide_index=True, alt=name)
+    download(frame, name)
+
+
+def side_by_side(figures: Mapping[str, go.Figure]) -> None:
+    """Charts by name, two to a row."""
+    slots = st.columns(min(len(figures), 2) or 1)
+    for i, (name, fig) in enumerate(figures.items()):
+        with slots[i % 2]:
+            chart(fig, name)
 
 
 def _text_widths(frame: pd.DataFrame) -> dict[str, Any]:

@@ -17,8 +17,9 @@ from mortcore.estimation.terms import Term
 class LiveLoans:
     """The arrays run over loans."""
 
-    rows: Integers  # each loan's last row in the book
-    duration: Integers  # in the book's last period
+    end: int  # the period from which they are projected
+    rows: Integers  # each loan's row of the book in that period
+    duration: Integers
     remaining: Floats  # periods to maturity; infinite where unknown or already passed
     rate: Floats  # a period, as a fraction; 0 where unknown
     balance: Floats | None
@@ -37,13 +38,15 @@ class LiveLoans:
         return np.where(self.rate > 0, annuity, 1 - paid / self.remaining)
 
 
-def live_loans(book: Portfolio, terms: Iterable[Term]) -> LiveLoans:
-    rows, roles = book.live_rows, book.roles
+def live_loans(book: Portfolio, terms: Iterable[Term], rows: Integers | None = None) -> LiveLoans:
+    """`rows`, all of one period, stand for the loans as they were then; nothing later is read."""
+    rows, roles = book.live_rows if rows is None else rows, book.roles
     if not len(rows):
         raise ModelError(
             f"No loan of {book.name} is still at risk in its last period ({book.calendar.label(book.last_period)}), "
             "so there is nothing to project. Load a book that includes the performing loans."
         )
+    end = int(book.period[rows[0]])
     factors = [f for f in plain_factors(terms) if f.column not in book.macro.columns]
     past: dict[str, list[Column]] = {}
     filled = np.zeros(len(rows), bool)
@@ -51,17 +54,18 @@ def live_loans(book: Portfolio, terms: Iterable[Term]) -> LiveLoans:
         own = [factor for factor in factors if factor.column == column]
         # Step 1 looks back `reach` periods, which is reach − 1 before the end.
         depth = max(1, *(factor.reach for factor in own))
-        past[column], borrowed = _history(book, column, depth, fill=all(f.missing == "drop" for f in own))
+        past[column], borrowed = _history(
+            book, rows, column, depth, fill=all(f.missing == "drop" for f in own)
+        )
         filled |= borrowed
 
     def latest(column: str) -> Floats:
-        return np.asarray(_history(book, column, 1, fill=True)[0][0], dtype=np.float64)
+        return np.asarray(_history(book, rows, column, 1, fill=True)[0][0], dtype=np.float64)
 
-    remaining = (
-        np.full(len(rows), np.inf) if book.maturity is None else book.maturity[rows] - book.last_period
-    )
+    remaining = np.full(len(rows), np.inf) if book.maturity is None else book.maturity[rows] - end
     unit = book.calendar.per_year * (100 if roles.rate_unit == "percent" else 1)
     return LiveLoans(
+        end=end,
         rows=rows,
         duration=book.duration[rows],
         remaining=np.where(remaining > 0, remaining, np.inf),
@@ -72,9 +76,10 @@ def live_loans(book: Portfolio, terms: Iterable[Term]) -> LiveLoans:
     )
 
 
-def _history(book: Portfolio, column: str, depth: int, fill: bool) -> tuple[list[Column], Flags]:
+def _history(
+    book: Portfolio, last: Integers, column: str, depth: int, fill: bool
+) -> tuple[list[Column], Flags]:
     """With `fill`, an absent value is the loan's last known one before it, or else its first known one."""
-    last = book.live_rows
     first = book.bounds[book.loan[last]]
     values = column_values(book.frame[column])
     known = np.flatnonzero(values.codes >= 0 if isinstance(values, pd.Categorical) else np.isfinite(values))
@@ -82,7 +87,7 @@ def _history(book: Portfolio, column: str, depth: int, fill: bool) -> tuple[list
     history: list[Column] = []
     borrowed, row = np.zeros(len(last), bool), last
     for back in range(depth):
-        wanted = book.last_period - back
+        wanted = book.period[last] - back
         row = np.where((row > first) & (book.period[row] > wanted), row - 1, row)
         place = np.searchsorted(known, row, side="right") - 1
         source = np.where(known[place] >= first, known[place], known[place + 1])

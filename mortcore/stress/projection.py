@@ -14,12 +14,15 @@ from mortcore.models.hazard.result import HazardFit
 from mortcore.stress.live import LiveLoans
 from mortcore.stress.paths import house_price_series
 
+FEWEST_PREPAYMENTS = 30  # to fit their hazard
+
 
 @dataclass(frozen=True, eq=False)
 class Projection:
     """`table` has, by period, expected numbers of loans and the period and cumulative default rates."""
 
     table: pd.DataFrame
+    by_loan: Floats  # the chance of default within the horizon; NaN if not scored
     n_loans: int
     n_unscored: int  # live loans left out for a value that they never had, or a category not fitted
 
@@ -27,7 +30,7 @@ class Projection:
 def future_reader(book: Portfolio, live: LiveLoans, path: pd.DataFrame, step: int) -> Reader:
     """Columns as they stand `step` periods after the book's end: macro series follow the path, the
     balance amortises, LTV follows the balance and house prices, and the rest stay as they were."""
-    end, roles = book.last_period, book.roles
+    end, roles = live.end, book.roles
 
     def read(column: str, lag: int) -> Column:
         ahead = step - lag
@@ -46,11 +49,11 @@ def future_reader(book: Portfolio, live: LiveLoans, path: pd.DataFrame, step: in
 
 
 def future_hazard(fit: HazardFit, live: LiveLoans, read: Reader, step: int) -> Floats:
-    """The last regime and the last year's effect go on. The baseline is flat outside the ages well observed."""
-    regime = fit.regimes[-1]
+    """Past the fit's end, the last regime and year go on. The baseline is flat outside the ages well observed."""
+    period = np.full(len(live), live.end + step)
+    regime = fit.regimes[int(fit.baseline.after_break(period[:1])[0])]
     duration = np.clip(live.duration + step, regime.shortest, regime.seasoned)
-    year = fit.baseline.year_dummies(np.array(fit.baseline.years[-1:] or [0]))
-    eta = fit.baseline.columns(duration, np.array(True), year) @ fit.estimate[: len(fit.baseline.names)]
+    eta = fit.baseline.matrix(period, duration) @ fit.estimate[: len(fit.baseline.names)]
     for coding, place in fit.slopes():
         eta += coding.matrix(read) @ fit.estimate[place]
     return links.probability(eta, fit.spec.link)
@@ -59,9 +62,9 @@ def future_hazard(fit: HazardFit, live: LiveLoans, read: Reader, step: int) -> F
 def project(
     book: Portfolio, live: LiveLoans, default: HazardFit, prepayment: HazardFit | None, path: pd.DataFrame
 ) -> Projection:
-    horizon = int(path.index[-1]) - book.last_period
+    horizon = int(path.index[-1]) - live.end
     flows = np.zeros((horizon, 4))
-    alive = np.ones(len(live))
+    alive, by_loan = np.ones(len(live)), np.zeros(len(live))
     for step in range(1, horizon + 1):
         read = future_reader(book, live, path, step)
         hazard = future_hazard(default, live, read, step)
@@ -78,9 +81,10 @@ def project(
         prepaid = (alive - defaults) * np.nan_to_num(payoff)
         matured = (alive - defaults - prepaid) * (live.remaining <= step)
         flows[step - 1] = alive.sum(), defaults.sum(), prepaid.sum(), matured.sum()
+        by_loan += defaults
         alive = alive - defaults - prepaid - matured
-    index = book.calendar.index(book.last_period + 1 + np.arange(horizon))
+    index = book.calendar.index(live.end + 1 + np.arange(horizon))
     table = pd.DataFrame(flows, index, ["at_risk", "defaults", "prepayments", "matured"])
     table["default_rate"] = table.defaults / table.at_risk
     table["cumulative_default_rate"] = table.defaults.cumsum() / scored.sum()
-    return Projection(table, int(scored.sum()), int((~scored).sum()))
+    return Projection(table, np.where(scored, by_loan, np.nan), int(scored.sum()), int((~scored).sum()))

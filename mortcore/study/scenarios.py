@@ -12,13 +12,12 @@ from mortcore.estimation.coding import plain_factors
 from mortcore.models.hazard.result import HazardFit
 from mortcore.stress import paths
 from mortcore.stress.live import LiveLoans, live_loans
-from mortcore.stress.projection import Projection, project
+from mortcore.stress.projection import FEWEST_PREPAYMENTS, Projection, project
 from mortcore.study.hazard import HazardSettings, fitted, hazard_fit
 from mortcore.study.hazard_view import model_label
 from mortcore.study.workspace import Workspace
 
 SEVERITY = {"Baseline": 0.0, "Adverse": 0.5, "Severe": 1.0}
-_FEWEST_PREPAYMENTS = 30
 _PRICE_FALL = -25.0  # percent: the severe fall where the book's own history has none as deep
 
 
@@ -94,7 +93,7 @@ class Stress:
 
 def prepayment_fit(workspace: Workspace, default: HazardFit) -> HazardFit | None:
     """The default model's drivers and link, with no break."""
-    if np.count_nonzero(workspace.book.prepaid) < _FEWEST_PREPAYMENTS:
+    if np.count_nonzero(workspace.book.prepaid) < FEWEST_PREPAYMENTS:
         return None
     return fitted(workspace, replace(default.spec, event="prepayment", break_at=None))
 
@@ -171,7 +170,7 @@ def _assumptions(
         said.append("Loan drivers keep their last values.")
     said.append(
         "Loans prepay by a second hazard on the same drivers." if prepayment else
-        f"Loans do not prepay: the book has fewer than {_FEWEST_PREPAYMENTS} prepayments to learn from."
+        f"Loans do not prepay: the book has fewer than {FEWEST_PREPAYMENTS} prepayments to learn from."
     )  # fmt: skip
     counted = {
         f"pass {regime.seasoned} {calendar.unit}s, an age that few reached; their baseline is held there": (

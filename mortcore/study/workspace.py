@@ -7,6 +7,7 @@ from threading import Lock
 from typing import Any, Protocol, Self, TypeVar
 
 from mortcore.data.portfolio import Portfolio
+from mortcore.study.attachments import Attachment
 
 T = TypeVar("T")
 
@@ -54,6 +55,9 @@ class Workspace:
     results: Memo = field(default_factory=lambda: Memo(128))  # fits and tables
     bulky: Memo = field(default_factory=lambda: Memo(4))  # whatever is as long as the book
     choices: dict[type, Any] = field(default_factory=dict)
+    attachments: dict[str, tuple[Attachment, ...]] = field(default_factory=dict)  # by the uploader's slot
+    # Users of the simulated book share `results` and `bulky`, so what comes of their own files goes here.
+    private: Memo = field(default_factory=lambda: Memo(32))
 
     def settings(self, kind: type[S]) -> S:
         if kind not in self.choices:

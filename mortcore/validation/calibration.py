@@ -1,32 +1,103 @@
-"""Whether predicted probabilities match the rates that followed."""
+"""Whether predictions match, group by group, the rates that followed."""
+
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from mortcore.arrays import Floats, Integers
-from mortcore.validation.tally import Tally
+from mortcore import words
+from mortcore.arrays import Floats
+from mortcore.estimation.results import HypothesisTest
+
+Test = Literal["jeffreys", "binomial", "t"]
+ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED = "Accurate", "Conservative", "Optimistic", "Not tested"
+TAIL = 0.025  # of each side, for verdicts and intervals alike
 
 
-def quantile_groups(sizes: Floats, groups: int) -> Integers:
-    """For distinct scores in rising order, the group of each. A tie goes whole to where its middle falls."""
-    middle = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-    return np.minimum((middle * groups).astype(np.intp), groups - 1)
+def group_sums(outcome: Floats, predicted: Floats, groups: pd.Categorical) -> pd.DataFrame:
+    """All that the tests need, in a form that adds up over parts of the data."""
+    weights = {"rows": None, "events": outcome, "expected": predicted, "squares": (outcome - predicted) ** 2}
+    codes, size = groups.codes.astype(np.intp), len(groups.categories)
+    sums = {name: np.bincount(codes, weight, size) for name, weight in weights.items()}
+    return pd.DataFrame(sums, index=pd.Index(groups.categories, name="group"))
 
 
-def jeffreys_interval(events: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    lower, upper = (special.betaincinv(events + 0.5, rows - events + 0.5, q) for q in (0.025, 0.975))
-    return np.where(events > 0, lower, 0.0), np.where(events < rows, upper, 1.0)
+def calibration_table(
+    sums: pd.DataFrame, test: Test, *, binary: bool, high_is_loss: bool = True
+) -> pd.DataFrame:
+    """Predicted against observed, with each test's p-value, and the interval and verdict of `test`.
 
-
-def decile_table(counts: Tally, groups: int = 10) -> pd.DataFrame:
-    """Predicted against observed rates with Jeffreys' 95% interval, from the lowest scores to the highest."""
-    sizes = counts.events + counts.others
-    group = quantile_groups(sizes, groups)
-    rows, events, expected = (
-        np.bincount(group, w, groups) for w in (sizes, counts.events, sizes * counts.score)
+    The binomial and t p-values are two-sided. Jeffreys' is the supervisors' one-sided one: it is small
+    when the prediction is too low. Optimistic always means that loss is understated, so for a cure rate
+    (`high_is_loss=False`) it marks a prediction that is too high.
+    """
+    table = sums[["rows", "events"]].copy()
+    n, d = sums.rows.where(sums.rows > 0).to_numpy(float), sums.events.to_numpy(float)
+    predicted, observed = sums.expected.to_numpy() / n, d / n
+    gap = observed - predicted
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = (sums.squares.to_numpy() - n * gap**2) / (n - 1)
+        # Without defaults, or without losses, the errors vary only with the predictions: no evidence.
+        varied = (variance > 1e-12 * sums.squares.to_numpy() / n) & ~(binary & ((d == 0) | (d == n)))
+        error = np.sqrt(np.where(varied, variance, np.nan) / n)
+    half = special.stdtrit(n - 1, 1 - TAIL) * error
+    # For each test: the chance of so high an outcome, of so low a one, and the interval.
+    tests = {
+        "t": (
+            special.stdtr(n - 1, -gap / error),
+            special.stdtr(n - 1, gap / error),
+            observed - half,
+            observed + half,
+        )
+    }
+    if binary:
+        tests["jeffreys"] = _beta_tails(predicted, d + 0.5, n - d + 0.5, d + 0.5, n - d + 0.5, d, n)
+        tests["binomial"] = _beta_tails(predicted, d, n - d + 1, d + 1, n - d, d, n)
+    high, _, lower, upper = tests[test if binary else "t"]
+    table = table.assign(predicted=predicted, observed=observed, lower=lower, upper=upper, gap=gap)
+    table["ratio"] = table.observed / table.predicted.where(table.predicted > 0)
+    for name, (above, below, *_) in tests.items():
+        table[f"{name}_p"] = above if name == "jeffreys" else np.minimum(2 * np.minimum(above, below), 1)
+    if not binary:
+        table["one_sided_p"] = high
+    too_low, too_high = (OPTIMISTIC, CONSERVATIVE) if high_is_loss else (CONSERVATIVE, OPTIMISTIC)
+    # Read from the interval: Jeffreys' tail alone would condemn a tiny prediction in a group with no events.
+    outside = [np.isnan(lower), predicted < lower, predicted > upper]
+    table["verdict"] = np.select(outside, [UNTESTED, too_low, too_high], ACCURATE)
+    table["reason"] = np.select(
+        [np.isnan(n), np.isnan(high)], ["No rows", "Too little variation for a t-test"], ""
     )
-    table = pd.DataFrame({"rows": rows, "events": events}, index=pd.RangeIndex(1, groups + 1, name="group"))
-    table = table.assign(predicted=expected / table.rows, observed=table.events / table.rows)[rows > 0]
-    table["lower"], table["upper"] = jeffreys_interval(table.events.to_numpy(), table.rows.to_numpy())
     return table
+
+
+def _beta_tails(
+    p: Floats, a_high: Floats, b_high: Floats, a_low: Floats, b_low: Floats, d: Floats, n: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Both tests are beta tails: the exact binomial (Clopper and Pearson) and Jeffreys' differ in the shapes."""
+    blank = np.where(np.isnan(n), np.nan, 0)
+    high = np.where(a_high > 0, special.betainc(a_high, b_high, p), 1) + blank
+    low = np.where(b_low > 0, special.betaincc(a_low, b_low, p), 1) + blank
+    lower = np.where(d > 0, special.betaincinv(a_high, b_high, TAIL), 0) + blank
+    upper = np.where(d < n, special.betaincinv(a_low, b_low, 1 - TAIL), 1) + blank
+    return high, low, lower, upper
+
+
+def hosmer_lemeshow(
+    table: pd.DataFrame, *, fitted: bool, without_conservative: bool = False
+) -> HypothesisTest:
+    """On a calibration table. Predictions `fitted` to these very rows cost two degrees of freedom."""
+    name = "Hosmer–Lemeshow" + (", without conservative groups" if without_conservative else "")
+    null = "Every group's rate is as predicted."
+    used = table[(table.rows > 0) & ~(without_conservative & (table.verdict == CONSERVATIVE))]
+    degrees = len(used) - 2 * fitted
+    if degrees < 1:
+        return HypothesisTest(
+            name, null, reason=f"{words.count(len(used), 'group')} are too few for this test."
+        )
+    if not used.predicted.between(0, 1, inclusive="neither").all():
+        return HypothesisTest(
+            name, null, reason="A group's prediction is exactly 0 or 1, so it has no variance."
+        )
+    statistic = (used.rows * used.gap**2 / (used.predicted * (1 - used.predicted))).sum()
+    return HypothesisTest.chi_square(name, null, statistic, degrees)

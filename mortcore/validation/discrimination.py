@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from mortcore.arrays import Floats
-from mortcore.estimation.results import Z95
+from mortcore.estimation.results import Z95, HypothesisTest
 from mortcore.validation.tally import Tally, tally
 
 _CURVE_POINTS = 600
@@ -23,6 +24,7 @@ class Roc:
     auc: float = math.nan
     auc_error: float = math.nan  # DeLong's
     ks: float = math.nan
+    ks_error: float = math.nan  # binomial, at the threshold where the gap is widest
     reason: str | None = None
     notes: tuple[str, ...] = ()
     # Flagging the scores at or above each threshold: the share caught of events, other rows and all rows.
@@ -31,12 +33,31 @@ class Roc:
     @property
     def auc_interval(self) -> tuple[float, float]:
         """DeLong's 95% interval."""
-        lower, upper = np.clip([self.auc - Z95 * self.auc_error, self.auc + Z95 * self.auc_error], 0, 1)
-        return float(lower), float(upper)
+        return _interval(self.auc, self.auc_error)
 
     @property
     def accuracy_ratio(self) -> float:
         return 2 * self.auc - 1
+
+    @property
+    def accuracy_ratio_interval(self) -> tuple[float, float]:
+        lower, upper = self.auc_interval
+        return 2 * lower - 1, 2 * upper - 1
+
+    @property
+    def ks_interval(self) -> tuple[float, float]:
+        return _interval(self.ks, self.ks_error)
+
+    @property
+    def ks_p_value(self) -> float:
+        """Of the events' and the other rows' scores having one distribution, in large samples."""
+        size = self.n_events * (self.n_rows - self.n_events) / max(self.n_rows, 1)
+        return float(special.kolmogorov(math.sqrt(size) * self.ks))
+
+
+def _interval(share: float, error: float) -> tuple[float, float]:
+    lower, upper = np.clip([share - Z95 * error, share + Z95 * error], 0, 1)
+    return float(lower), float(upper)
 
 
 def roc(outcome: ArrayLike, score: ArrayLike) -> Roc:
@@ -48,7 +69,9 @@ def why_no_ranking(counts: Tally) -> str | None:
     if not counts.n_rows:
         return "There are no rows with both an outcome and a score."
     if counts.n_events in (0, counts.n_rows):
-        return f"{'Every' if counts.n_events else 'No'} row is a default, so there is nothing to tell apart."
+        return (
+            f"{'Every' if counts.n_events else 'No'} row has the outcome, so there is nothing to tell apart."
+        )
     if len(counts.score) == 1:
         return "Every row has the same score, so it ranks nothing."
     return None
@@ -89,4 +112,36 @@ def roc_of(counts: Tally) -> Roc:
     )
     curve["rows"] = (m * curve.events + n * curve.others) / (m + n)
     ks = float(abs(caught[widest] - flagged[widest]))
-    return Roc(m + n, m, auc, math.sqrt(variance), ks, notes=counts.notes, curve=curve)
+    ks_error = math.sqrt(
+        caught[widest] * (1 - caught[widest]) / m + flagged[widest] * (1 - flagged[widest]) / n
+    )
+    return Roc(m + n, m, auc, math.sqrt(variance), ks, ks_error, notes=counts.notes, curve=curve)
+
+
+def compare_auc(outcome: Floats, first: Floats, second: Floats) -> HypothesisTest:
+    """DeLong's two-sided test for two scores on the same rows. The statistic is positive if `first` ranks better."""
+    name, null = "DeLong's test", "The two models have the same AUC."
+    event = outcome == 1
+    of_events, of_others = [], []
+    for score in (first, second):
+        counts = tally(outcome, score)
+        if reason := why_no_ranking(counts):
+            return HypothesisTest(name, null, reason=reason)
+        place, (high, low) = pd.Index(counts.score).get_indexer(score), placements(counts)
+        of_events.append(high[place[event]])
+        of_others.append(low[place[~event]])
+    gaps = [one - other for one, other in (of_events, of_others)]
+    variance = sum(gap.var(ddof=1) / len(gap) for gap in gaps) if min(map(len, gaps)) > 1 else math.nan
+    if not variance > 0:
+        return HypothesisTest(
+            name, null, reason="The models rank the rows alike, or there are too few to tell."
+        )
+    statistic = float(gaps[0].mean() / math.sqrt(variance))
+    return HypothesisTest(name, null, statistic, float(2 * special.ndtr(-abs(statistic))), "normal")
+
+
+def brier(counts: Tally) -> tuple[float, float]:
+    """The mean squared error of the probabilities, and that of always predicting the observed rate."""
+    rate = counts.n_events / counts.n_rows
+    squares = counts.events @ (1 - counts.score) ** 2 + counts.others @ counts.score**2
+    return float(squares) / counts.n_rows, rate * (1 - rate)

@@ -97,6 +97,11 @@ def partition(book: Portfolio) -> Partitions[Rows]:
     return Partitions([Rows(book, loans, span, columns) for loans, span in spans])
 
 
+def selected_rows(book: Portfolio, sample: Sample) -> Flags:
+    selected = Rows(book, slice(0, book.n_loans), slice(0, book.n_rows)).selected(sample)
+    return np.ones(book.n_rows, bool) if selected is None else selected
+
+
 def loan_lottery(ids: pd.Index, seed: int) -> Floats:
     """A uniform draw for each loan that depends only on its id and the seed, not on the file's order."""
     hashed = pd.util.hash_array(np.asarray(ids.astype(str), dtype=object), categorize=False)

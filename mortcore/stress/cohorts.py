@@ -1,0 +1,73 @@
+"""One-year default probabilities of past cohorts, from what was known when each year began."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortcore.arrays import Flags, Floats, Integers
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.models.hazard.fit import fit_hazard
+from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.rows import selected_rows
+from mortcore.models.hazard.spec import Sample
+from mortcore.stress.live import live_loans
+from mortcore.stress.paths import macro_history
+from mortcore.stress.projection import FEWEST_PREPAYMENTS, project
+
+
+def cohort_rows(book: Portfolio, sample: Sample) -> Integers:
+    """The rows of the loans at risk at the start of each year, counted back from the sample's end."""
+    year = book.calendar.per_year
+    first = book.first_period if sample.first is None else sample.first - 1
+    last = book.last_period if sample.last is None else sample.last
+    on_a_date = np.isin(book.period, np.arange(last - year, first - 1, -year))
+    loans = selected_rows(book, replace(sample, first=None, last=None))
+    on_a_date[book.bounds[1:] - 1] = False  # a loan that ends on the date never starts the year
+    rows = np.flatnonzero(on_a_date & loans)
+    if not len(rows):
+        raise ModelError(
+            "No loan of this sample can be followed for a whole year. Choose a longer sample, or the horizon of "
+            f"one {book.calendar.unit}."
+        )
+    return rows
+
+
+def year_outcomes(book: Portfolio, rows: Integers) -> tuple[Flags, Flags]:
+    """Whether the loan on each row defaulted within the next year, and whether it left in another way."""
+    last = book.bounds[book.loan[rows] + 1] - 1
+    ahead, year = book.period[last] - book.period[rows], book.calendar.per_year
+    defaulted = book.default[last] & (ahead <= year)
+    return defaulted, ~defaulted & ((ahead < year) | (book.prepaid[last] & (ahead == year)))
+
+
+def _leaving(book: Portfolio, fit: HazardFit, sample: Sample) -> HazardFit | None:
+    """The hazard of leaving the file before maturity for any reason but default."""
+    last = book.bounds[1:] - 1
+    gone = (book.period[last] < book.last_period) & ~book.default[last]
+    if book.maturity is not None:
+        gone &= book.period[last] != book.maturity[last]
+    leaves = book.prepaid.copy()
+    leaves[last[gone]] = True
+    if np.count_nonzero(leaves & selected_rows(book, sample)) < FEWEST_PREPAYMENTS:
+        return None
+    return fit_hazard(
+        replace(book, prepaid=leaves), replace(fit.spec, event="prepayment", break_at=None), sample=sample
+    )
+
+
+def year_ahead(
+    book: Portfolio, rows: Integers, fit: HazardFit, fit_on: Sample, realised_economy: bool
+) -> Floats:
+    """The chance that the loan on each row defaults within a year; NaN where it cannot be scored."""
+    leaving, history = _leaving(book, fit, fit_on), macro_history(book)
+    chances = np.full(len(rows), np.nan)
+    for date in np.unique(book.period[rows]).tolist():
+        end = date + book.calendar.per_year
+        path = (
+            history.loc[: end if realised_economy else date].reindex(range(history.index[0], end + 1)).ffill()
+        )
+        members = book.period[rows] == date
+        live = live_loans(book, [coding.term for coding in fit.codings], rows[members])
+        chances[members] = project(book, live, fit, leaving, path).by_loan
+    return chances

@@ -1,0 +1,78 @@
+"""Ways to put rows in groups. Equal values always share a group."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Floats
+from mortcore.errors import ModelError
+from mortcore.estimation.coding import Column
+from mortcore.estimation.terms import level_label
+
+BLANK, OTHER = "(blank)", "(other)"
+_FEW_VALUES = 12
+_MOST_GROUPS = 60
+
+
+def quantile_starts(values: Floats, groups: int) -> Floats:
+    """Where each group but the first starts. A tie goes whole to the group in which its middle falls."""
+    distinct, sizes = np.unique(values[np.isfinite(values)], return_counts=True)
+    middle = (np.cumsum(sizes) - sizes / 2) / max(sizes.sum(), 1)
+    group = (middle * groups).astype(np.intp)
+    return distinct[1:][np.diff(group) > 0]
+
+
+def by_quantile(values: Floats, groups: int = 10) -> pd.Categorical:
+    """Groups numbered from the lowest values up; fewer than asked for where ties are large."""
+    starts = quantile_starts(values, groups)
+    return _coded(np.searchsorted(starts, values, side="right"), [str(i + 1) for i in range(len(starts) + 1)])
+
+
+def by_scale(values: Floats, starts: Sequence[float], labels: Sequence[str]) -> pd.Categorical:
+    """Grades of a fixed scale. Each start is the lowest value of a grade after the first."""
+    return _coded(np.searchsorted(starts, values, side="right"), labels)
+
+
+def grade_labels(starts: Sequence[float]) -> list[str]:
+    if not starts or sorted(set(starts)) != list(starts) or not (starts[0] > 0 and starts[-1] <= 1):
+        raise ModelError("The grades' bounds must rise, from above 0% to at most 100%, such as 0.5; 1; 2; 5.")
+    edges = [f"{100 * start:.4g}" for start in starts]
+    return [f"< {edges[0]}%", *(f"{low}–{high}%" for low, high in pairwise(edges)), f"≥ {edges[-1]}%"]
+
+
+def by_column(values: Column, bands: int = 5, like: Column | None = None) -> pd.Categorical:
+    """Categories, or bands of a number with many values. Blanks get a group, as do the rarest of many categories.
+
+    With `like`, the bands are those of that other sample.
+    """
+    if not isinstance(values, pd.Categorical):
+        values = np.asarray(values, dtype=np.float64)
+        model = values if like is None else np.asarray(like, dtype=np.float64)
+        if len(pd.unique(model)) > _FEW_VALUES and len(starts := quantile_starts(model, bands)):
+            codes = np.where(np.isnan(values), -1, np.searchsorted(starts, values, side="right"))
+            values = _coded(codes, _band_labels(starts))
+        else:
+            values = pd.Categorical(values)
+    labels = [level_label(level) for level in values.categories.tolist()]
+    sizes = np.bincount(values.codes[values.codes >= 0], minlength=len(labels))
+    kept = np.sort(np.argsort(-sizes, kind="stable")[: min(_MOST_GROUPS, np.count_nonzero(sizes))])
+    names = np.full(len(labels) + 1, OTHER, dtype=object)
+    names[kept], names[-1] = np.array(labels, dtype=object)[kept], BLANK
+    order = pd.Index([*names[kept], OTHER, BLANK]).unique()
+    codes = order.get_indexer(names)[values.codes]
+    used = np.bincount(codes, minlength=len(order)) > 0
+    return _coded((np.cumsum(used) - 1)[codes], order[used])
+
+
+def _band_labels(starts: Floats) -> list[str]:
+    for digits in range(3, 18):
+        edges = [f"{float(f'{start:.{digits}g}'):,.{max(digits, 12)}g}" for start in starts]
+        if len(set(edges)) == len(edges):
+            break
+    return [f"< {edges[0]}", *(f"{low} to {high}" for low, high in pairwise(edges)), f"≥ {edges[-1]}"]
+
+
+def _coded(codes: np.ndarray, labels: Sequence[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, list(labels), validate=False)

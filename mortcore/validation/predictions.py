@@ -1,0 +1,64 @@
+"""Predictions beside their outcomes: what every model hands to the validation."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Flags, Floats
+from mortcore.estimation.coding import Column
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Every array runs over the same rows, and neither outcomes nor scores have blanks."""
+
+    event: Literal["default", "cure", "loss"]  # a 1 or 0 for the first two, a rate for the last
+    sample: str  # "Short name: what these rows are"
+    outcome: Floats
+    scores: Mapping[str, Floats]  # by model: the one being judged, then perhaps a rival
+    measure: str = "Default rate"  # what the mean outcome is called
+    fitted: bool = False  # whether the scores were fitted to these very outcomes
+    per_year: int = 1  # how many of the predictions' horizons make a year
+    exposure: Floats | None = None
+    time: pd.Categorical | None = None  # in order
+    columns: Mapping[str, Callable[[], Column]] = field(default_factory=dict)  # to group by; read on demand
+    drivers: tuple[str, ...] = ()  # those of `columns` whose stability matters
+    development: "Callable[[], Predictions] | None" = None  # the rows that the model was built on, if others
+    warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def binary(self) -> bool:
+        return self.event != "loss"
+
+    @property
+    def score(self) -> Floats:
+        return next(iter(self.scores.values()))
+
+    @property
+    def sample_name(self) -> str:
+        return self.sample.split(":")[0]
+
+    def is_rate(self, model: str) -> bool:
+        """Whether a model's scores can be read as the rates themselves, and not only as a ranking."""
+        score = self.scores[model]
+        return not self.binary or bool(score.min() >= 0 and score.max() <= 1)
+
+    def take(self, rows: Flags, sample: str) -> "Predictions":
+        index = np.flatnonzero(rows)
+
+        def part(read: Callable[[], Column]) -> Callable[[], Column]:
+            return lambda: read()[index]
+
+        return replace(
+            self,
+            sample=sample,
+            outcome=self.outcome[index],
+            scores={model: score[index] for model, score in self.scores.items()},
+            exposure=None if self.exposure is None else self.exposure[index],
+            time=None if self.time is None else self.time[index],
+            columns={name: part(read) for name, read in self.columns.items()},
+        )

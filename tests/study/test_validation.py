@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mortcore as mc
+from mortcore.models.hazard.spec import WHOLE_BOOK
+from mortcore.stress import cohorts
+from mortcore.study.comparison import Champion
+from mortcore.study.hazard import HazardSettings
+from mortcore.study.validation.hazard import hazard_predictions
+from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
+from mortcore.study.validation.splits import repeated_splits
+from mortcore.study.validation.summary import summarise
+from mortcore.study.validation.uploaded import UploadedSettings, read_predictions
+from mortcore.study.workspace import Workspace
+from tests.books import load, panel
+
+
+def workspace_on(frame, **choices):
+    workspace = Workspace(load(frame))
+    workspace.choose(HazardSettings, break_mode="none", year_dummies=False)
+    workspace.choose(ValidationSettings, **choices)
+    return workspace
+
+
+def test_a_year_ahead_is_calibrated_when_loans_vanish():
+    frame = panel(1, 12_000, slope=0).drop(columns="macro")
+    stays = np.random.default_rng(0).geometric(0.1, 12_000)
+    frame = frame[frame.groupby("loan").cumcount() < stays[frame.loan]]
+    found = hazard_predictions(workspace_on(frame, horizon="year"))
+    error = np.sqrt(found.outcome.mean() / len(found.outcome))
+    assert found.score.mean() == pytest.approx(found.outcome.mean(), abs=2 * error)
+    assert any(remark.startswith("Censored loans") for remark in found.remarks)
+
+
+def test_a_cohort_outcome_is_a_default_in_the_next_four_quarters():
+    book = load(panel(2))
+    rows = cohorts.cohort_rows(book, WHOLE_BOOK)
+    cohort = book.frame.iloc[rows]
+    when = book.frame.query("bad == 1").set_index("loan").time
+    assert set(cohort.time) == {4, 8, 12, 16, 20}
+    expected = (cohort.loan.map(when) - cohort.time).between(1, 4)
+    np.testing.assert_array_equal(cohorts.year_outcomes(book, rows)[0], expected)
+
+
+def test_a_year_ahead_knows_nothing_after_the_cohort_date():
+    frame = panel(3, 1500)
+    altered = frame.assign(x=frame.x + 5 * (frame.time > 20), macro=frame.macro - 3 * (frame.time > 20))
+    choices = {"horizon": "year", "sample": "later", "later_from": "21"}
+    first, second = (hazard_predictions(workspace_on(f, **choices)).score for f in (frame, altered))
+    np.testing.assert_array_equal(first, second)
+
+
+def test_champion_and_challenger_share_their_rows():
+    workspace = workspace_on(panel(4, 2000), sample="held out")
+    workspace.choose(Champion, settings=replace(workspace.settings(HazardSettings), drivers=("flag",)))
+    found = hazard_predictions(workspace)
+    assert [len(score) for score in found.scores.values()] == [len(found.outcome)] * 2
+    table = summarise(found, AssessmentSettings()).table.set_index("test")
+    assert table.verdict["DeLong: Challenger against Champion"] == "Better"
+
+
+def test_the_first_repeated_split_is_the_held_out_sample():
+    workspace = workspace_on(panel(5, 1000), sample="held out", splits=3)
+    found, table = hazard_predictions(workspace), repeated_splits(workspace).table
+    assert table.auc[0] == mc.roc(found.outcome, found.score).auc
+    assert table.auc.nunique() == 3
+
+
+@pytest.mark.parametrize("event", ["default", "loss"])
+def test_uploaded_predictions_are_guessed_and_do_not_depend_on_row_order(event):
+    rng = np.random.default_rng(0)
+    p = rng.beta(2, 8, 2000).round(2)
+    columns = {"pd": p * 100, "default": (rng.random(2000) < p) * 1}
+    if event == "loss":
+        columns = {
+            "realised_lgd": p * rng.exponential(size=2000),
+            "predicted_lgd": p,
+            "ead": rng.random(2000),
+        }
+    table = pd.DataFrame(columns).assign(year=rng.integers(2018, 2022, 2000), ltv=rng.random(2000).round(2))
+    settings = UploadedSettings.guess(table)
+    assert (settings.event, settings.time) == (event, "year")
+    one, other = (
+        summarise(read_predictions(t, "f.csv", settings), AssessmentSettings()).table
+        for t in (table, table[::-1])
+    )
+    pd.testing.assert_frame_equal(one, other)
+    assert "Not tested" not in set(one.verdict)
+    assert one.verdict[one.test.str.startswith("Overall")].item() == "Accurate"
