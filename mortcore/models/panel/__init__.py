@@ -1,0 +1,1 @@
+"""Models with an effect for each loan, for cure and for loss (Michael, TU Delft)."""
