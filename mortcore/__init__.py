@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mortcore.models.breaks.search import scan_breaks
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
+    from mortcore.models.panel.linear import fit_panel_linear
     from mortcore.validation.discrimination import roc
     from mortcore.validation.loss import loss_capture
 
@@ -23,6 +24,7 @@ _HOMES = {
     "MortcoreError": "errors",
     "Term": "estimation.terms",
     "fit_hazard": "models.hazard.fit",
+    "fit_panel_linear": "models.panel.linear",
     "load_portfolio": "data.load",
     "loss_capture": "validation.loss",
     "read_table": "data.read",
@@ -34,6 +36,7 @@ __all__ = [
     "MortcoreError",
     "Term",
     "fit_hazard",
+    "fit_panel_linear",
     "load_portfolio",
     "loss_capture",
     "read_table",
