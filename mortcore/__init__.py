@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mortcore.models.breaks.search import scan_breaks
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
+    from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
     from mortcore.validation.discrimination import roc
     from mortcore.validation.loss import loss_capture
@@ -24,6 +25,7 @@ _HOMES = {
     "MortcoreError": "errors",
     "Term": "estimation.terms",
     "fit_hazard": "models.hazard.fit",
+    "fit_panel_binary": "models.panel.binary",
     "fit_panel_linear": "models.panel.linear",
     "load_portfolio": "data.load",
     "loss_capture": "validation.loss",
@@ -36,6 +38,7 @@ __all__ = [
     "MortcoreError",
     "Term",
     "fit_hazard",
+    "fit_panel_binary",
     "fit_panel_linear",
     "load_portfolio",
     "loss_capture",
