@@ -85,8 +85,8 @@ def f_test(panel: LinearPanel) -> HypothesisTest:
 def breusch_pagan(panel: LinearPanel) -> HypothesisTest:
     """In Baltagi and Li's form for unbalanced panels."""
     units, pooled = require_panel(panel.units), panel.pooled
-    excess = np.sum(units.sums(pooled.residuals) ** 2) / pooled.rss - 1
-    pairs = units.sizes @ (units.sizes - 1)
+    excess = float(np.sum(units.sums(pooled.residuals) ** 2)) / pooled.rss - 1
+    pairs = int(units.sizes @ (units.sizes - 1))
     return HypothesisTest.chi_square(*BREUSCH_PAGAN, (len(panel.y) * excess) ** 2 / (2 * pairs), 1)
 
 
