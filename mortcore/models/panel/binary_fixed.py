@@ -52,7 +52,7 @@ def fit_fixed(data: BinaryData, units: Units) -> BinaryPanelFit:
     if steady := int((~data.switching(units)).sum()):
         remarks.append(
             f"'{data.outcome}' never changes for {steady:,} of {words.count(len(units), 'loan')}. Bias reduction "
-            "keeps their effects finite, and pulls the slopes towards zero when loans have few rows."
+            "keeps their effects finite, and can pull the slopes towards zero when loans have few rows."
         )
     return BinaryPanelFit(
         effects="fixed",

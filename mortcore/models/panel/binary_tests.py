@@ -52,7 +52,8 @@ def compare_binary(
     frame: pd.DataFrame, outcome: str, terms: Iterable[Term | str], unit: str | None, period: str | None
 ) -> BinaryComparison:
     data = binary_data(frame, outcome, terms, unit, period)
-    fits, failures = {"Pooled": fit_effects(data, "pooled")}, {}
+    fits = {"Pooled": fit_effects(data, "pooled")}
+    failures: dict[str, str] = {}
 
     def run(test: HypothesisTest, compute: Callable[..., HypothesisTest], *models: str) -> HypothesisTest:
         for name in models:
@@ -91,7 +92,9 @@ def compare_binary(
 
 
 def _chi_square(test: HypothesisTest, gap: Floats, variance: Floats) -> HypothesisTest:
-    return HypothesisTest.chi_square(test.name, test.null, gap @ newton.inverse(variance) @ gap, len(gap))
+    return HypothesisTest.chi_square(
+        test.name, test.null, float(gap @ newton.inverse(variance) @ gap), len(gap)
+    )
 
 
 def _unsized(test: HypothesisTest) -> HypothesisTest:
@@ -101,7 +104,7 @@ def _unsized(test: HypothesisTest) -> HypothesisTest:
     return replace(
         test,
         p_value=np.nan,
-        reason=f"The statistic is {test.statistic:,.1f}, but it does not follow {test.distribution} when loans "
+        reason=f"The statistic is {test.statistic:,.1f}, but it need not follow {test.distribution} when loans "
         "have few rows, so the test does not hold its size. It has no p-value and no part in the verdict.",
     )
 
