@@ -69,7 +69,7 @@ def _sample(arguments: argparse.Namespace) -> None:
             raise MortcoreError(f"The book and the macro history cannot both go to {out}. Name two files.")
     loans = simulate.LOANS if arguments.loans is None else arguments.loans
     seed = simulate.SEED if arguments.seed is None else arguments.seed
-    rows = write_table(simulate.simulate_batches(loans, seed), out)
+    rows = write_table(simulate.simulate_batches(loans, seed, reviews=arguments.workouts), out)
     print(f"Wrote {words.count(loans, 'simulated loan')} ({words.count(rows, 'row')}) to {out}")
     if macro is not None:
         months = write_table([simulate.macro_history()], macro)
@@ -91,6 +91,9 @@ def _parser() -> argparse.ArgumentParser:
         "--loans", type=_whole_number(1), metavar="N", help="about 59 rows each (default: 20000)"
     )
     sample.add_argument("--seed", type=_whole_number(0), metavar="S", help="default: the dashboard's own")
+    sample.add_argument(
+        "--workouts", action="store_true", help="add a row for each later year of a default's workout"
+    )
     sample.add_argument("--macro", type=Path, metavar="OUT", help="also write the macro history from 1990")
     sample.set_defaults(run=_sample)
     return parser

@@ -7,7 +7,7 @@ from mortcore.dashboard.controls import tabs
 from mortcore.dashboard.shell import start_page
 from mortcore.study.validation.settings import ValidationSettings
 
-workspace = start_page("Validation")
+workspace = start_page("Validation", instead=validation_source.uploaded_table)
 if predictions := validation_source.choose(workspace):
     st.markdown(f":material/target: {show.plain(predictions.sample)}. {show.plain(predictions.measure)}.")
     show.warnings(predictions.warnings)

@@ -214,3 +214,23 @@ def split_spread(table: pd.DataFrame) -> go.Figure:
         theme.add_line(fig, own.split, own.auc, model, colour, mode="markers", marker_size=11)
         fig.add_hline(y=own.auc.mean(), line={"color": colour, "dash": "dot", "width": 1.5})
     return fig.update_layout(xaxis_dtick=1, showlegend=True, yaxis_hoverformat=".4f")
+
+
+def decile_pairs(tables: Mapping[str, pd.DataFrame], measure: str) -> go.Figure:
+    """Several models' deciles on one chart: observed against predicted, with the verdict as the symbol."""
+    fig = theme.figure(
+        f"{measure}, predicted by decile", "Observed, with 95% interval", rates="xy", height=430
+    )
+    for model, table, colour, dash in _styled(tables):
+        marker = {"symbol": [_VERDICT[verdict][1] for verdict in table.verdict], "size": 11}
+        more = {
+            "marker": marker,
+            "error_y": _bars(table.observed, table.lower, table.upper),
+            "hovertext": table.verdict,
+        }
+        theme.add_line(
+            fig, table.predicted, table.observed, model, colour, dash, mode="lines+markers", width=1.5, **more
+        )
+    ends = [0, max((table.predicted.max() for table in tables.values()), default=1)]
+    theme.add_line(fig, ends, ends, "Exact (▲ optimistic, ▼ conservative)", theme.REFERENCE, "dot", width=1.5)
+    return fig

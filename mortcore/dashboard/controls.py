@@ -14,6 +14,7 @@ from mortcore.errors import ModelError
 from mortcore.study.workspace import S, Workspace
 
 Options = Mapping[Any, str] | Iterable[Any]
+_NONE = "\u2060none"
 
 
 def bound(
@@ -118,7 +119,17 @@ class Controls(Generic[S]):
     ) -> Any:
         if getattr(self.settings, field) not in labels:
             self.set(**{field: next(iter(labels), None)})
-        return self._draw(widget, field, label=label, options=list(labels), format_func=labels.get, **more)
+        # To Streamlit None means that nothing is chosen, so a choice of None goes by another name.
+        named = {_NONE if value is None else value: text for value, text in labels.items()}
+        value = getattr(self.settings, field)
+        bound(
+            widget,
+            self._key(field),
+            _NONE if value is None and named else value,
+            lambda new: self.set(**{field: None if new == _NONE else new}),
+            label=label, options=list(named), format_func=named.get, **more,
+        )  # fmt: skip
+        return value
 
     def _keep_within(self, field: str, low: float, high: float) -> None:
         value = getattr(self.settings, field)

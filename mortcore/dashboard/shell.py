@@ -1,6 +1,7 @@
 """Navigation, and the frame around every page."""
 
 import logging
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -9,8 +10,10 @@ import streamlit as st
 from mortcore import words
 from mortcore.dashboard import state
 from mortcore.dashboard.show import plain
+from mortcore.data.assign import is_simulated
 from mortcore.errors import MortcoreError
 from mortcore.paths import APP_ROOT
+from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
 
 # Section, then each page's script in pages/ (which is also its URL), title and icon.
@@ -20,6 +23,7 @@ PAGES = {
         ("hazard", "Hazard model", "show_chart"),
         ("breaks", "Break and backtest", "call_split"),
     ],
+    "Loss": [("lgd", "Loss given default", "trending_down")],
     "Stress": [("scenarios", "Scenarios", "thunderstorm")],
     "Review": [("validation", "Validation", "fact_check")],
 }
@@ -66,17 +70,18 @@ def run_app() -> None:
         _inside.reset(token)
 
 
-def start_page(title: str) -> Workspace:
-    """The first call of every page."""
+def start_page(title: str, instead: Callable[[Workspace], Attachment | None] = lambda _: None) -> Workspace:
+    """The first call of every page. `instead` gives the uploaded table, if the page shows one and not the book."""
     if not _inside.get():
         # After a restart, Streamlit runs a page opened by its URL without app.py.
         run_app()
         st.stop()
     workspace = state.current()
-    book = workspace.book
+    book, file = workspace.book, instead(workspace)
+    state.mark_simulated(is_simulated(file.table) if file else book.simulated)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.title(title, anchor=False, width="content")
-        if book.simulated:
+        if state.is_simulated():
             st.badge("Simulated data", icon=":material/science:", color="orange")
     with st.sidebar:
         span = f"{book.calendar.phrase(book.first_period)} to {book.calendar.label(book.last_period)}"

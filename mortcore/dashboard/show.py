@@ -35,6 +35,7 @@ _BADGES = {
     "red": ("Optimistic", "Weak", "Rejected", "Fallen", "Shifted", "Worse"),
 }
 _MOST_ROWS = 1000
+_PAGE_WIDTH, _NUMBER_WIDTH = 1000, 70  # pixels, on a laptop
 
 
 def plain(value: object) -> str:
@@ -107,7 +108,7 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 
 def chart(fig: go.Figure, name: str) -> None:
     """`name` is unique on the page, and names the saved picture."""
-    if state.current().book.simulated:
+    if state.is_simulated():
         theme.label_simulated(fig)
     config = {
         "displaylogo": False,
@@ -131,14 +132,29 @@ def table(frame: pd.DataFrame, name: str, columns: Columns | None = None) -> Non
         elif frame[column].dtype.kind in "fiu":
             formats[how] = FORMATS["figure"]
     whole = frame[list(headings)].set_axis(list(headings.values()), axis=1)
-    st.dataframe(
-        whole.head(_MOST_ROWS).style.format(formats, na_rep=words.NO_VALUE),
-        hide_index=True,
-        column_config=_text_widths(whole.head(_MOST_ROWS)),
-        height="content" if len(whole) <= 40 else 420,
-        placeholder=words.NO_VALUE,
-        alt=name,
-    )
+    shown = whole.head(_MOST_ROWS)
+    widths = _text_widths(shown)
+    if (
+        len(shown) <= 40
+        and sum(widths.values()) + _NUMBER_WIDTH * (shown.shape[1] - len(widths)) > _PAGE_WIDTH
+    ):
+        # The grid cannot wrap, so what would run off its side goes in a plain table.
+        cells = {c: shown[c].map(formats.get(c, str)).where(shown[c].notna(), words.NO_VALUE) for c in shown}
+        st.table(
+            pd.DataFrame(cells).map(plain).rename(columns=plain),
+            border="horizontal",
+            hide_index=True,
+            alt=name,
+        )
+    else:
+        st.dataframe(
+            shown.style.format(formats, na_rep=words.NO_VALUE),
+            hide_index=True,
+            column_config={column: st.column_config.Column(width=width) for column, width in widths.items()},
+            height="content" if len(whole) <= 40 else 420,
+            placeholder=words.NO_VALUE,
+            alt=name,
+        )
     if len(whole) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(whole):,} rows. The download has them all.")
     download(whole, name)
@@ -166,11 +182,11 @@ def side_by_side(figures: Mapping[str, go.Figure]) -> None:
             chart(fig, name)
 
 
-def _text_widths(frame: pd.DataFrame) -> dict[str, Any]:
+def _text_widths(frame: pd.DataFrame) -> dict[str, int]:
     """Streamlit sizes a column by its first rows, which clips longer text further down."""
     text = [column for column, dtype in frame.dtypes.items() if dtype.kind == "O"]
     longest = {column: max(map(len, map(str, [column, *frame[column]]))) for column in text}
-    return {column: st.column_config.Column(width=min(24 + 7 * n, 760)) for column, n in longest.items()}
+    return {column: min(24 + round(6.2 * n), 760) for column, n in longest.items()}
 
 
 def download(frame: pd.DataFrame, name: str, label: str = "Download table") -> None:
@@ -188,4 +204,4 @@ def download(frame: pd.DataFrame, name: str, label: str = "Download table") -> N
 
 def _file_name(name: str) -> str:
     stem = re.sub(r"\W+", "-", name.lower()).strip("-")
-    return f"simulated-{stem}" if state.current().book.simulated else stem
+    return f"simulated-{stem}" if state.is_simulated() else stem

@@ -29,3 +29,12 @@ def open_example() -> None:
 def open_book(book: Portfolio) -> None:
     """Replace the book, and with it every choice and result."""
     st.session_state[_KEY] = Workspace(book)
+
+
+def mark_simulated(simulated: bool) -> None:
+    st.session_state["simulated"] = simulated
+
+
+def is_simulated() -> bool:
+    """Whether what the page in hand shows is simulated."""
+    return st.session_state["simulated"]

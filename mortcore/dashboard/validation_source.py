@@ -4,26 +4,38 @@ from dataclasses import asdict
 
 import streamlit as st
 
-from mortcore.dashboard import attach
+from mortcore.dashboard import attach, lgd_controls
 from mortcore.dashboard.controls import Controls
 from mortcore.study.attachments import Attachment
+from mortcore.study.lgd.data import SLOT as DEFAULTS
+from mortcore.study.lgd.performance import lgd_predictions
 from mortcore.study.validation.hazard import hazard_predictions
 from mortcore.study.validation.settings import SAMPLES, ValidationSettings
 from mortcore.study.validation.uploaded import SLOT, UploadedSettings, uploaded_predictions
 from mortcore.study.workspace import Workspace
 from mortcore.validation.predictions import Predictions
 
-SOURCES = {"hazard": "Hazard model", "upload": "Uploaded predictions"}
+SOURCES = {"hazard": "Hazard model", "loss": "Loss models", "upload": "Uploaded predictions"}
+
+
+def uploaded_table(workspace: Workspace) -> Attachment | None:
+    """The file behind the predictions, where they are not the book's."""
+    slot = {"upload": SLOT, "loss": DEFAULTS}.get(workspace.settings(ValidationSettings).source, "")
+    return next(iter(workspace.attachments.get(slot, ())), None)
 
 
 def choose(workspace: Workspace) -> Predictions | None:
     """None while there is nothing to validate, which the controls then say."""
     controls = Controls(workspace, ValidationSettings)
-    row = st.container(horizontal=True, gap="medium")
+    row = st.container(horizontal=True, gap="small")
     with row:
-        source = controls.select("source", "Validate", SOURCES, width=210)
+        source = controls.select("source", "Validate", SOURCES, width=190)
     if source == "upload":
         return _uploaded(workspace)
+    if source == "loss":
+        with row:
+            lgd_controls.sample_controls(workspace)
+        return lgd_predictions(workspace)
     with row:
         _hazard(workspace, controls)
     with st.spinner("Fitting and scoring…"):
@@ -39,7 +51,7 @@ def _hazard(workspace: Workspace, controls: Controls[ValidationSettings]) -> Non
             "horizon", "Horizon", {"period": f"One {calendar.unit}", "year": "12 months"}, help=tip
         )
     if sample == "held out":
-        controls.percent("held_out", "Loans held out", 10, 50, 5, width=140)
+        controls.percent("held_out", "Loans held out", 10, 50, 5, width=125)
         controls.number("seed", "Seed", 0, 9999, 1, width=70)
     elif sample == "later":
         dates = [calendar.label(period) for period in range(book.first_period + 1, book.last_period + 1)]

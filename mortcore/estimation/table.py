@@ -194,7 +194,9 @@ def table_design(
     causes = words.listing(f"'{name}' on {(~mask).sum():,}" for name, mask in known.items() if not mask.all())
     if not len(rows):
         raise ModelError(f"Every row has a missing value: {causes}. Remove the emptiest term.")
-    lost = f"{len(frame) - len(rows):,} of {words.count(len(frame), 'row')} were left out as missing: {causes}."
+    lost = (
+        f"{len(frame) - len(rows):,} of {words.count(len(frame), 'row')} were left out as missing: {causes}."
+    )
     return TableDesign(layout, rows, matrix[rows], (lost,) if causes else ())
 
 

@@ -59,14 +59,21 @@ def test_the_simulated_book_as_csv_is_guessed(tape):
     roles = book.roles
     assert (roles.origination, roles.age, roles.rate) == ("originated", None, "interest_rate")
     assert (roles.redefault, roles.moratorium, roles.maturity) == ("redefault", "moratorium", "maturity")
-    assert set(roles.application) == {"interest_rate", "borrower_age", "product", "urban", "redefault"}
+    assert set(roles.application) == {
+        "interest_rate",
+        "borrower_age",
+        "product",
+        "urban",
+        "guaranteed",
+        "redefault",
+    }
     assert roles.macro == ("inflation", "mortgage_rate", "unemployment", "house_prices")
-    assert (len(roles.behavioural), roles.outcomes, book.simulated) == (5, ("prepaid",), True)
+    assert (len(roles.behavioural), roles.outcomes, book.simulated) == (5, ("prepaid", "cured", "loss"), True)
 
 
 def test_the_template_loads():
     book = load_portfolio(io.StringIO(template_frame().to_csv(index=False)))
-    assert (book.n_defaults, book.roles.outcomes) == (2, ("prepaid",))
+    assert (book.n_defaults, book.roles.outcomes) == (2, ("prepaid", "cured", "loss"))
 
 
 def test_order_does_not_matter_and_the_frame_is_untouched(tape):
@@ -140,7 +147,7 @@ def test_outcomes_are_found_from_their_values(tape):
     }
     fair = {"f": np.where(noise < 0.3, np.nan, noise), "g": tape["default"] + rng.normal(size=len(tape))}
     book = load_portfolio(tape.assign(**leaks, **fair))
-    assert set(book.roles.outcomes) == {"prepaid", *leaks}
+    assert set(book.roles.outcomes) == {"prepaid", "cured", "loss", *leaks}
     assert set(fair) < set(book.roles.behavioural)
     assert "'c' seems to reveal" in load_portfolio(tape.assign(**leaks), behavioural=["c"]).notes[-1]
 

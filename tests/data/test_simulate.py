@@ -138,7 +138,10 @@ def test_the_seed_fixes_the_book_and_batches_differ(book):
 
 def test_another_truth_changes_only_when_loans_leave():
     riskier = replace(TRUTH, coefficients={**TRUTH.coefficients, "intercept": -8.0})
-    calm, rough = (simulate_book(500, truth=truth).drop(columns="prepaid") for truth in (TRUTH, riskier))
+    calm, rough = (
+        simulate_book(500, truth=truth).drop(columns=["prepaid", "cured", "loss"])
+        for truth in (TRUTH, riskier)
+    )
     assert rough.default.sum() > 1.5 * calm.default.sum()
     assert len(rough.drop(columns="default").merge(calm)) == len(rough)
 

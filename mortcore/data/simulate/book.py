@@ -14,6 +14,7 @@ from mortcore.data.simulate.loans import PRODUCTS, Loans, draw_loans
 from mortcore.data.simulate.months import Month, next_month, opening_month
 from mortcore.data.simulate.streams import Streams
 from mortcore.data.simulate.truth import TRUTH, Truth
+from mortcore.data.simulate.workouts import with_workouts
 from mortcore.errors import DataError
 
 LOANS = 20_000
@@ -51,6 +52,7 @@ def _rows(loans: Loans, ids: pd.Categorical, months: list[Month], economy: Econo
         "borrower_age": loans.borrower_age[loan],
         "product": pd.Categorical.from_codes(loans.product[loan], PRODUCTS),
         "urban": loans.urban[loan].astype(np.int8),
+        "guaranteed": loans.guaranteed[loan].astype(np.int8),
         "delinquent_to_contract": behaviour("delinquent_to_contract"),
         "delinquency_buckets": behaviour("delinquency_buckets"),
         "redefault": loans.redefault[loan].astype(np.int8),
@@ -61,7 +63,9 @@ def _rows(loans: Loans, ids: pd.Categorical, months: list[Month], economy: Econo
     return pd.DataFrame(columns, copy=False)
 
 
-def simulate_batches(loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH) -> Iterator[pd.DataFrame]:
+def simulate_batches(
+    loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, reviews: bool = False
+) -> Iterator[pd.DataFrame]:
     """The rows of `simulate_book`, some thousands of loans at a time, for books too large to hold."""
     if loans < 1:
         raise DataError(f"A simulated book needs at least 1 loan, not {loans}.")
@@ -74,20 +78,26 @@ def simulate_batches(loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH)
     def batch(start: int) -> pd.DataFrame:
         streams, batch_ids = Streams(seed, start // _BATCH), ids[start : start + _BATCH]
         granted = draw_loans(len(batch_ids), economy, streams)
-        return _rows(granted, batch_ids, _history(granted, economy, truth, streams), economy)
+        rows = _rows(granted, batch_ids, _history(granted, economy, truth, streams), economy)
+        return with_workouts(rows, economy, streams, reviews)
 
     return map(batch, range(0, loans, _BATCH))
 
 
-def simulate_book(loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH) -> pd.DataFrame:
-    """A book from 2008-01 to 2014-10, sorted by loan and month, that defaults and prepays by `truth`."""
-    return pd.concat(simulate_batches(loans, seed, truth), ignore_index=True)
+def simulate_book(
+    loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, reviews: bool = False
+) -> pd.DataFrame:
+    """A book from 2008-01 to 2014-10, sorted by loan and month, that defaults and prepays by `truth`.
+
+    With `reviews`, a default is followed by a row for each later year of its workout.
+    """
+    return pd.concat(simulate_batches(loans, seed, truth, reviews), ignore_index=True)
 
 
 def simulated_portfolio(loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH) -> Portfolio:
     """`simulate_book` with its roles given, and the macro history from before the book opens."""
     book = load_portfolio(
-        simulate_book(loans, seed, truth).drop(columns=list(SERIES)),
+        simulate_book(loans, seed, truth, reviews=True).drop(columns=list(SERIES)),
         macro_file=macro_history(),
         loan="loan_id",
         period="month",
@@ -101,6 +111,7 @@ def simulated_portfolio(loans: int = LOANS, seed: int = SEED, truth: Truth = TRU
         maturity_kind="date",
         ltv="ltv",
         ltv_unit="percent",
+        loss="loss",
         house_prices="house_prices",
         redefault="redefault",
         moratorium="moratorium",

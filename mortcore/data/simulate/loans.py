@@ -27,6 +27,7 @@ class Loans:
     borrower_age: Integers
     product: Integers  # position in PRODUCTS
     urban: Flags
+    guaranteed: Flags
     redefault: Flags
     protected_from: Floats  # when the moratorium starts to cover the loan; infinite if never
     lateness: Floats  # the monthly chance of falling into arrears, in good times
@@ -86,6 +87,7 @@ def draw_loans(count: int, economy: Economy, streams: Streams) -> Loans:
         borrower_age=(20 + 52 * streams("borrower age").beta(2.2, 3.4, count)).astype(np.int8),
         product=product,
         urban=streams("urban").random(count) < 0.42,
+        guaranteed=streams("guarantee").random(count) < 0.3,
         redefault=redefault,
         protected_from=np.where(covered, np.maximum(originated, _MORATORIUM_START) + wait, np.inf),
         lateness=streams("lateness").beta(0.5, 14, count) * np.where(redefault, 1.5, 1.0),

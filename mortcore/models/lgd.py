@@ -1,0 +1,109 @@
+"""LGD = (1 − cure rate) × loss given no cure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.arrays import Flags
+from mortcore.data.defaults import CURED, LOAN, LOSS, YEAR
+from mortcore.errors import ModelError
+from mortcore.estimation.coding import column_values
+from mortcore.estimation.logistic import LogisticFit, fit_logistic
+from mortcore.estimation.table import table_design
+from mortcore.estimation.terms import level_label
+from mortcore.models.panel.binary import BinaryPanelFit, fit_panel_binary
+from mortcore.models.panel.linear import LinearPanelFit, fit_panel_linear
+
+Effects = Literal["pooled", "fixed", "random"]
+ALL = "All loans"
+_MOST_SEGMENTS = 8
+_FEWEST_LOSSES = 10
+
+
+@dataclass(frozen=True)
+class LgdSpec:
+    cure_drivers: tuple[str, ...] = ()
+    loss_drivers: tuple[str, ...] = ()
+    segment: str | None = None  # each of its values gets its own loss model
+    intercept: bool = True  # of the pooled loss model
+    fractional: bool = False  # a pooled fractional logit for the loss, in place of least squares
+
+    @property
+    def loss_terms(self) -> tuple[str, ...]:
+        return tuple(driver for driver in self.loss_drivers if driver != self.segment)
+
+
+@dataclass(frozen=True, eq=False)
+class LgdModel:
+    spec: LgdSpec
+    cure: BinaryPanelFit | None  # None where nothing cured
+    losses: Mapping[str, LinearPanelFit | LogisticFit]  # by segment
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        cure = [f"Cure: {note}" for note in self.cure.warnings] if self.cure else []
+        parts = {"Loss" if name == ALL else f"Loss, {name}": fit for name, fit in self.losses.items()}
+        return (*cure, *(f"{part}: {note}" for part, fit in parts.items() for note in fit.warnings))
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Columns cure, loss (given no cure) and lgd. NaN where a driver is blank or a segment is new."""
+        cure = self.cure.predict(frame).to_numpy() if self.cure else np.zeros(len(frame))
+        loss = np.full(len(frame), np.nan)
+        for name, rows in segments(frame, self.spec.segment).items():
+            if name in self.losses:
+                loss[rows] = self.losses[name].predict(frame[rows])
+        return pd.DataFrame({"cure": cure, "loss": loss, "lgd": (1 - cure) * loss}, index=frame.index)
+
+
+def segments(frame: pd.DataFrame, column: str | None) -> dict[str, Flags]:
+    if column is None:
+        return {ALL: np.ones(len(frame), bool)}
+    values = pd.Categorical(column_values(frame[column])).remove_unused_categories()
+    return {
+        f"{column} {level_label(level)}": values.codes == i
+        for i, level in enumerate(values.categories.tolist())
+    }
+
+
+def uncured_by_segment(frame: pd.DataFrame, spec: LgdSpec) -> dict[str, pd.DataFrame]:
+    uncured = frame[frame[CURED] == 0]
+    parts = {name: uncured[rows] for name, rows in segments(uncured, spec.segment).items()}
+    if len(parts) > _MOST_SEGMENTS:
+        raise ModelError(
+            f"'{spec.segment}' has {len(parts):,} values, and a segment may have {_MOST_SEGMENTS}. Choose another."
+        )
+    for name, part in (parts or {ALL: uncured}).items():
+        if len(part) < _FEWEST_LOSSES:
+            cure = "Load more defaults." if spec.segment is None else "Fit without segments."
+            raise ModelError(
+                f"{name}: {words.count(len(part), 'loan')} did not cure, too few for a loss model. {cure}"
+            )
+    return parts
+
+
+def panel_keys(frame: pd.DataFrame) -> tuple[str | None, str | None]:
+    return (LOAN if LOAN in frame else None), (YEAR if YEAR in frame else None)
+
+
+def fit_fractional(frame: pd.DataFrame, spec: LgdSpec) -> LogisticFit:
+    """Papke and Wooldridge's quasi-likelihood, with robust errors. Its predictions stay between 0 and 1."""
+    design = table_design(frame, spec.loss_terms, [LOSS])
+    return fit_logistic(design, frame[LOSS].to_numpy()[design.rows], robust=True, event="loss")
+
+
+def fit_lgd(frame: pd.DataFrame, spec: LgdSpec, effects: Effects = "pooled") -> LgdModel:
+    """`frame` is that of `Workouts`."""
+    keys = panel_keys(frame)
+    losses: dict[str, LinearPanelFit | LogisticFit] = {}
+    for name, part in uncured_by_segment(frame, spec).items():
+        if spec.fractional and effects == "pooled":
+            losses[name] = fit_fractional(part, spec)
+        else:
+            intercept = spec.intercept or effects != "pooled"
+            losses[name] = fit_panel_linear(part, LOSS, spec.loss_terms, *keys, effects, intercept=intercept)
+    cure = fit_panel_binary(frame, CURED, spec.cure_drivers, *keys, effects) if frame[CURED].any() else None
+    return LgdModel(spec, cure, losses)

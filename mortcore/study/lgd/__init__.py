@@ -1,0 +1,1 @@
+"""Loss given default: its data, its models and how they fare."""

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mortcore.data.defaults import CURED, LOAN, LOSS, YEAR, WorkoutRoles, book_defaults, workouts
+from mortcore.data.simulate import simulated_portfolio
+from mortcore.data.simulate.workouts import WORKOUT_TRUTH
+from mortcore.models.lgd import LgdSpec, fit_lgd
+from mortcore.study.attachments import Attachment
+from mortcore.study.lgd import data, performance
+from mortcore.study.lgd.data import LgdSettings
+from mortcore.study.workspace import Workspace
+from tests.books import load, panel
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return Workspace(simulated_portfolio())
+
+
+def counts(found):
+    return found.quality.set_index("check")["count"].to_dict()
+
+
+def test_the_simulated_workouts_are_recovered(simulated):
+    truth = WORKOUT_TRUTH
+    model = fit_lgd(
+        data.defaults(simulated).frame, LgdSpec(("ltv", "redefault"), ("ltv", "guaranteed")), "random"
+    )
+    (loss,) = model.losses.values()
+    for fit, known in ((model.cure, truth.cure), (loss, truth.loss)):
+        table = fit.coefficients
+        assert ((table.estimate - pd.Series(dict(known))).abs() < 3 * table.std_error).all()
+    assert model.cure.sigma == pytest.approx(truth.cure_effect, abs=0.15)
+    assert loss.rho == pytest.approx(
+        truth.loss_effect**2 / (truth.loss_effect**2 + truth.loss_remainder**2), abs=0.06
+    )
+
+
+def test_loan_effects_flatter_in_sample_and_not_on_unseen_loans(simulated):
+    card = performance.scorecard(simulated).frame.set_index(["sample", "model"]).cure
+    assert card["In sample", "Fixed effects"] > card["In sample", "Pooled"] + 0.15
+    assert card["Unseen loans", "Fixed effects"] < card["Unseen loans", "Pooled"] + 0.02
+    unseen = performance.performance(simulated, "unseen").parts["lgd"]
+    assert f"{len(unseen.outcome):,} of these {len(unseen.outcome):,} rows" in unseen.remarks[-1]
+
+
+def test_lgd_is_the_product_and_the_fractional_loss_stays_in_range(simulated):
+    frame = data.defaults(simulated).frame
+    stressed = frame.assign(ltv=frame.ltv * 5)
+    linear, bounded = (
+        fit_lgd(frame, LgdSpec(("ltv",), ("ltv",), "guaranteed", fractional=f)) for f in (False, True)
+    )
+    assert linear.predict(stressed).loss.max() > 1 > bounded.predict(stressed).loss.max()
+    predicted = linear.predict(frame)
+    np.testing.assert_allclose(predicted.lgd, (1 - predicted.cure) * predicted.loss)
+    uncured = frame[CURED] == 0
+    np.testing.assert_allclose(
+        *(v[uncured].groupby(frame.guaranteed).mean() for v in (predicted.loss, frame[LOSS]))
+    )
+
+
+def test_each_kind_of_row_is_counted():
+    table = pd.DataFrame({"lgd": [0, 0.003, -0.2, 1.4, None, 0.1, 0.5], "closed": [1, 1, 1, 1, 1, 0, 1]})
+    found = workouts(table, WorkoutRoles.guess(table), "f.csv")
+    assert counts(found) == {
+        "Rows used": 5, "Cures": 1, "Outcome blank": 1, "Unresolved workouts": 1,
+        "Losses above 100%": 1, "Losses below 0": 1,
+    }  # fmt: skip
+    wider = workouts(
+        table, WorkoutRoles("lgd", tolerance=0.005, resolved="closed", keep_unresolved=True), "f.csv"
+    )
+    assert (len(wider.frame), wider.frame[CURED].sum()) == (6, 2)
+
+
+def test_a_loss_booked_after_the_default_goes_on_its_row():
+    frame = panel().drop(columns="macro")
+    bad = frame[frame.bad == 1]
+    later = [bad.assign(time=bad.time + ahead, bad=0, x=9.0, lgd=0.4) for ahead in (4, 8)]
+    table = book_defaults(load(pd.concat([frame, *later]), loss="lgd"))
+    assert (list(table.x), set(table.lgd)) == (list(bad.x), {0.4})
+
+
+def test_real_defaults(dcr, shared):
+    workspace = Workspace(dcr)
+    assert counts(data.defaults(workspace))["Unresolved workouts"] == 365
+    workspace.choose(LgdSettings, keep_unresolved=True, tolerance=0.0)
+    assert counts(data.defaults(workspace)) | {"Cures": 304, "Losses above 100%": 138} == counts(
+        data.defaults(workspace)
+    )
+    assert "no loan has a second row" in performance.performance(workspace).unavailable
+
+    workspace.attachments[data.SLOT] = (Attachment("lgd.csv", (shared / "data" / "lgd.csv").read_bytes()),)
+    assert data.driver_choices(workspace) == ["LTV", "purpose1"]
+    workspace.choose(LgdSettings, tolerance=1e-5)  # the file writes no loss as 0.00001
+    frame = data.defaults(workspace).frame
+    assert (frame[CURED] == 1 - frame.event).all()
+    assert not {LOAN, YEAR} & set(frame)
