@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mortcore.models.hazard.spec import HazardSpec
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
+    from mortcore.stress.files import read_scenarios
     from mortcore.validation.discrimination import roc
     from mortcore.validation.loss import loss_capture
 
@@ -29,6 +30,7 @@ _HOMES = {
     "fit_panel_linear": "models.panel.linear",
     "load_portfolio": "data.load",
     "loss_capture": "validation.loss",
+    "read_scenarios": "stress.files",
     "read_table": "data.read",
     "roc": "validation.discrimination",
     "scan_breaks": "models.breaks.search",
@@ -42,6 +44,7 @@ __all__ = [
     "fit_panel_linear",
     "load_portfolio",
     "loss_capture",
+    "read_scenarios",
     "read_table",
     "roc",
     "scan_breaks",

@@ -5,6 +5,8 @@ light and a dark background. Series that share a chart differ in dash or symbol 
 """
 
 import html
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,19 @@ OBSERVED = REFERENCE = GREY
 SCENARIO = {"Baseline": GREEN, "Adverse": ORANGE, "Severe": VERMILION}
 SERIES = (BLUE, PURPLE, SKY, GREEN, ORANGE, VERMILION, GREY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+
+
+def scenario_style(names: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """A colour and a dash for each scenario. The first is the baseline; others go by name where that tells."""
+    styles: dict[str, tuple[str, str]] = {}
+    spare = (BLUE, PURPLE, SKY)
+    for i, name in enumerate(names):
+        severe, adverse = (re.search(form, name.lower()) for form in ("sever|stress", "adverse|down"))
+        colour = SCENARIO.get("Baseline" if i == 0 else "Severe" if severe else "Adverse" if adverse else "")
+        if colour is None or any(colour == taken for taken, _ in styles.values()):
+            colour = spare[sum(taken in spare for taken, _ in styles.values()) % len(spare)]
+        styles[name] = (colour, DASHES[(i + i // len(DASHES)) % len(DASHES)])
+    return styles
 
 
 def text(value: object) -> str:

@@ -64,3 +64,19 @@ def shocked_path(book: Portfolio, shocks: Mapping[str, float], shape: Floats) ->
         future[series] = last * (1 + move / 100) if series == house_price_series(book) else last + move
     periods = book.last_period + 1 + np.arange(len(shape))
     return pd.concat([history, pd.DataFrame(future, index=periods, columns=history.columns)])
+
+
+def hump(horizon: int, peak: int, recovery: int) -> Floats:
+    """`ramp`, and then back to 0 in a straight line over `recovery` periods; with 0 it stays at the peak."""
+    if not recovery:
+        return ramp(horizon, peak)
+    return np.interp(np.arange(1, horizon + 1), [0, peak, peak + recovery], [0.0, 1.0, 0.0])
+
+
+def reverted(path: pd.DataFrame, target: pd.DataFrame, end: int, half_life: float) -> pd.DataFrame:
+    """`path` up to period `end`; after it `target`, plus a gap that halves every `half_life` periods."""
+    after = path.index > end
+    if not after.any():
+        return path
+    decay = 0.5 ** ((path.index[after].to_numpy() - end) / half_life)
+    return pd.concat([path[~after], target[after] + np.outer(decay, path.loc[end] - target.loc[end])])
