@@ -24,7 +24,7 @@ PAGES = {
         ("breaks", "Break and backtest", "call_split"),
     ],
     "Loss": [("lgd", "Loss given default", "trending_down")],
-    "Stress": [("scenarios", "Scenarios", "thunderstorm")],
+    "Stress": [("macro", "Macro models", "public"), ("scenarios", "Scenarios", "thunderstorm")],
     "Review": [("validation", "Validation", "fact_check")],
 }
 _inside: ContextVar[bool] = ContextVar("inside_shell", default=False)

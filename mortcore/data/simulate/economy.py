@@ -76,3 +76,22 @@ class Economy:
     def lagged_change(self, name: str, month: int) -> float:
         """x[t − 3] − x[t − 6]."""
         return float(self.level(name, month - 3) - self.level(name, month - 6))
+
+
+def default_flows() -> pd.DataFrame:
+    """Two national default flows, in percent, by month. u is unemployment and r the mortgage rate.
+
+    Stationary: housing[t] = 0.8 + 0.30 Δu[t − 1] + 0.25 Δr[t − 2] + noise.
+    Cointegrated: Δconsumer[t] = 0.3 Δconsumer[t − 1] − 0.2 (consumer + 1 − 0.15 u − 0.25 r)[t − 1] + noise.
+    """
+    history = macro_history().set_index("month")
+    u, r = history["unemployment"], history["mortgage_rate"]
+    noise = Streams(seed=0)("default_flows").normal(0, 0.04, (2, len(history)))
+    housing = 0.8 + 0.30 * u.diff().shift(1) + 0.25 * r.diff().shift(2) + noise[0]
+    long_run = (-1 + 0.15 * u + 0.25 * r).to_numpy()
+    consumer = long_run.copy()
+    for t in range(2, len(history)):
+        momentum, gap = consumer[t - 1] - consumer[t - 2], consumer[t - 1] - long_run[t - 1]
+        consumer[t] = consumer[t - 1] + 0.3 * momentum - 0.2 * gap + noise[1, t]
+    flows = pd.DataFrame({"housing_default_flow": housing, "consumer_default_flow": consumer})
+    return flows.dropna().round(3).reset_index()

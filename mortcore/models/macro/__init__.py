@@ -1,0 +1,1 @@
+"""Time-series models of an aggregate default rate, after Alves and Ribeiro."""

@@ -1,0 +1,1 @@
+"""The macro models of a workspace, from its series to their projection."""
