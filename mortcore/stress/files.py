@@ -73,7 +73,8 @@ def read_scenario_file(source: File) -> ScenarioFile:
 def combine(files: Iterable[ScenarioFile]) -> ScenarioFile:
     """Several files as one. Where histories overlap the later file's values stand."""
     scenarios: dict[str, pd.DataFrame] = {}
-    history, notes = None, []
+    notes: list[str] = []
+    history = None
     for file in files:
         notes += file.notes
         for name, frame in file.scenarios.items():
@@ -107,13 +108,17 @@ def _sheets(file: io.BytesIO) -> dict[str, list[list]]:
     }
 
 
+def _name(cell: object) -> str:
+    return " ".join(label(cell).split())
+
+
 def _is_divider(cell: object) -> bool:
     return bool(_PROJECTIONS.fullmatch(str(cell).strip()))
 
 
 def _sheet_table(rows: list[list]) -> pd.DataFrame:
     top = next((i for i, row in enumerate(rows) if any(cell != "" for cell in row[1:])), 0)
-    names = ["Date", *(" ".join(label(cell).split()) for cell in rows[top][1:])]
+    names = ["Date", *map(_name, rows[top][1:])]
     table = pd.DataFrame(rows[top + 1 :], columns=names, dtype=object)
     return table.loc[:, table.columns != ""]
 
@@ -142,7 +147,7 @@ def _from_table(table: pd.DataFrame, name: str) -> ScenarioFile:
         raise DataError(f"It has no column of numbers beside '{period}'. Add one for each series.")
     if infinite := [column for column in values if np.isinf(values[column]).any()]:
         raise DataError(f"'{infinite[0]}' has an infinite value. Correct it, or leave it blank.")
-    owners = table[named].astype(object).map(label) if named else pd.Series(name, table.index)
+    owners = table[named].astype(object).map(_name) if named else pd.Series(name, table.index)
     frames = {
         str(owner): _indexed(rows, table[period][rows.index], str(owner))
         for owner, rows in values.groupby(owners, sort=False)

@@ -264,7 +264,7 @@ def _rule(link: Link, blanks: int) -> str:
         "annual": "the year-on-year rate implied by the annualised ",
         "growth": "the year-on-year growth of ",
     }
-    filled = f" Straight lines fill its {words.count(blanks, 'blank')}, and blanks at either end repeat the nearest value."
+    filled = f" Straight lines fill its {words.count(blanks, 'blank')}; at the ends, the nearest value does."
     said = f"'{link.series}' {verb.get(how, 'takes the levels of')} {source.get(link.convert, '')}'{link.column}'."
     return said + (filled if blanks else "")
 

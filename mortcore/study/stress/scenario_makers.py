@@ -184,7 +184,8 @@ def from_files(
         file_baseline(settings, file),
     )
     names = [name for name in file_names(settings, file) if name in file.scenarios]
-    made, said, warnings = {}, list(file.notes), []
+    made, said = {}, list(file.notes)
+    warnings: list[str] = []
     if base not in file.scenarios:
         longest = max(joining.length(file.scenarios[name], book.calendar) for name in names)
         made[base] = paths.shocked_path(book, {}, np.zeros(longest))
