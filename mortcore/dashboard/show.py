@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -13,7 +12,7 @@ from mortcore import words
 from mortcore.charts import theme
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
-from mortcore.report.export import csv_bytes, flat
+from mortcore.report.export import csv_bytes
 from mortcore.study.tables import FORMATS, Columns, Table
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
@@ -119,49 +118,37 @@ def chart(fig: go.Figure, name: str) -> None:
 
 
 def table(frame: pd.DataFrame, name: str, columns: Columns | None = None) -> None:
-    """A table with its download, which has every row at full precision. `columns` is as in `Table`."""
-    frame = flat(frame)
-    picked = columns or {column: column for column in frame.columns}
-    empty = [c for c in picked if len(frame) and frame[c].dtype.kind == "O" and (frame[c] == "").all()]
-    picked = {column: how for column, how in picked.items() if column not in empty}
-    headings = {column: how if isinstance(how, str) else how[0] for column, how in picked.items()}
-    formats: dict[str, Any] = {}
-    for column, how in picked.items():
-        if not isinstance(how, str):
-            formats[headings[column]] = FORMATS[how[1]]
-        elif frame[column].dtype.kind in "fiu":
-            formats[how] = FORMATS["figure"]
-    whole = frame[list(headings)].set_axis(list(headings.values()), axis=1)
-    shown = whole.head(_MOST_ROWS)
-    widths = _text_widths(shown)
+    result(Table(frame, name, columns))
+
+
+def result(found: Table) -> None:
+    """A table with its download, which has every row at full precision."""
+    whole = found.shown()
+    shown, widths = whole[:_MOST_ROWS], _text_widths(whole[:_MOST_ROWS])
     if (
         len(shown) <= 40
         and sum(widths.values()) + _NUMBER_WIDTH * (shown.shape[1] - len(widths)) > _PAGE_WIDTH
     ):
         # The grid cannot wrap, so what would run off its side goes in a plain table.
-        cells = {c: shown[c].map(formats.get(c, str)).where(shown[c].notna(), words.NO_VALUE) for c in shown}
         st.table(
-            pd.DataFrame(cells).map(plain).rename(columns=plain),
+            found.text().map(plain).rename(columns=plain),
             border="horizontal",
             hide_index=True,
-            alt=name,
+            alt=found.name,
         )
     else:
+        formats = {heading: FORMATS[how] for heading, how in zip(whole, found.formats(), strict=True) if how}
         st.dataframe(
             shown.style.format(formats, na_rep=words.NO_VALUE),
             hide_index=True,
             column_config={column: st.column_config.Column(width=width) for column, width in widths.items()},
             height="content" if len(whole) <= 40 else 420,
             placeholder=words.NO_VALUE,
-            alt=name,
+            alt=found.name,
         )
     if len(whole) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(whole):,} rows. The download has them all.")
-    download(whole, name)
-
-
-def result(found: Table) -> None:
-    table(found.frame, found.name, found.columns)
+    download(whole, found.name)
 
 
 def verdicts(frame: pd.DataFrame, name: str) -> None:

@@ -2,16 +2,9 @@
 
 import pandas as pd
 
+from mortcore.study.tables import flat
+
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
-
-
-def flat(frame: pd.DataFrame) -> pd.DataFrame:
-    """A named index as ordinary columns, and periods as their labels."""
-    frame = frame.reset_index(drop=all(name is None for name in frame.index.names))
-    for column, dtype in frame.dtypes.items():
-        if isinstance(dtype, pd.PeriodDtype):
-            frame[column] = frame[column].astype(str)
-    return frame
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

@@ -11,9 +11,9 @@ from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import selected_rows
 from mortcore.models.hazard.spec import Sample
-from mortcore.stress.live import live_loans
+from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Models
 from mortcore.stress.paths import macro_history
-from mortcore.stress.projection import FEWEST_PREPAYMENTS, project
+from mortcore.stress.projection import Projector
 
 
 def cohort_rows(book: Portfolio, sample: Sample) -> Integers:
@@ -67,7 +67,10 @@ def year_ahead(
         path = (
             history.loc[: end if realised_economy else date].reindex(range(history.index[0], end + 1)).ffill()
         )
-        members = book.period[rows] == date
-        live = live_loans(book, [coding.term for coding in fit.codings], rows[members])
-        chances[members] = project(book, live, fit, leaving, path).by_loan
+        try:
+            projector = Projector(book, Models(fit, leaving), rows=rows[book.period[rows] == date])
+            by_loan = projector.project(path, book.calendar.per_year).by_loan
+        except ModelError:  # a cohort from before the lags have values; the caller counts its loans
+            continue
+        chances[np.searchsorted(rows, by_loan.index)] = by_loan.pd_year
     return chances

@@ -29,13 +29,12 @@ class LiveLoans:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def outstanding(self, step: int) -> Floats:
-        """The share of today's balance that is left after `step` more instalments of an annuity."""
-        paid = np.minimum(step, self.remaining)
+    @property
+    def instalment(self) -> Floats:
+        """An annuity's payment a period, as a share of today's balance. Without a maturity it is the interest."""
         with np.errstate(all="ignore"):
-            growth = np.log1p(self.rate)
-            annuity = 1 - np.expm1(growth * paid) / np.expm1(growth * self.remaining)
-        return np.where(self.rate > 0, annuity, 1 - paid / self.remaining)
+            annuity = -self.rate / np.expm1(-np.log1p(self.rate) * self.remaining)
+        return np.where(self.rate > 0, annuity, 1 / self.remaining)
 
 
 def live_loans(book: Portfolio, terms: Iterable[Term], rows: Integers | None = None) -> LiveLoans:
@@ -82,15 +81,17 @@ def _history(
     """With `fill`, an absent value is the loan's last known one before it, or else its first known one."""
     first = book.bounds[book.loan[last]]
     values = column_values(book.frame[column])
-    known = np.flatnonzero(values.codes >= 0 if isinstance(values, pd.Categorical) else np.isfinite(values))
-    known = np.concatenate([[-1], known, [book.n_rows]])
+    present = values.codes >= 0 if isinstance(values, pd.Categorical) else np.isfinite(values)
+    known = None if present.all() else np.concatenate([[-1], np.flatnonzero(present), [book.n_rows]])
     history: list[Column] = []
     borrowed, row = np.zeros(len(last), bool), last
     for back in range(depth):
         wanted = book.period[last] - back
         row = np.where((row > first) & (book.period[row] > wanted), row - 1, row)
-        place = np.searchsorted(known, row, side="right") - 1
-        source = np.where(known[place] >= first, known[place], known[place + 1])
+        source = row
+        if known is not None:
+            place = np.searchsorted(known, row, side="right") - 1
+            source = np.where(known[place] >= first, known[place], known[place + 1])
         exact = (source == row) & (book.period[row] == wanted)
         usable = source <= last if fill else exact
         borrowed |= usable & ~exact

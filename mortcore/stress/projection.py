@@ -1,90 +1,225 @@
 """The live book run forward, loan by loan, along a macro path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortcore.arrays import Floats
+from mortcore.arrays import Floats, Integers
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
-from mortcore.estimation import links
-from mortcore.estimation.coding import Column, Reader
+from mortcore.estimation.coding import Coding, Factor
+from mortcore.estimation.partitions import in_threads
+from mortcore.kernels import projection as kernel
+from mortcore.kernels.exp import LIMIT
 from mortcore.models.hazard.result import HazardFit
-from mortcore.stress.live import LiveLoans
+from mortcore.models.hazard.rows import macro_reader
+from mortcore.models.lgd import LgdModel
+from mortcore.stress.assumptions import Assumptions, Models
+from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series
+from mortcore.stress.pieces import Sorter, links_of, parts_of, terms_of
 
-FEWEST_PREPAYMENTS = 30  # to fit their hazard
+_LOANS_A_TASK = 2048
+_LONGEST_YEARS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """`table` has, by period, expected numbers of loans and the period and cumulative default rates."""
+    """Expected figures. Money is in the book's currency, or in loans where the book has no balance."""
 
-    table: pd.DataFrame
-    by_loan: Floats  # the chance of default within the horizon; NaN if not scored
-    n_loans: int
-    n_unscored: int  # live loans left out for a value that they never had, or a category not fitted
+    flows: pd.DataFrame  # by period: kernel.FLOWS
+    by_loan: pd.DataFrame  # by row of the book: kernel.BY_LOAN; "life" is as far as the path was run
 
-
-def future_reader(book: Portfolio, live: LiveLoans, path: pd.DataFrame, step: int) -> Reader:
-    """Columns as they stand `step` periods after the book's end: macro series follow the path, the
-    balance amortises, LTV follows the balance and house prices, and the rest stay as they were."""
-    end, roles = live.end, book.roles
-
-    def read(column: str, lag: int) -> Column:
-        ahead = step - lag
-        if column in book.macro.columns:
-            return np.full(len(live), path[column].get(end + ahead, np.nan))
-        values = live.past[column][max(-ahead, 0)]
-        if ahead <= 0 or column not in (roles.ltv, roles.balance):
-            return values
-        values = np.asarray(values) * live.outstanding(ahead)
-        if column == roles.ltv:
-            prices = path[house_price_series(book)]
-            values = values * prices[end] / prices[end + ahead]
-        return values
-
-    return read
+    @property
+    def table(self) -> pd.DataFrame:
+        flows = self.flows
+        return flows.assign(
+            default_rate=flows.defaults / flows.at_risk,
+            cumulative_default_rate=flows.defaults.cumsum() / len(self.by_loan),
+            cumulative_loss=flows.loss.cumsum(),
+        )
 
 
-def future_hazard(fit: HazardFit, live: LiveLoans, read: Reader, step: int) -> Floats:
-    """Past the fit's end, the last regime and year go on. The baseline is flat outside the ages well observed."""
-    period = np.full(len(live), live.end + step)
-    regime = fit.regimes[int(fit.baseline.after_break(period[:1])[0])]
-    duration = np.clip(live.duration + step, regime.shortest, regime.seasoned)
-    eta = fit.baseline.matrix(period, duration) @ fit.estimate[: len(fit.baseline.names)]
-    for coding, place in fit.slopes():
-        eta += coding.matrix(read) @ fit.estimate[place]
-    return links.probability(eta, fit.spec.link)
+class Projector:
+    """The live loans and their models, laid out once for any number of paths."""
 
-
-def project(
-    book: Portfolio, live: LiveLoans, default: HazardFit, prepayment: HazardFit | None, path: pd.DataFrame
-) -> Projection:
-    horizon = int(path.index[-1]) - live.end
-    flows = np.zeros((horizon, 4))
-    alive, by_loan = np.ones(len(live)), np.zeros(len(live))
-    for step in range(1, horizon + 1):
-        read = future_reader(book, live, path, step)
-        hazard = future_hazard(default, live, read, step)
-        payoff = future_hazard(prepayment, live, read, step) if prepayment else np.zeros(len(live))
-        if step == 1:
-            scored = np.isfinite(hazard + payoff)
-            alive *= scored
-        if not (scored.any() and np.isfinite(hazard + payoff)[alive > 0].all()):
+    def __init__(
+        self,
+        book: Portfolio,
+        models: Models,
+        assumptions: Assumptions | None = None,
+        rows: Integers | None = None,
+    ) -> None:
+        """`rows`, all of one period, stand for the loans as they were then; by default they are those live
+        at the end.
+        """
+        self.calendar, self.models, self.assumptions = book.calendar, models, assumptions or Assumptions()
+        self.parts, terms = parts_of(models), terms_of(models)
+        live = live_loans(book, terms, rows)
+        reach = max(
+            (factor.reach for term in terms for factor in term.factors if factor.column in live.past),
+            default=0,
+        )
+        self._slots = max(reach, 1) + 1
+        sorter = Sorter(book, live, self.assumptions.fading, self._slots)
+        self._pieces = sorter.pieces(self.parts)
+        exposure = np.ones(len(live)) if live.balance is None else live.balance
+        scorable = np.flatnonzero(sorter.scorable & np.isfinite(exposure))
+        if not len(scorable):
             raise ModelError(
-                "The model cannot score the live loans along this path: a driver has no value at the book's "
-                "end, or leaves the values that its transform allows. Remove it on the Hazard model page."
+                f"None of the {len(live):,} live loans can be scored: a driver is blank for them all, or they are in "
+                "categories that the fit did not see. Remove that driver."
             )
-        defaults = alive * np.nan_to_num(hazard)
-        prepaid = (alive - defaults) * np.nan_to_num(payoff)
-        matured = (alive - defaults - prepaid) * (live.remaining <= step)
-        flows[step - 1] = alive.sum(), defaults.sum(), prepaid.sum(), matured.sum()
-        by_loan += defaults
-        alive = alive - defaults - prepaid - matured
-    index = book.calendar.index(live.end + 1 + np.arange(horizon))
-    table = pd.DataFrame(flows, index, ["at_risk", "defaults", "prepayments", "matured"])
-    table["default_rate"] = table.defaults / table.at_risk
-    table["cumulative_default_rate"] = table.defaults.cumsum() / scored.sum()
-    return Projection(table, np.where(scored, by_loan, np.nan), int(scored.sum()), int((~scored).sum()))
+        life = np.where(np.isinf(live.remaining), self.assumptions.open_life, live.remaining)
+        life = np.minimum(life, _LONGEST_YEARS * book.calendar.per_year)
+        order = scorable[np.argsort(life[scorable], kind="stable")]  # so that a strip's loans end together
+        for piece in self._pieces:
+            piece.steady = None if piece.steady is None else piece.steady.take(order, axis=1)
+        rate = (
+            live.rate
+            if self.assumptions.discount is None
+            else self.assumptions.discount / book.calendar.per_year
+        )
+        columns = live.rate, live.instalment, exposure, 1 / (1 + rate), life, live.duration
+        self._loans = np.array(
+            [np.broadcast_to(column, len(live))[order] for column in columns], dtype=np.float64
+        )
+        self._past = np.zeros((2, reach + 1, len(order)))
+        for place, column in enumerate((book.roles.ltv, book.roles.balance)):
+            for back, values in enumerate(live.past.get(column or "", ())):
+                self._past[place, back] = np.asarray(values)[order]
+        self._prices = house_price_series(book)
+        self.end, self.rows = live.end, live.rows[order]
+        self.n_unscored, self.n_filled = len(live) - len(order), int(live.filled[order].sum())
+        self.n_open = int(np.isinf(live.remaining[order]).sum())
+        self._fitted = self._loan_parts([part.fit.estimate for part in self.parts])
+
+    @property
+    def exposure(self) -> Floats:
+        return self._loans[kernel.EXPOSURE]
+
+    @property
+    def ages(self) -> Floats:
+        return self._loans[kernel.AGE]
+
+    @property
+    def ltv(self) -> Floats:
+        """Zeros where no model reads it."""
+        return self._past[kernel.LTV, 0]
+
+    @property
+    def lifetime(self) -> int:
+        """Periods until the last loan ends."""
+        return int(self._loans[kernel.LIFE].max())
+
+    def project(self, path: pd.DataFrame, steps: int, horizon: int | None = None) -> Projection:
+        """`path` has the macro series by period number, history and future. `horizon` marks a point within `steps`."""
+        flows, by_loan = self.run(self.economy(path, steps), horizon=horizon)
+        periods = self.calendar.index(self.end + 1 + np.arange(steps))
+        return Projection(
+            pd.DataFrame(flows, periods, kernel.FLOWS), pd.DataFrame(by_loan.T, self.rows, kernel.BY_LOAN)
+        )
+
+    def economy(self, path: pd.DataFrame, steps: int) -> tuple[Floats, Floats]:
+        """By step: each piece's macro factor, and what house prices multiply LTV by."""
+        periods = self.end + 1 + np.arange(steps)
+        read, scales = macro_reader(path, periods), np.ones((len(self._pieces), steps))
+        columns: dict[Factor, Floats] = {}
+        for scale, piece in zip(scales, self._pieces, strict=True):
+            for factor, j in piece.macro:
+                if factor not in columns:
+                    columns[factor] = Coding(factor.term, (factor,)).matrix(read)
+                scale *= columns[factor][:, j]
+                if not np.isfinite(scale).all():
+                    when = self.calendar.phrase(periods[np.argmax(~np.isfinite(scale))])
+                    raise ModelError(
+                        f"'{factor.term.name}' has no value in {when} on this path. Change the path or the term."
+                    )
+        prices = np.ones(steps)
+        if self._prices and self._past[kernel.LTV].any():
+            prices = path[self._prices][self.end] / np.asarray(read(self._prices, 0))
+            if not (np.isfinite(prices) & (prices > 0)).all():
+                raise ModelError(
+                    f"'{self._prices}' must be an index above zero all along the path. Check the scenario."
+                )
+        return scales, prices
+
+    def run(
+        self,
+        economy: tuple[Floats, Floats],
+        estimates: Sequence[Floats] | None = None,
+        horizon: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """The kernel's flows and figures by loan. `estimates`, one for each of `parts`, replace those fitted."""
+        scales, prices = economy
+        steady, multipliers = self._fitted if estimates is None else self._loan_parts(estimates)
+        estimates = estimates or [part.fit.estimate for part in self.parts]
+        by_age, regime, by_step = self._baselines(estimates, len(prices))
+        features: dict[tuple[float, ...], int] = {}
+        products, scaled, multiplied = [], [], 0
+        for piece, scale in zip(self._pieces, scales, strict=True):
+            predictor, slope = self.parts[piece.part].predictor, estimates[piece.part][piece.coefficient]
+            if piece.moving or (piece.macro and piece.steady is not None):
+                places = [features.setdefault(feature, len(features)) for feature in piece.moving]
+                products.append(
+                    (predictor, *(*places, -1, -1)[:2], -1 if piece.steady is None else multiplied)
+                )
+                multiplied += piece.steady is not None
+                scaled.append(slope * scale)
+            elif piece.steady is None:
+                by_step[predictor] += slope * scale
+        by_loan = np.zeros((len(kernel.BY_LOAN), len(self.rows)))
+        arguments: tuple[Any, ...] = (
+            self._loans, self._past, steady, by_age, regime, by_step,
+            np.array(list(features), dtype=np.float64).reshape(-1, 7),
+            np.array(products, dtype=np.int64).reshape(-1, 4),
+            np.array(scaled).reshape(-1, len(prices)), multipliers, self.assumptions.memory(len(prices)), prices,
+            links_of(self.models), self.calendar.per_year, horizon or len(prices), by_loan,
+        )  # fmt: skip
+        tasks = pairwise([*range(0, len(self.rows), _LOANS_A_TASK), len(self.rows)])
+        flows = np.sum(
+            list(in_threads(lambda task: kernel.project_loans(task[0], task[1], *arguments), tasks)), axis=0
+        )
+        return flows, by_loan
+
+    def _loan_parts(self, estimates: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """The steady part of each predictor, and the steady factors of the columns that also move."""
+        steady, multipliers = np.zeros((4, self._slots, len(self.rows))), []
+        for piece in self._pieces:
+            if piece.steady is not None and (piece.moving or piece.macro):
+                multipliers.append(np.broadcast_to(piece.steady, steady.shape[1:]))
+            elif piece.steady is not None:
+                steady[self.parts[piece.part].predictor] += (
+                    estimates[piece.part][piece.coefficient] * piece.steady
+                )
+        return steady, np.array(multipliers).reshape(-1, *steady.shape[1:])
+
+    def _baselines(self, estimates: Sequence[Floats], steps: int) -> tuple[Floats, Integers, Floats]:
+        """The baseline is flat outside the ages that a regime observed well."""
+        periods, ages = self.end + 1 + np.arange(steps), np.arange(int(self.ages.max()) + steps + 1)
+        by_age, regimes, by_step = (
+            np.zeros((2, 2, len(ages))),
+            np.zeros((2, steps), np.int64),
+            np.zeros((4, steps)),
+        )
+        present = {part.predictor for part in self.parts}
+        by_step[[m for m in (kernel.PREPAYMENT, kernel.CURE) if m not in present]] = -LIMIT
+        if not isinstance(self.models.lgd, LgdModel):
+            by_step[kernel.LOSS] = self.models.lgd
+        for part, estimate in zip(self.parts, estimates, strict=True):
+            if isinstance(fit := part.fit, HazardFit):
+                beta, years = estimate[: part.first_slope], len(fit.baseline.year_names)
+                for place, regime in enumerate(fit.regimes):
+                    seen = np.clip(ages, regime.shortest, regime.seasoned)
+                    by_age[part.predictor, place] = (
+                        fit.baseline.columns(seen, np.array(place == 1), np.zeros(years)) @ beta
+                    )
+                regimes[part.predictor] = self.assumptions.regimes(fit, periods)
+                by_step[part.predictor] = (
+                    self.assumptions.year_dummies(fit, periods) @ beta[len(beta) - years :]
+                )
+        return by_age, regimes, by_step

@@ -34,6 +34,51 @@ class Table:
     name: str
     columns: Columns | None = None
 
+    def _picked(self) -> tuple[pd.DataFrame, Columns]:
+        frame = flat(self.frame)
+        picked = self.columns or {column: column for column in frame.columns}
+        empty = [c for c in picked if len(frame) and frame[c].dtype.kind == "O" and (frame[c] == "").all()]
+        return frame, {column: how for column, how in picked.items() if column not in empty}
+
+    def shown(self) -> pd.DataFrame:
+        """The columns to show, under their headings, at full precision."""
+        frame, picked = self._picked()
+        headings: list[str] = []
+        for how in picked.values():
+            heading = str(how if isinstance(how, str) else how[0])
+            while heading in headings:  # a user's column may be called as one of ours is
+                heading += " "
+            headings.append(heading)
+        return frame[list(picked)].set_axis(headings, axis=1)
+
+    def formats(self) -> list[str | None]:
+        """For each column shown, its key in FORMATS; None for text."""
+        frame, picked = self._picked()
+        return [
+            how[1] if not isinstance(how, str) else "figure" if frame[c].dtype.kind in "fiu" else None
+            for c, how in picked.items()
+        ]
+
+    def text(self, most: int | None = None) -> pd.DataFrame:
+        """The first rows of `shown`, as a reader sees them."""
+        shown = self.shown()[:most]
+        cells = {
+            heading: [
+                words.NO_VALUE if pd.isna(v) else FORMATS[how](v) if how else str(v) for v in shown[heading]
+            ]
+            for heading, how in zip(shown, self.formats(), strict=True)
+        }
+        return pd.DataFrame(cells)
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index as ordinary columns, and periods as their labels."""
+    frame = frame.reset_index(drop=all(name is None for name in frame.index.names))
+    for column, dtype in frame.dtypes.items():
+        if isinstance(dtype, pd.PeriodDtype):
+            frame[column] = frame[column].astype(str)
+    return frame
+
 
 def estimates_table(fits: Mapping[str, Any], name: str, measures: Mapping[str, str] | None = None) -> Table:
     """Fits side by side as 'estimate (standard error)' with stars, then the `measures` that each has."""

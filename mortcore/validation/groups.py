@@ -67,11 +67,12 @@ def by_column(values: Column, bands: int = 5, like: Column | None = None) -> pd.
 
 
 def _band_labels(starts: Floats) -> list[str]:
-    for digits in range(3, 18):
-        edges = [f"{float(f'{start:.{digits}g}'):,.{max(digits, 12)}g}" for start in starts]
+    for digits in range(4, 18):
+        rounded = [float(f"{start:.{digits}g}") for start in starts]
+        edges = [f"{edge:{',' * (abs(edge) >= 1e4)}.{max(digits, 12)}g}" for edge in rounded]
         if len(set(edges)) == len(edges):
             break
-    return [f"< {edges[0]}", *(f"{low} to {high}" for low, high in pairwise(edges)), f"≥ {edges[-1]}"]
+    return [f"< {edges[0]}", *(f"{low} to < {high}" for low, high in pairwise(edges)), f"≥ {edges[-1]}"]
 
 
 def _coded(codes: np.ndarray, labels: Sequence[str]) -> pd.Categorical:

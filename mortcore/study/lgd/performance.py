@@ -226,7 +226,10 @@ def scorecard(workspace: Workspace) -> Table:
 
 def finding(workspace: Workspace) -> str:
     frame, card = defaults(workspace).frame, scorecard(workspace).frame.dropna(subset="lgd")
-    said = f"Defaults lose {words.percent(frame[LOSS].mean())} on average, and {words.percent(frame[CURED].mean())} cure."
+    said = (
+        f"Defaults lose {words.percent(frame[LOSS].mean())} on average, and "
+        f"{words.percent(frame[CURED].mean())} cure."
+    )
     if card.empty:
         return said
     sample = card["sample"].iloc[-1]

@@ -1,0 +1,186 @@
+"""Live loans run forward a strip at a time. Nothing here is as large as loans times periods."""
+
+import math
+
+import numpy as np
+
+from mortcore.arrays import Floats, Integers
+from mortcore.kernels.compile import vector_kernel
+from mortcore.kernels.exp import exp_into
+
+# The four linear predictors of a loan in a period, and their links.
+DEFAULT, PREPAYMENT, CURE, LOSS = range(4)
+LOGIT, CLOGLOG, IDENTITY = range(3)
+# A feature is a function of a column that moves with the loan: (column, lag, span, transform, low, high, kind).
+LTV, BALANCE = range(2)
+LEVEL, DIFFERENCE, GROWTH, LOG = range(4)
+VALUE, INDICATOR, BLANK = range(3)  # the value between low and high, 1 there, or 1 where there is no value
+# Rows of `loans`.
+RATE, INSTALMENT, EXPOSURE, DISCOUNT, LIFE, AGE = range(6)
+FLOWS = ("at_risk", "defaults", "prepayments", "matured", "exposure", "defaulted_exposure", "loss", "floored")
+BY_LOAN = ("pd_year", "ecl_year", "pd_horizon", "loss_horizon", "pd_life", "ecl_life")
+LEAST_SHARE = 1e-9  # of the balance, so that a logarithm or growth rate exists in a loan's last period
+
+_STRIP = 256
+
+
+@vector_kernel
+def _feature(feature: Floats, recent: Floats, step: int, size: int, out: Floats) -> None:
+    column, lag, span, transform = int(feature[0]), int(feature[1]), int(feature[2]), int(feature[3])
+    low, high, kind, depth = feature[4], feature[5], int(feature[6]), recent.shape[1]
+    now, then = recent[column, (step - lag) % depth], recent[column, (step - lag - span) % depth]
+    if transform == LEVEL:
+        for i in range(size):
+            out[i] = now[i]
+    elif transform == LOG:
+        for i in range(size):
+            out[i] = math.log(now[i])
+    else:
+        for i in range(size):
+            out[i] = now[i] - then[i] if transform == DIFFERENCE else 100 * (now[i] / then[i] - 1)
+    for i in range(size):
+        value = out[i]
+        finite = abs(value) < np.inf
+        inside = (value >= low) & (value <= high) & finite
+        out[i] = (
+            (0.0 if finite else 1.0)
+            if kind == BLANK
+            else (value if kind == VALUE else 1.0)
+            if inside
+            else 0.0
+        )
+
+
+@vector_kernel
+def _probability(eta: Floats, link: int, size: int, spare: Floats) -> None:
+    if link == IDENTITY:
+        return
+    exp_into(eta, spare, size)
+    if link == LOGIT:
+        for i in range(size):
+            eta[i] = spare[i] / (1 + spare[i])
+        return
+    for i in range(size):
+        spare[i] = -spare[i]
+    exp_into(spare, eta, size)
+    for i in range(size):
+        eta[i] = 1 - eta[i]
+
+
+@vector_kernel
+def project_loans(
+    first: int,
+    last: int,
+    loans: Floats,
+    past: Floats,
+    steady: Floats,
+    by_age: Floats,
+    regime: Integers,
+    by_step: Floats,
+    features: Floats,
+    products: Integers,
+    product_by_step: Floats,
+    multipliers: Floats,
+    memory: Floats,
+    prices: Floats,
+    links: Integers,
+    year: int,
+    horizon: int,
+    by_loan: Floats,
+) -> Floats:
+    """FLOWS by step for the loans from `first` up to `last`, whose BY_LOAN figures go into `by_loan`.
+
+    past[column, periods back, loan]: LTV and balance up to the start.
+    steady[predictor, slot, loan]: the part of η from columns that stay as they are. Early steps, whose lags
+        reach into the past, have a slot each; the last slot is what they fade to, as `memory` falls from 1.
+    by_age[predictor, regime, age] and by_step[predictor, step]: the baseline, and the macro series' part.
+    products: (predictor, feature, feature, multiplier), −1 for none, each scaled by product_by_step.
+    """
+    steps, depth, rested = len(prices), past.shape[1], steady.shape[1] - 1
+    flows = np.zeros((steps, len(FLOWS)))
+    recent, values = np.empty((2, depth, _STRIP)), np.ones((len(features) + 1, _STRIP))
+    eta, spare = np.empty((4, _STRIP)), np.empty(_STRIP)
+    alive, share, discount = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP)
+    owed, defaulted, lost, present = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP)
+    for start in range(first, last, _STRIP):
+        stop = min(start + _STRIP, last)
+        size, life, exposure = stop - start, loans[LIFE, start:stop], loans[EXPOSURE, start:stop]
+        rate, instalment, factor = (
+            loans[RATE, start:stop],
+            loans[INSTALMENT, start:stop],
+            loans[DISCOUNT, start:stop],
+        )
+        age = loans[AGE, start:stop].astype(np.uint64)
+        for back in range(depth):
+            recent[:, -back % depth, :size] = past[:, back, start:stop]
+        alive[:], share[:], discount[:], defaulted[:], lost[:], present[:] = 1.0, 1.0, 1.0, 0.0, 0.0, 0.0
+        end = min(steps, int(life.max()))
+        for step in range(1, end + 1):
+            t, slot, kept = step - 1, min(step, rested) - 1, memory[step - 1]
+            for i in range(size):
+                owed[i] = exposure[i] * share[i]
+                share[i] = max(share[i] * (1 + rate[i]) - instalment[i], LEAST_SHARE)
+            for column in range(2):
+                opening, current = past[column, 0, start:stop], recent[column, step % depth]
+                index = prices[t] if column == LTV else 1.0
+                for i in range(size):
+                    current[i] = opening[i] * share[i] * index
+            for f in range(len(features)):
+                _feature(features[f], recent, step, size, values[f])
+
+            for m in range(4):
+                out, held, faded, shared = (
+                    eta[m],
+                    steady[m, slot, start:stop],
+                    steady[m, rested, start:stop],
+                    by_step[m, t],
+                )
+                for i in range(size):
+                    out[i] = shared + kept * held[i] + (1 - kept) * faded[i]
+                if m < len(by_age):
+                    curve = by_age[m, regime[m, t], step:]
+                    for i in range(size):
+                        out[i] += curve[age[i]]
+            for p in range(len(products)):
+                out, one, two, scale = (
+                    eta[products[p, 0]],
+                    values[products[p, 1]],
+                    values[products[p, 2]],
+                    product_by_step[p, t],
+                )
+                if products[p, 3] < 0:
+                    for i in range(size):
+                        out[i] += scale * one[i] * two[i]
+                else:
+                    held, faded = (
+                        multipliers[products[p, 3], slot, start:stop],
+                        multipliers[products[p, 3], rested, start:stop],
+                    )
+                    for i in range(size):
+                        out[i] += scale * one[i] * two[i] * (kept * held[i] + (1 - kept) * faded[i])
+            for m in range(4):
+                _probability(eta[m], links[m], size, spare)
+
+            hazard, payoff, cure, severity = eta[DEFAULT], eta[PREPAYMENT], eta[CURE], eta[LOSS]
+            at_risk = defaults = prepaid = matured = balance = hit = loss = floored = 0.0
+            for i in range(size):
+                fails = alive[i] * hazard[i]
+                pays = (alive[i] - fails) * payoff[i]
+                stays = alive[i] - fails - pays
+                money = fails * owed[i] * (1 - cure[i]) * max(severity[i], 0.0)
+                discount[i] *= factor[i]
+                defaulted[i] += fails
+                lost[i] += money
+                present[i] += money * discount[i]
+                at_risk, defaults, prepaid = at_risk + alive[i], defaults + fails, prepaid + pays
+                balance, hit, loss = balance + alive[i] * owed[i], hit + fails * owed[i], loss + money
+                floored += fails if severity[i] < 0 else 0.0
+                matured += stays if life[i] <= step else 0.0
+                alive[i] = 0.0 if life[i] <= step else stays
+            for j, total in enumerate((at_risk, defaults, prepaid, matured, balance, hit, loss, floored)):
+                flows[t, j] += total
+            for j, mark in enumerate((year, horizon, steps)):
+                if step == min(mark, end):
+                    by_loan[2 * j, start:stop] = defaulted[:size]
+                    by_loan[2 * j + 1, start:stop] = lost[:size] if j == 1 else present[:size]
+    return flows

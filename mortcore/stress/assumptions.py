@@ -1,0 +1,49 @@
+"""What a projection takes for granted."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mortcore.arrays import Floats, Integers
+from mortcore.models.hazard.result import HazardFit
+from mortcore.models.lgd import LgdModel
+
+FEWEST_PREPAYMENTS = 30  # to fit their hazard
+
+
+@dataclass(frozen=True)
+class Models:
+    default: HazardFit
+    prepayment: HazardFit | None = None
+    lgd: LgdModel | float = 1.0  # a pooled model on the book's own columns, or a stated figure
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """Left as None, the regime and year follow the calendar: past the fit's end, the last ones go on."""
+
+    regime: Literal["before", "after"] | None = None
+    year: int | Literal["average"] | None = None  # "average" is that of the regime's own rows
+    fading: tuple[
+        str, ...
+    ] = ()  # drivers whose effect fades to that of the live loans' average; the rest stay
+    half_life: int = 12  # of that fading, in periods
+    discount: float | None = None  # a year; None uses each loan's own rate
+    open_life: int = 360  # periods left to a loan with no maturity ahead
+
+    def memory(self, steps: int) -> Floats:
+        """How much of a fading driver's own effect is left at each step."""
+        return 0.5 ** (np.arange(steps) / self.half_life) if self.fading else np.ones(steps)
+
+    def regimes(self, fit: HazardFit, periods: Integers) -> Integers:
+        """For each period, the position in `fit.regimes`."""
+        if self.regime is None:
+            return fit.baseline.after_break(periods).astype(np.int64)
+        return np.full(len(periods), (len(fit.regimes) - 1) * (self.regime == "after"))
+
+    def year_dummies(self, fit: HazardFit, periods: Integers) -> Floats:
+        if self.year == "average":
+            return np.array([regime.year_shares for regime in fit.regimes])[self.regimes(fit, periods)]
+        years = fit.calendar.year(periods) if self.year is None else np.full(len(periods), self.year)
+        return fit.baseline.year_dummies(years)

@@ -1,0 +1,1 @@
+"""Stress testing: the scenarios, and the live book projected along them."""

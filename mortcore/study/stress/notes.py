@@ -1,0 +1,150 @@
+"""What a projection assumed, and what may make it wrong."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.data.portfolio import Portfolio
+from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.rows import is_macro, macro_reader
+from mortcore.models.lgd import LgdModel
+from mortcore.stress.assumptions import FEWEST_PREPAYMENTS
+from mortcore.stress.paths import adverse_direction, house_price_series
+from mortcore.stress.projection import Projection, Projector
+from mortcore.study.hazard_view import model_label
+from mortcore.study.stress.setup import Setup
+
+
+def assumptions(
+    book: Portfolio, projector: Projector, projections: Mapping[str, Projection], horizon: int
+) -> Iterator[str]:
+    calendar, roles, models, chosen = book.calendar, book.roles, projector.models, projector.assumptions
+    fit = models.default
+    regime = fit.regimes[0 if chosen.regime == "before" else -1]
+    yield f"Default hazard: {model_label(fit)}."
+    yield f"The book is closed: the loans live in {calendar.phrase(projector.end)}, with no new lending."
+    if len(fit.regimes) > 1:
+        yield f"The regime {regime.name} the break holds throughout."
+    if fit.baseline.year_names:
+        yield (
+            "The regime's average year effect is carried forward."
+            if chosen.year == "average"
+            else f"The effect of year {chosen.year} is carried forward."
+        )
+    if any(coding.term.transform == "difference" for coding in fit.codings):
+        yield "Macro series act through their changes, so their effect ends when they stop moving."
+    if roles.balance:
+        yield "Balances amortise as annuities" + (
+            "." if roles.rate else " at no interest, as the book has no rates."
+        )
+    else:
+        yield "The book has no balances, so every loan has an exposure of 1."
+    if roles.ltv:
+        yield "LTV follows the scheduled balance and house prices."
+    if chosen.fading:
+        half_life = words.count(chosen.half_life, calendar.unit)
+        yield f"The effect of {words.listing(chosen.fading)} fades to the live loans' average, halving in {half_life}."
+    yield "Other drivers keep their last values."
+    yield (
+        "Loans prepay by a second hazard on the same drivers."
+        if models.prepayment
+        else f"Loans do not prepay: it is turned off, or the book has under {FEWEST_PREPAYMENTS} prepayments."
+    )
+    if isinstance(models.lgd, LgdModel):
+        yield "LGD comes from the pooled cure and loss models, at each period's LTV and economy."
+        flows = sum(projection.flows for projection in projections.values()).sum()  # type: ignore[union-attr]
+        if flows.floored > 0:
+            share = words.percent(flows.floored / flows.defaults)
+            yield f"For {share} of lifetime defaults the loss model predicts a gain, which counts as no loss."
+    else:
+        yield f"LGD is {words.percent(models.lgd)} for every loan."
+    rate = "each loan's own rate" if chosen.discount is None else words.percent(chosen.discount)
+    yield (
+        f"Expected credit loss is discounted at {rate}."
+        if roles.rate or chosen.discount
+        else "Losses are not discounted."
+    )
+    aged = (
+        f"pass {words.count(regime.seasoned, calendar.unit)}, an age that few "
+        "reached; the baseline is flat beyond it"
+    )
+    counted = {
+        aged: (projector.ages + horizon > regime.seasoned).sum(),
+        (
+            f"have no maturity ahead, so they run for {words.count(chosen.open_life, calendar.unit)} "
+            "without amortising"
+        ): projector.n_open,
+        "lack a recent value of a driver, which is taken from their nearest period": projector.n_filled,
+        "cannot be scored, for a blank or a category not fitted, and are left out": projector.n_unscored,
+    }
+    yield from (f"{loans:,} of the live loans {what}." for what, loans in counted.items() if loans)
+
+
+def warnings(book: Portfolio, setup: Setup, paths: Mapping[str, pd.DataFrame], horizon: int) -> list[str]:
+    projector = setup.projector
+    models, periods = projector.models, projector.end + 1 + np.arange(horizon)
+    said = [*models.default.warnings, *filter(None, [setup.no_lgd_model])]
+    if models.prepayment and not models.prepayment.converged:
+        said.append("The prepayment hazard did not converge. Turn prepayment off under Assumptions.")
+    said += models.lgd.warnings if isinstance(models.lgd, LgdModel) else ()
+    if models.default.baseline.year_names and setup.series:
+        said.append(
+            "Year dummies absorb much of the economy's past effect, so the stress may be understated. "
+            "Under Assumptions, refit without them to compare."
+        )
+    if wrong := _perverse(book, models.default):
+        said.append(f"Perverse sign: in this model a worse {words.listing(wrong)} lowers defaults.")
+    prices = house_price_series(book)
+    felt = {*setup.series, *([prices] if projector.ltv.any() else [])}
+    base, *others = (path.loc[periods] for path in paths.values())
+    if idle := [
+        f"'{s}'"
+        for s in base
+        if s not in felt and any(not np.allclose(base[s], o[s], equal_nan=True) for o in others)
+    ]:
+        said.append(
+            f"The scenarios move {words.listing(idle)}, which the models do not use, so that has no effect."
+        )
+    return said + list(_beyond_the_data(book, projector, paths, periods))
+
+
+def _perverse(book: Portfolio, fit: HazardFit) -> list[str]:
+    """Plain terms of macro series and of LTV whose slope goes against what their name implies."""
+    wrong = []
+    for coding, place in fit.slopes():
+        term = coding.term
+        if len(coding.names) == 1 and term.interaction is None and term.threshold is None:
+            worse = (
+                1 if term.column == book.roles.ltv else adverse_direction(term.column) * is_macro(term, book)
+            )
+            wrong += [f"'{term.name}'"] * bool(fit.estimate[place][0] * worse < 0)
+    return wrong
+
+
+def _beyond_the_data(
+    book: Portfolio, projector: Projector, paths: Mapping[str, pd.DataFrame], periods: np.ndarray
+) -> Iterator[str]:
+    fit, beyond = projector.models.default, []
+    for coding, place in fit.slopes():
+        if len(coding.names) != 1 or coding.term.threshold is not None:
+            continue
+        (low,), (high,) = fit.low[place], fit.high[place]
+        if is_macro(coding.term, book) and len(ahead := periods[max(coding.term.reach - 1, 0) :]):
+            values = np.concatenate([coding.matrix(macro_reader(path, ahead)) for path in paths.values()])
+        elif (
+            coding.term.column == book.roles.ltv
+            and coding.term.transform == "level"
+            and not coding.term.interaction
+        ):
+            index = max(projector.economy(path, len(periods))[1].max() for path in paths.values())
+            values = np.array([np.nanquantile(projector.ltv, 0.99) * index])
+        else:
+            continue
+        if (excess := np.maximum(low - values, values - high)).max() > 1e-9 * (high - low):
+            beyond.append(
+                f"'{coding.term.name}' reaches {values.flat[excess.argmax()]:.3g} (fitted on {low:.3g} to {high:.3g})"
+            )
+    if beyond:
+        yield f"The scenarios leave the range of the data, so the model extrapolates: {words.listing(beyond)}."

@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mortcore as mc
+from mortcore.stress import credit_loss
+from mortcore.stress.paths import ramp, shocked_path
+from mortcore.stress.what_if import Explorer
+from mortcore.study.hazard import HazardSettings
+from mortcore.study.stress import notes, questions
+from mortcore.study.stress.provisions import provisions
+from mortcore.study.stress.results import stress
+from mortcore.study.stress.setup import StressSettings, setup
+from mortcore.study.workspace import Workspace
+from tests.books import load, panel
+
+
+@pytest.fixture(scope="module")
+def workspace(small_book):
+    return Workspace(small_book)
+
+
+@pytest.fixture(scope="module")
+def found(workspace):
+    return stress(workspace)
+
+
+def test_worse_scenarios_lose_more_and_no_shock_is_the_baseline(found):
+    losses = [table.cumulative_loss.iloc[-1] for table in found.tables().values()]
+    assert losses[0] < losses[1] < losses[2]
+    baseline, *_, severe = found.scenarios.paths.values()
+    explorer = Explorer(found.projector, found.horizon, baseline, severe, "house_prices")
+    assert explorer.loss(explorer.scaled(0)) == pytest.approx(losses[0], rel=1e-12)
+    assert explorer.waterfall().sum() == pytest.approx(losses[2])
+    assert explorer.reverse(losses[2]) == pytest.approx(1, abs=1e-4)
+    assert explorer.reverse(2 * found.exposure * 1e6) is None
+    grid = questions.heat_map(found, StressSettings()).table.frame
+    assert grid.iloc[0, 0] * found.exposure == pytest.approx(losses[0])
+    assert (grid.diff(axis=1).iloc[:, 1:] > 0).all(axis=None)
+
+
+def test_the_allowance_adds_up_every_way(found):
+    result = provisions(found, StressSettings())
+    scenarios, loans = result.by_scenario.frame, result.by_loan.frame.query("stage < 3")
+    total = scenarios.allowance.iloc[-1]
+    assert scenarios.ecl_year.iloc[-1] < total < scenarios.ecl_life.iloc[-1]
+    sums = [scenarios.weight[:-1] @ scenarios.allowance[:-1], loans.allowance.sum()]
+    sums += [result.by_segment.frame.allowance.sum(), result.by_stage.frame.allowance[:2].sum()]
+    assert sums == pytest.approx([total] * 4)
+    assert (
+        result.by_stage.frame.loans["Stage 3"]
+        == found.book.default[found.book.period > found.book.last_period - 12].sum()
+    )
+
+
+def test_the_staging_rule_spans_twelve_months_to_lifetime(found):
+    none, every = StressSettings(multiple=1e9, high_risk=1.0), StressSettings(backstop="ltv", backstop_from=0)
+    for rule, measure in ((none, "ecl_year"), (every, "ecl_life")):
+        table = provisions(found, rule).by_scenario.frame
+        np.testing.assert_allclose(table.allowance, table[measure])
+
+
+def test_a_loan_whose_drivers_never_moved_has_the_pd_first_expected():
+    book = load(panel(1, 800))
+    fit = mc.fit_hazard(book, mc.HazardSpec(["flag"]))
+    rows = book.live_rows[book.duration[book.live_rows] <= fit.regimes[0].seasoned]
+    np.testing.assert_allclose(
+        credit_loss.first_expected_pd(book, fit, rows), 1 - (1 - fit.predict(book)[rows]) ** 4
+    )
+
+
+def test_the_replay_sees_no_later_outcome_and_comes_true():
+    frame = panel(4, 6000, slope=0)
+    answers = []
+    for book in (load(frame), load(frame.assign(bad=frame.bad * (frame.time <= 16)))):
+        workspace = Workspace(book)
+        workspace.choices[HazardSettings] = HazardSettings(year_dummies=False, drivers=("flag", "macro"))
+        workspace.choose(StressSettings, replay_from="16")
+        answers.append(questions.replay_check(workspace).table.frame)
+    np.testing.assert_array_equal(answers[0].defaults, answers[1].defaults)
+    assert answers[0].defaults.sum() == pytest.approx(answers[0].actual_defaults.sum(), rel=0.15)
+
+
+def test_each_warning_is_raised_only_when_it_holds(small_book):
+    workspace = Workspace(small_book)
+    workspace.choose(
+        HazardSettings, drivers=("ltv", "unemployment"), year_dummies=False, policy_dummies=False
+    )
+    found = setup(workspace)
+
+    def said(shocks, found=found):
+        paths = {
+            name: shocked_path(small_book, own, ramp(12, 12)) for name, own in (("a", {}), ("b", shocks))
+        }
+        return " ".join(notes.warnings(small_book, found, paths, 12))
+
+    assert said({"unemployment": 1}) == ""
+    assert "'Δ3 unemployment (lag 3)' reaches 10" in said({"unemployment": 40})
+    assert "move 'inflation', which the models do not use" in said({"inflation": 2})
+    models = found.projector.models
+    flipped = replace(models, default=replace(models.default, estimate=-models.default.estimate))
+    assert "Perverse sign" in said({}, replace(found, projector=type(found.projector)(small_book, flipped)))
