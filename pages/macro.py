@@ -18,7 +18,7 @@ try:
         model = macro_model(workspace)
         show.finding(views.finding(model))
         show.figures(*views.headlines(workspace))
-        show.warnings(model.warnings)
+        show.warnings(views.warnings(workspace))
 except MortcoreError as error:
     top.info(show.plain(error))
     if (preset := setup.macro_settings(workspace).model) in PRESETS:

@@ -119,15 +119,24 @@ def _drivers(controls: Controls[MacroSettings], drivers: tuple[Driver, ...], nam
 
 
 def _specification(controls: Controls[MacroSettings]) -> None:
+    def period(field: str, label: str, blank: str, tip: str) -> None:
+        bound(
+            st.text_input, f"macro.{field}", getattr(controls.settings, field),
+            lambda text: controls.set(**{field: text}), label=label, placeholder=blank, help=tip,
+        )  # fmt: skip
+
     with st.container(horizontal=True, gap="medium"):
         controls.select("own_lags", "Lags of the target", range(5))
         levels = {0.01: "p below 0.01", 0.05: "p below 0.05", 0.1: "p below 0.10", 1.0: "Any p-value"}
         controls.select("keep_below", "Keep terms with", levels)
         controls.select("order", "Lags in Johansen's test", range(2, 9))
-        bound(
-            st.text_input, "macro.dummy", controls.settings.dummy_from, lambda text: controls.set(dummy_from=text),
-            label="Dummy from", placeholder="None", help="A step from this period on, such as 2009Q1.",
-        )  # fmt: skip
+        period("dummy_from", "Dummy from", "None", "A step from this period on, such as 2009Q1.")
+        period(
+            "fit_until",
+            "Fit up to",
+            "The end",
+            "Such as 2019Q4. Projections still start from the latest data.",
+        )
     with st.container(horizontal=True, gap="medium"):
         controls.toggle("enforce_signs", "Remove wrong signs")
         controls.toggle("robust", "Newey–West errors")

@@ -31,6 +31,7 @@ class MacroSpec:
     enforce_signs: bool = True
     robust: bool = False  # Newey–West errors
     order: int = 2  # of the VAR in Johansen's test
+    until: int | None = None  # the last period fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def cointegration(frame: pd.DataFrame, calendar: Calendar, spec: MacroSpec) -> t
         raise ModelError("Error correction needs a driver in the long-run relation. Tick one under Drivers.")
     form = Form(spec.target, calendar, (), True, spec.logit)
     columns = {spec.target: form.scaled(frame)} | {d.label: d.values(frame, calendar) for d in drivers}
-    levels = pd.DataFrame(columns)
+    levels = pd.DataFrame(columns).loc[: spec.until]
     levels = levels.loc[unbroken(levels.notna().all(axis=1))]
     found = johansen(levels, spec.order)
     constant = float(levels.mean() @ np.r_[1, -found.slopes])
@@ -103,6 +104,7 @@ def _next_out(terms: tuple[Term, ...], found: Any, spec: MacroSpec) -> tuple[int
 @serial_algebra()
 def fit_macro(frame: pd.DataFrame, calendar: Calendar, spec: MacroSpec) -> MacroFit:
     """Every step of the reduction is fitted on the general model's sample, so that steps compare."""
+    frame = frame.loc[: spec.until]
     form = _general(frame, calendar, spec)
     labels = [term.label(calendar) for term in form.terms]
     response, design = form.response(frame), form.design(frame)

@@ -15,6 +15,7 @@ from mortcore.models.macro.presets import PRESETS, apply_preset
 from mortcore.study.macro import setup
 from mortcore.study.workspace import Workspace
 
+_OUTLIER = 6  # standard deviations
 MODELS = {"auto": "As the tests suggest"} | KINDS | PRESETS
 
 
@@ -45,9 +46,14 @@ class MacroModel:
         return f"{self.data.calendar.phrase(periods[0])} to {self.data.calendar.label(periods[-1])}"
 
 
+def _corrects(fit: MacroFit) -> bool:
+    """Whether the target closes its gap to the long run: the term after the constant, tested one-sided."""
+    return fit.equation.half_life is not None and fit.coefficients["p_value"].iloc[1] / 2 < LEVEL
+
+
 def suggest(data: Aligned, spec: MacroSpec) -> tuple[str, str]:
     """A kind of model, and the reason."""
-    test = unit_root(data.frame[spec.target])
+    test = unit_root(data.frame[spec.target].loc[: spec.until])
     if test is None:
         return "lags", "The target is too short or too regular for a unit-root test, so it stays in levels."
     adf = f"(Dickey–Fuller {words.p_value(test.adf_p)})"
@@ -58,12 +64,12 @@ def suggest(data: Aligned, spec: MacroSpec) -> tuple[str, str]:
         rank = cointegration(data.frame, data.calendar, spec)[0].rank
         if not rank:
             return "changes", f"{opening} and Johansen's test finds no long-run relation, {changes}"
-        equation = fit_macro(data.frame, data.calendar, replace(spec, kind="ecm")).equation
+        fit = fit_macro(data.frame, data.calendar, replace(spec, kind="ecm"))
     except ModelError as error:
         return "changes", f"{opening} and no long-run relation can be fitted, {changes} {error}"
-    if equation.half_life is None:
+    if not _corrects(fit):
         return "changes", f"{opening} and does not settle towards the long-run relation found, {changes}"
-    if wrong := [driver.label for driver, slope in equation.form.long_run if slope * driver.sign < 0]:
+    if wrong := [driver.label for driver, slope in fit.equation.form.long_run if slope * driver.sign < 0]:
         wrongly = f"the long-run relation found has the wrong sign on {words.listing(wrong)}"
         return "changes", f"{opening} and {wrongly}, {changes}"
     return "ecm", f"{opening} and is cointegrated with its drivers, which suggests error correction."
@@ -73,6 +79,20 @@ def _warnings(data: Aligned, spec: MacroSpec, fit: MacroFit, suggested: str) -> 
     found, equation = list(fit.notes), fit.equation
     if fit.regression is None:
         return found + ["This equation fits your series worse than their mean does."] * (fit.r2 < 0)
+    ends, last = data.frame.apply(pd.Series.last_valid_index), fit.sample[-1]
+    if ends[spec.target] - last > data.calendar.per_year and (stale := list(ends.index[ends == last])):
+        found.append(
+            f"The sample stops at {data.calendar.phrase(last)}, with {words.listing(stale)}, and the target runs "
+            f"to {data.calendar.label(ends[spec.target])}. Update or remove that driver to use the rest."
+        )
+    for driver in spec.drivers:
+        moves = driver.values(data.frame, data.calendar).diff()[fit.sample]
+        if (moves - moves.mean()).abs().max() > _OUTLIER * moves.std() > 0:
+            found.append(
+                f"{driver.label} leaps in {data.calendar.phrase(moves.abs().idxmax())}, which can mask its usual "
+                "effect. Compare with a fit that stops earlier: 'Fit up to', under Drivers and specification."
+            )
+            break
     if not equation.form.drivers:
         found.append("No macro driver is left in the model, so every scenario gives the same path.")
     if equation.explosive:
@@ -85,7 +105,7 @@ def _warnings(data: Aligned, spec: MacroSpec, fit: MacroFit, suggested: str) -> 
             found.append(
                 f"Johansen's test finds {rank or 'no'} long-run relations, and the model assumes one."
             )
-        if equation.half_life is None or fit.coefficients["p_value"].iloc[1] > LEVEL:
+        if not _corrects(fit):
             found.append("The data show no steady return of the target to its long-run relation.")
     signs = checks.signs(equation)
     if wrong := list(signs["Driver"][signs["As expected"] == "No"].unique()):
@@ -116,8 +136,9 @@ def macro_model(workspace: Workspace, progress: Callable[[float], None] | None =
                 )
             spec = MacroSpec(
                 target, settings.model, settings.drivers, settings.own_lags,
-                setup.dummy_start(settings, data.calendar), settings.logit, settings.keep_below,
+                setup.typed_period(settings.dummy_from, data.calendar), settings.logit, settings.keep_below,
                 settings.enforce_signs, settings.robust, settings.order,
+                setup.typed_period(settings.fit_until, data.calendar),
             )  # fmt: skip
             suggested, advice = suggest(data, spec)
             spec = replace(spec, kind=suggested) if spec.kind == "auto" else spec

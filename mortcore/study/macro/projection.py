@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.errors import ModelError
-from mortcore.stress.files import ScenarioFile
+from mortcore.errors import ModelError, MortcoreError
+from mortcore.stress.files import ScenarioFile, baseline_name
 from mortcore.stress.joining import Link, guess_links, is_index, joined
 from mortcore.study.macro import setup
 from mortcore.study.macro.model import MacroModel, macro_model
@@ -95,6 +95,13 @@ def _project(
     warnings = []
     if beyond:
         warnings.append(f"A scenario leaves the range of the data in: {'; '.join(dict.fromkeys(beyond))}.")
+    if baseline := baseline_name(paths):
+        usual = paths[baseline]["rate"].mean()
+        if milder := [name for name, path in paths.items() if path["rate"].mean() < usual]:
+            warnings.append(
+                f"The macro model gives fewer defaults under {words.listing(milder)} than under {baseline}. "
+                "If that is meant as a stress, do not rely on the model: review its drivers and its sample."
+            )
     if negative := [name for name, path in paths.items() if (path["rate"] < 0).any()]:
         warnings.append(
             f"The macro model's rate falls below zero under {words.listing(negative)}, which only a net flow "
@@ -151,7 +158,7 @@ def _book_model(workspace: Workspace) -> tuple[MacroModel, str]:
     book = workspace.book
     try:
         model = macro_model(workspace)
-    except ModelError:
+    except MortcoreError:
         reason = "cannot be fitted"
     else:
         series = setup.available(workspace)

@@ -11,7 +11,7 @@ from mortcore.data.calendar import Calendar, Frequency
 from mortcore.data.portfolio import Portfolio
 from mortcore.data.series import Aligned, TimeSeries, align, table_series
 from mortcore.data.simulate.economy import default_flows
-from mortcore.errors import ModelError
+from mortcore.errors import DataError, ModelError
 from mortcore.models.macro import presets
 from mortcore.models.macro.integration import unit_root
 from mortcore.models.macro.terms import Driver
@@ -42,8 +42,9 @@ class MacroSettings:
     drivers: tuple[Driver, ...] | None = None
     model: str = "auto"  # or one of KINDS or PRESETS
     roles: tuple[tuple[str, str], ...] = ()  # a preset's roles, each with its series
-    own_lags: int = 1
+    own_lags: int = 2
     dummy_from: str = ""
+    fit_until: str = ""
     logit: bool = False
     keep_below: float = 0.05
     enforce_signs: bool = True
@@ -171,5 +172,9 @@ def aligned_data(workspace: Workspace) -> Aligned:
     return replace(found, notes=(*found.notes, note))
 
 
-def dummy_start(settings: MacroSettings, calendar: Calendar) -> int | None:
-    return calendar.number(settings.dummy_from.strip()) if settings.dummy_from.strip() else None
+def typed_period(text: str, calendar: Calendar) -> int | None:
+    try:
+        return calendar.number(text.strip()) if text.strip() else None
+    except DataError:
+        example = calendar.label(39 * calendar.per_year if calendar.dated else 20)
+        raise ModelError(f"'{text}' is not a period of these series. Write it like {example}.") from None

@@ -1,5 +1,7 @@
 """A macro model's sentences and tables."""
 
+from contextlib import suppress
+
 import pandas as pd
 
 from mortcore import words
@@ -49,6 +51,14 @@ def headlines(workspace: Workspace) -> list[tuple[str, str, str]]:
     return [*figures, ("Hold-out error", f"{held.error:.3g} points", held.finding)]
 
 
+def warnings(workspace: Workspace) -> list[str]:
+    found = list(macro_model(workspace).warnings)
+    with suppress(ModelError):  # the headline figure gives the reason
+        if (held := holdout(workspace)).error > held.naive_error:
+            found.append(held.finding)
+    return found
+
+
 def coefficients(model: MacroModel) -> Table:
     more: Columns = {"statistic": ("t", "fixed"), "p_value": ("p-value", "p")} if model.estimated else {}
     return Table(model.fit.coefficients, "Macro coefficients", {**_ESTIMATES, **more})
@@ -72,7 +82,10 @@ def equation_remarks(model: MacroModel) -> list[str]:
     form = model.fit.equation.form
     scale = "log-odds" if form.logit else "percentage points"
     remarks = [f"The equation explains the target's {'change' if form.differenced else 'level'}, in {scale}."]
-    return remarks + [relation(form)] * bool(form.long_run)
+    if form.long_run:
+        return [*remarks, relation(form)]
+    drift = "The constant is a drift, and nothing pulls the rate back after a shock, so trust it over short horizons."
+    return remarks + [drift] * form.differenced
 
 
 def sign_table(model: MacroModel) -> Table:
@@ -91,7 +104,7 @@ def inputs(model: MacroModel) -> dict[str, pd.Series]:
 
 
 def unit_roots(model: MacroModel) -> Table:
-    rows, span = [], model.data.frame[model.spec.target].dropna().index
+    rows, span = [], model.data.frame[model.spec.target].loc[: model.spec.until].dropna().index
     for name, values in _inputs(model).items():
         level, change = (unit_root(part.loc[span[0] : span[-1]]) for part in (values, values.diff()))
         if level is None or change is None:
