@@ -59,7 +59,8 @@ def test_the_simulated_book_as_csv_is_guessed(tape):
     roles = book.roles
     assert (roles.origination, roles.age, roles.rate) == ("originated", None, "interest_rate")
     assert (roles.redefault, roles.moratorium, roles.maturity) == ("redefault", "moratorium", "maturity")
-    assert set(roles.application) == {
+    traits = {"income", "payment_to_income", "credit_score", "dependants", "education"}
+    assert set(roles.application) == traits | {
         "interest_rate",
         "borrower_age",
         "product",

@@ -9,6 +9,7 @@ import pandas as pd
 from mortcore.arrays import Array
 from mortcore.data.load import load_portfolio
 from mortcore.data.portfolio import Portfolio
+from mortcore.data.simulate.borrowers import borrower_traits
 from mortcore.data.simulate.economy import LAST_MONTH, SERIES, Economy, as_months, macro_history
 from mortcore.data.simulate.loans import PRODUCTS, Loans, draw_loans
 from mortcore.data.simulate.months import Month, next_month, opening_month
@@ -29,7 +30,9 @@ def _history(loans: Loans, economy: Economy, truth: Truth, streams: Streams) -> 
     return months[1:]
 
 
-def _rows(loans: Loans, ids: pd.Categorical, months: list[Month], economy: Economy) -> pd.DataFrame:
+def _rows(
+    loans: Loans, ids: pd.Categorical, months: list[Month], economy: Economy, streams: Streams
+) -> pd.DataFrame:
     loan, step = np.nonzero(np.array([month.at_risk for month in months]).T)
     number, cell = months[0].number + step, step * len(loans) + loan
 
@@ -50,6 +53,7 @@ def _rows(loans: Loans, ids: pd.Categorical, months: list[Month], economy: Econo
         "interest_rate": loans.interest_rate[loan],
         "ltv": behaviour("ltv"),
         "borrower_age": loans.borrower_age[loan],
+        **{name: trait[loan] for name, trait in borrower_traits(loans, streams).items()},
         "product": pd.Categorical.from_codes(loans.product[loan], PRODUCTS),
         "urban": loans.urban[loan].astype(np.int8),
         "guaranteed": loans.guaranteed[loan].astype(np.int8),
@@ -78,7 +82,7 @@ def simulate_batches(
     def batch(start: int) -> pd.DataFrame:
         streams, batch_ids = Streams(seed, start // _BATCH), ids[start : start + _BATCH]
         granted = draw_loans(len(batch_ids), economy, streams)
-        rows = _rows(granted, batch_ids, _history(granted, economy, truth, streams), economy)
+        rows = _rows(granted, batch_ids, _history(granted, economy, truth, streams), economy, streams)
         return with_workouts(rows, economy, streams, reviews)
 
     return map(batch, range(0, loans, _BATCH))
@@ -129,4 +133,4 @@ def template_frame() -> pd.DataFrame:
     last = last[last["loan_id"].map(book["loan_id"].value_counts()).astype(int) >= 12]
     chosen = last.groupby(["default", "prepaid"]).head(2)["loan_id"]
     rows = book[book["loan_id"].isin(chosen)].reset_index(drop=True)
-    return rows.astype({"loan_id": str, "product": str})
+    return rows.astype({"loan_id": str, "product": str, "education": str})
