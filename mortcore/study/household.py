@@ -159,12 +159,17 @@ def _notes(h: Household, decision: Decision) -> tuple[str, ...]:
         else "The debt with interest exceeds the purchase price, so without recourse (λ = 0) "
         "the household defaults even if prices stay flat."
     )
-    notes.append("At each point of the map the household knows the risk and chooses its house afresh.")
+    notes.append(
+        "At each point of the map the household knows the risk when it buys. To repay after a deep fall "
+        "it buys a smaller house, so the border can turn down."
+    )
     held = {"good": plan.housing_good} | ({} if plan.defaults else {"bad": plan.housing_bad})
     if sales := [
         f"{words.percent(1 - v / plan.house)} in the {s} state" for s, v in held.items() if v < plan.house
     ]:
-        notes.append(f"When it repays it moves to a smaller house, selling {words.listing(sales)}.")
+        notes.append(
+            f"The whole debt falls due at once, so to repay it sells part of its house: {words.listing(sales)}."
+        )
     if plan.goods_now > h.income_now or plan.goods_good > h.income_good or plan.goods_bad > h.income_bad:
         notes.append(
             "Where it consumes more than its income, it buys goods and earns the short rate on that money."
