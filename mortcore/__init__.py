@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from mortcore.models.breaks.search import scan_breaks
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
+    from mortcore.models.logit.fit import fit_logit
+    from mortcore.models.lifetime.fit import fit_lifetime
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
     from mortcore.stress.files import read_scenarios
@@ -26,6 +28,8 @@ _HOMES = {
     "MortcoreError": "errors",
     "Term": "estimation.terms",
     "fit_hazard": "models.hazard.fit",
+    "fit_logit": "models.logit.fit",
+    "fit_lifetime": "models.lifetime.fit",
     "fit_panel_binary": "models.panel.binary",
     "fit_panel_linear": "models.panel.linear",
     "load_portfolio": "data.load",
@@ -40,6 +44,8 @@ __all__ = [
     "MortcoreError",
     "Term",
     "fit_hazard",
+    "fit_logit",
+    "fit_lifetime",
     "fit_panel_binary",
     "fit_panel_linear",
     "load_portfolio",

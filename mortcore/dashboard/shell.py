@@ -22,6 +22,8 @@ PAGES = {
     "Default risk": [
         ("hazard", "Hazard model", "show_chart"),
         ("breaks", "Break and backtest", "call_split"),
+        ("drivers", "Default drivers", "tune"),
+        ("lifetime", "Lifetime loss", "hourglass_bottom"),
     ],
     "Loss": [("lgd", "Loss given default", "trending_down")],
     "Stress": [("macro", "Macro models", "public"), ("scenarios", "Scenarios", "thunderstorm")],

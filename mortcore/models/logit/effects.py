@@ -1,0 +1,85 @@
+"""What a logit's coefficients mean: odds ratios, marginal effects and curves of probability."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mortcore.arrays import Floats
+from mortcore.estimation.logistic import LogisticFit
+from mortcore.estimation.results import Z95
+from mortcore.estimation.table import TableDesign
+from mortcore.estimation.terms import level_label
+
+_COLUMNS = "term driver step odds_ratio lower upper statistic p_value effect effect_lower effect_upper"
+
+
+def round_step(values: Floats) -> float:
+    """The number of the form 1, 2 or 5 times a power of ten that is nearest the standard deviation."""
+    spread = float(values.std()) or 1.0
+    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(spread))
+    return float(steps[np.argmin(np.abs(np.log(steps / spread)))])
+
+
+def effects(design: TableDesign, fit: LogisticFit) -> pd.DataFrame:
+    """For a model without interactions: each term's odds ratio and average marginal effect, for a named step.
+
+    A number rises by `round_step`, a flag goes from 0 to 1, and a class from its base to the level.
+    """
+    x, beta, table = design.matrix, fit.estimate, fit.coefficients
+    eta, lines, end = x @ beta, [], 1
+    for coding in fit.layout.codings:
+        own = slice(end, end := end + len(coding.names))
+        base, held = coding.factors[0].base, x[:, own]
+        switch = base is not None or bool(np.isin(held, (0, 1)).all())
+        step = 1.0 if switch else round_step(held)
+        label = f"against {base}" if base is not None else "1 against 0" if switch else f"per {step:,.12g}"
+        start = eta - held @ beta[own] if switch else eta
+        before = special.expit(start)
+        for j, name in enumerate(coding.names, own.start):
+            after = special.expit(start + step * beta[j])
+            slope = after * (1 - after)
+            gradient = (slope - before * (1 - before)) @ x / len(x)
+            if switch:
+                gradient[own] = 0
+            gradient[j] += step * slope.mean()
+            effect = np.nan if fit.unknown[j] else (after - before).mean()
+            half = Z95 * np.sqrt(max(gradient @ fit.covariance @ gradient, 0))
+            line = table.iloc[j]
+            with np.errstate(over="ignore"):
+                odds = np.exp(step * line[["estimate", "lower", "upper"]].to_numpy(float))
+            tested = (line.statistic, line.p_value)
+            lines.append(
+                (name, coding.term.column, label, *odds, *tested, effect, effect - half, effect + half)
+            )
+    return pd.DataFrame(lines, columns=_COLUMNS.split())
+
+
+def probability_curves(fit: LogisticFit, rows: pd.DataFrame, across: str, at: str) -> pd.DataFrame:
+    """Probability, with a 95% band, across one driver at levels of another, for the median or commonest loan."""
+
+    def values(column: pd.Series, shares: Floats) -> list[object]:
+        if column.dtype.kind not in "iuf":
+            return list(column.value_counts().index[: min(len(shares), column.nunique())])
+        if column.nunique() <= len(shares):
+            return sorted(column.unique())
+        found = np.unique(np.quantile(column, shares, method="inverted_cdf"))
+        return list(found) if len(found) > 1 else [column.min(), column.max()]
+
+    grid = pd.MultiIndex.from_product(
+        [values(rows[at], np.array([0.1, 0.5, 0.9])), values(rows[across], np.linspace(0.02, 0.98, 49))],
+        names=["level", "x"],
+    ).to_frame(index=False)
+    typical = {
+        name: np.quantile(column, 0.5, method="inverted_cdf")
+        if column.dtype.kind in "iuf"
+        else column.mode()[0]
+        for name, column in rows.items()
+    }
+    x = fit.layout.matrix(pd.DataFrame(typical | {across: grid.x, at: grid.level}))
+    eta, half = x @ fit.estimate, Z95 * np.sqrt(np.maximum(((x @ fit.covariance) * x).sum(axis=1), 0))
+    return grid.assign(
+        level=grid.level.map(lambda v: level_label(float(f"{v:.4g}") if isinstance(v, float) else v)),
+        probability=special.expit(eta),
+        lower=special.expit(eta - half),
+        upper=special.expit(eta + half),
+    )

@@ -1,0 +1,1 @@
+"""The Default drivers page's results: logits on one row a loan."""

@@ -1,0 +1,42 @@
+"""Default drivers: logits on one row a loan, and the household's decision."""
+
+import streamlit as st
+
+from mortcore.dashboard import drivers_tabs, household_tab, loans_table, show
+from mortcore.dashboard.controls import Controls, tabs
+from mortcore.dashboard.shell import start_page
+from mortcore.study.drivers import models
+from mortcore.study.drivers.settings import DriverSettings, driver_settings
+from mortcore.study.loans import loans, uploaded
+
+workspace = start_page("Default drivers", instead=uploaded)
+top = st.container()
+loans_table.controls(workspace, lifetimes=False)
+choices, found = st.container(), None
+with top, show.mendable():
+    driver_settings(workspace)
+    with choices:
+        bound = Controls(workspace, DriverSettings)
+        bound.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
+        bound.toggle(
+            "firth", "Firth's penalty", help="The cure for separation: it keeps every estimate finite."
+        )
+    with st.spinner("Fitting the logits…"):
+        found = models.comparison(workspace)
+    show.finding(found.finding)
+    show.figures(*found.headlines)
+    show.warnings(found.warnings)
+    show.remarks(found.remarks)
+
+logits = {
+    "Odds ratios": drivers_tabs.odds,
+    "Models compared": drivers_tabs.compared,
+    "Stepwise": drivers_tabs.stepwise,
+    "Class effects": drivers_tabs.class_effects,
+    "Rare events and interactions": drivers_tabs.rare_events,
+}
+views = {**logits, "Household decision": household_tab.draw}
+for title, tab in tabs("drivers", list(views)).items():
+    if tab.open and (found or title not in logits):
+        with tab, show.mendable(), st.spinner("Fitting…"):
+            views[title](workspace)
