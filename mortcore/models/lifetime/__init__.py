@@ -1,0 +1,1 @@
+"""Parametric lifetimes to default, and the expectable loss that follows from them."""

@@ -1,0 +1,1 @@
+"""What the Lifetime loss page computes."""

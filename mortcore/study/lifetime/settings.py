@@ -1,0 +1,58 @@
+"""The choices of the Lifetime loss page."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from mortcore.data import columns
+from mortcore.data.loans import BALANCE, VINTAGE, Loans, reduce_book
+from mortcore.data.portfolio import Portfolio
+
+DISTRIBUTIONS = {"loglogistic": "Log-logistic", "weibull": "Weibull", "lognormal": "Log-normal"}
+# One driver of each kind, since a book often holds the same thing at origination and as observed.
+_USUAL = (
+    "ltv",
+    "fico|score",
+    "interest|^rate$",
+    "to income|dti",
+    "delinq",
+    "redefault",
+    "investor",
+    "product",
+)
+
+
+@dataclass(frozen=True)
+class LifetimeSettings:
+    file: str | None = None
+    drivers: tuple[str, ...] = ()
+    distribution: str = "loglogistic"
+    repayment: Literal["equal", "annuity"] = "equal"
+    lgd: float = 1.0
+    discount: float | None = None  # percent a year; None for each loan's own rate
+    rate: float = 5.0  # percent a year, for a loan that has none
+    years_left: int = 20  # for a loan that has no maturity
+    segment: str | None = None
+    loan: str = ""  # an id; empty for the largest contributor
+
+    @classmethod
+    def propose(cls, book: Portfolio) -> Self:
+        return cls.for_loans(reduce_book(book), None)
+
+    @classmethod
+    def for_loans(cls, loans: Loans, file: str | None) -> Self:
+        frame = loans.frame
+        own = [name for name in loans.drivers if name not in (*loans.external, VINTAGE)]
+        classes = [name for name in own if not columns.is_number(frame[name]) and frame[name].nunique() <= 8]
+        usable = [
+            name
+            for name in own
+            if (name in classes or columns.is_number(frame[name]))
+            and frame[name].notna().mean() > 0.95
+            # The latest balance has seen how long the loan lasted.
+            and not (BALANCE in frame and (frame[name].astype(object) == frame[BALANCE]).mean() > 0.95)
+        ]
+        found = ([name for name in usable if re.search(kind, columns.spaced(name))] for kind in _USUAL)
+        usual = tuple(dict.fromkeys(names[0] for names in found if names))
+        segment = next(iter([VINTAGE] if VINTAGE in loans.drivers else classes or loans.drivers), None)
+        return cls(file, usual if len(usual) > 2 else tuple(usable[:8]), segment=segment)
