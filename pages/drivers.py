@@ -11,13 +11,16 @@ from mortcore.study.loans import loans, uploaded
 
 workspace = start_page("Default drivers", instead=uploaded)
 top = st.container()
-loans_table.controls(workspace, lifetimes=False)
-choices, found = st.container(), None
+left, right = st.columns(2)
+with right:
+    loans_table.controls(workspace, lifetimes=False)
+found = None
 with top, show.mendable():
     driver_settings(workspace)
-    with choices:
+    with left, st.expander("Choose the drivers"):
         bound = Controls(workspace, DriverSettings)
         bound.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
+    with left:
         bound.toggle(
             "firth", "Firth's penalty", help="The cure for separation: it keeps every estimate finite."
         )

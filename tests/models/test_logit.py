@@ -136,3 +136,8 @@ def test_separation_is_named_with_its_cure():
 def test_bad_choices_name_the_cure(options, message):
     with pytest.raises(mc.MortcoreError, match=message):
         mc.fit_logit(LOANS, **{"outcome": "bad", "terms": ["ltv"]} | options)
+
+
+def test_robust_errors_do_not_make_a_separated_term_look_precise():
+    fit = mc.fit_logit(LOANS, "bad", [*TERMS, "insured"], firth=True, robust=True)
+    np.testing.assert_allclose(fit.coefficients.std_error, R["firth"]["std_error"], rtol=1e-5)

@@ -26,7 +26,9 @@ def test_firths_penalty_cures_separation(dcr):
     assert any("Separation" in warning.value for warning in app.warning)
     labelled(app.toggle, "Firth's penalty").set_value(True)
     rerun(app, "drivers", "Class effects")
-    assert models.class_effects(app.session_state["workspace"]).plotted.odds_ratio.notna().all()
+    cured = models.class_effects(app.session_state["workspace"])
+    assert cured.plotted.odds_ratio.notna().all()
+    assert not any("converge" in warning for warning in cured.warnings)
 
 
 def test_unadjusted_class_effects_are_the_observed_odds_ratios(small_book):
@@ -44,3 +46,11 @@ def test_the_population_rate_moves_the_curves(small_book):
     before = rare.rare_events(workspace).plotted.probability
     workspace.choose(DriverSettings, known_rate=True, population_percent=0.5, correction="prior")
     assert (rare.rare_events(workspace).plotted.probability < before).all()
+
+
+def test_twin_drivers_are_not_proposed_and_draw_a_warning(dcr):
+    workspace = Workspace(dcr)
+    assert "balance_orig_time" not in driver_settings(workspace).drivers
+    assert not models.comparison(workspace).warnings
+    workspace.choose(DriverSettings, drivers=("balance_time", "balance_orig_time"))
+    assert "balance_time with balance_orig_time" in models.comparison(workspace).warnings[0]

@@ -146,14 +146,22 @@ def _firth(design: TableDesign, y: Floats, weights: Floats, plain: LogisticFit, 
     point = logistic_point(basis, y, weights, solution.estimate)
     covariance = newton.inverse(point.information)
     if robust:
-        influence = (basis * (weights * (y - special.expit(basis @ solution.estimate)))[:, None]) @ covariance
-        covariance = influence.T @ influence
+        p = special.expit(basis @ solution.estimate)
+        squares = (weights * (y - p)) ** 2
+        if plain.separated:
+            # A separated class has only tiny residuals, which would pass for precision: use their expectation.
+            squares = weights * p * (1 - p) * ((1 - p) * weights[y == 1][0] + p * weights[y == 0][0])
+        covariance = covariance @ (basis.T @ (basis * squares[:, None])) @ covariance
     warnings = solver_warnings(design, solution, "default")
     if plain.separated:
         warnings.append(
             f"There is separation on {words.listing(map(repr, plain.separated))}. Only Firth's penalty keeps "
             "the estimates finite, so their intervals are rough."
         )
+        if robust:
+            warnings.append(
+                "Under separation, robust errors use the model's variances in place of residuals."
+            )
     return replace(
         plain,
         converged=solution.converged,

@@ -9,7 +9,6 @@ from mortcore.estimation import newton
 from mortcore.estimation.logistic import LogisticFit
 from mortcore.estimation.results import HypothesisTest
 from mortcore.estimation.table import TableDesign
-from mortcore.validation.tally import tally
 
 NO_EFFECT = "No driver has an effect"
 
@@ -42,7 +41,7 @@ def global_score(design: TableDesign, y: Floats) -> HypothesisTest:
 def concordance(design: TableDesign, y: Floats, fit: LogisticFit) -> tuple[float, float]:
     """Of all pairs of a default and another loan, the shares with the default ranked higher, and tied."""
     # Not a matrix product, whose rounding can differ between equal rows and so break ties.
-    counts = tally(y, (design.matrix * fit.estimate).sum(axis=1))
-    pairs = counts.events.sum() * counts.others.sum()
-    below = np.cumsum(counts.others) - counts.others
-    return float(counts.events @ below / pairs), float(counts.events @ counts.others / pairs)
+    score = (design.matrix * fit.estimate).sum(axis=1)
+    others, defaults = np.sort(score[y == 0]), score[y == 1]
+    below, up_to = np.searchsorted(others, defaults, "left"), np.searchsorted(others, defaults, "right")
+    return float(below.mean() / len(others)), float((up_to - below).mean() / len(others))

@@ -21,6 +21,7 @@ from mortcore.study.drivers.settings import (
     driver_settings,
     driver_terms,
     sample,
+    twins,
 )
 from mortcore.study.loans import loans, remembered
 from mortcore.study.tables import STARS, Columns, Table, estimates_table, tests_table
@@ -35,6 +36,10 @@ WATCHED = (
 FLATTER = (
     "P-values after selection flatter: the same loans chose the drivers and then tested them, so the "
     "p-values are too small and the effects too large. Confirm the model on other loans."
+)
+_COHORTS = (
+    "An external driver's value when a loan was first seen also marks its cohort, so its sign can surprise: "
+    "loans made in a boom meet the bust."
 )
 _UNPENALISED = "Likelihood ratio and score tests use the likelihood without Firth's penalty."
 _FEW_DEFAULTS = 10  # for each coefficient
@@ -87,7 +92,14 @@ def _compare(table: Loans, chosen: DriverSettings) -> View:
         lines, columns=["model", "k", "loglik", "aic", "bic", "concordant", "tied", "auc"]
     )
     found, remarks = effects(design, full), [*table.remarks, *full.remarks, WATCHED]
-    finding = _strongest(found)
+    # An external driver also stands for its cohort, so it does not lead the page.
+    finding = (
+        _strongest(found[~found.driver.isin(table.external)], "loan")
+        if own
+        else _strongest(found, "external")
+    )
+    if external:
+        remarks.append(_COHORTS)
     if len(fits) > 1:
         tests += [
             inference.likelihood_ratio(plain[ALL], plain[OWN], "External drivers add nothing"),
@@ -99,6 +111,11 @@ def _compare(table: Loans, chosen: DriverSettings) -> View:
     if unused := [name for name in table.drivers if name not in chosen.drivers]:
         remarks.append(f"Not among the chosen drivers: {words.listing(unused)}.")
     warnings = list(full.warnings)
+    if alike := twins(table, chosen.drivers):
+        warnings.append(
+            f"Some drivers move almost as one: {words.listing(f'{a} with {b}' for a, b in alike)}. "
+            "Their odds ratios can be extreme and offset each other. Keep one of each pair."
+        )
     if (rarer := min(y.sum(), len(y) - y.sum())) < _FEW_DEFAULTS * (full.n_parameters - 1):
         warnings.append(
             f"Only {words.count(rarer, 'loan')} with the rarer outcome inform {full.n_parameters} coefficients, "
@@ -133,11 +150,13 @@ def _compare(table: Loans, chosen: DriverSettings) -> View:
     )
 
 
-def _strongest(found: pd.DataFrame) -> str:
+def _strongest(found: pd.DataFrame, kind: str) -> str:
     if not (found.p_value < 0.05).any():
-        return "No driver with a finite estimate has a clear effect on default at the 5% level."
+        return f"No {kind} driver with a finite estimate has a clear effect on default at the 5% level."
     top = found.iloc[int(found.statistic.abs().argmax())]
-    return f"The clearest driver is {top.term}, with an odds ratio of {top.odds_ratio:.3g} ({top.step})."
+    return (
+        f"The clearest {kind} driver is {top.term}, with an odds ratio of {top.odds_ratio:.3g} ({top.step})."
+    )
 
 
 def selection(workspace: Workspace, progress: Progress = None) -> View:

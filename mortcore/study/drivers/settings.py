@@ -1,6 +1,7 @@
 """The page's choices, and the one set of rows that its models share."""
 
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Self
 
 import pandas as pd
@@ -18,6 +19,7 @@ from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
 
 _PROPOSED_LEVELS = 12
+_TWIN_CORRELATION = 0.9
 MEASURES = {"n_rows": "Loans", "n_events": "Defaults"}
 
 
@@ -46,7 +48,7 @@ class DriverSettings:
 
     @classmethod
     def for_loans(cls, loans: Loans, file: str | None) -> Self:
-        """Every driver but the origination year, classes of many levels, and columns that are often blank."""
+        """Every driver but the origination year, large classes, often blank columns and the later of twins."""
         frame = loans.frame
         numbers = [name for name in loans.drivers if columns.is_number(frame[name])]
         drivers = tuple(
@@ -56,6 +58,8 @@ class DriverSettings:
             and frame[name].isna().mean() <= 0.2
             and (name in numbers or frame[name].nunique() <= _PROPOSED_LEVELS)
         )
+        later = {second for _, second in twins(loans, drivers)}
+        drivers = tuple(name for name in drivers if name not in later)
         amounts = [name for name in drivers if name in numbers and frame[name].nunique() > 2]
         own = [name for name in amounts if name not in loans.external]
         household = min(own, key=lambda n: ("income" not in n.lower(), "ltv" not in n.lower()), default=None)
@@ -90,6 +94,18 @@ class View:
 
 def driver_settings(workspace: Workspace) -> DriverSettings:
     return settings_for(workspace, DriverSettings)
+
+
+def twins(loans: Loans, drivers: tuple[str, ...]) -> list[tuple[str, str]]:
+    """Pairs of amounts, both the loan's or both external, so alike that their effects offset each other."""
+    frame = loans.frame
+    amounts = [n for n in drivers if n != VINTAGE and columns.is_number(frame[n]) and frame[n].nunique() > 2]
+    alike = frame[amounts].corr().abs() > _TWIN_CORRELATION
+    return [
+        (a, b)
+        for a, b in combinations(amounts, 2)
+        if alike.at[a, b] and (a in loans.external) == (b in loans.external)
+    ]
 
 
 def classes(loans: Loans) -> list[str]:
