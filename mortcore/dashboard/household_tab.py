@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mortcore.charts.household import decision_map
-from mortcore.dashboard import show
+from mortcore.dashboard import show, state
 from mortcore.dashboard.controls import Controls
 from mortcore.study.household import HouseholdSettings, household_view
 from mortcore.study.workspace import Workspace
@@ -20,6 +20,7 @@ rate)), with no λ or probability in it, and ω₃ is positive.
 
 
 def draw(workspace: Workspace) -> None:
+    state.mark_simulated(False)  # the tab reads no book
     choices, results = st.columns([1, 2.6], gap="medium")
     view = None
     with choices, st.container(border=True):
