@@ -1,7 +1,7 @@
 """Log-logistic, Weibull and log-normal regression with right censoring and late entry."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,6 +28,7 @@ from mortcore.kernels import lifetime as kernels
 
 FAMILIES = {"loglogistic": kernels.LOGLOGISTIC, "weibull": kernels.WEIBULL, "lognormal": kernels.LOGNORMAL}
 _BLOCK = 4096  # rows, few enough to stay in the cache
+_SAMPLE = 2 * _BLOCK
 # Any tighter, and a separated term's information is lost in rounding. The last step is still taken.
 _TOLERANCE = 1e-7
 
@@ -108,23 +109,18 @@ def lifetimes(
     return Lifetimes(replace(design, rows=rows), start[rows], end[rows], flag[rows], tuple(warnings))
 
 
-@serial_algebra()
-def fit_distribution(data: Lifetimes, distribution: str) -> LifetimeFit:
-    if distribution not in FAMILIES:
-        raise ModelError(
-            f"There is no distribution '{distribution}'. {words.suggestion(distribution, FAMILIES)}"
-        )
-    design, family = data.design, FAMILIES[distribution]
-    basis, transform = design.basis, design.transform
+def _likelihood(data: Lifetimes, family: int, stride: int = 1) -> Callable[[Floats], newton.Point]:
+    """Of every `stride`-th loan, in the coefficients of the design's basis and then log σ."""
+    basis, event = (np.ascontiguousarray(values[::stride]) for values in (data.design.basis, data.event))
     with np.errstate(divide="ignore"):
-        log_exit, log_entry = np.log(data.duration), np.log(data.entry)
+        log_exit, log_entry = np.log(data.duration[::stride]), np.log(data.entry[::stride])
 
     def evaluate(theta: Floats) -> newton.Point:
         def block(at: int) -> tuple[float, Floats, Floats]:
             rows = slice(at, at + _BLOCK)
             x = basis[rows]
             value, score, information, (slope, weight, cross) = kernels.likelihood_rows(
-                family, x @ theta[:-1], theta[-1], log_exit[rows], log_entry[rows], data.event[rows]
+                family, x @ theta[:-1], theta[-1], log_exit[rows], log_entry[rows], event[rows]
             )
             matrix = np.full((len(theta), len(theta)), information)
             with np.errstate(all="ignore"):  # a trial step may overflow, and is then halved
@@ -136,8 +132,31 @@ def fit_distribution(data: Lifetimes, distribution: str) -> LifetimeFit:
         with np.errstate(all="ignore"):
             return newton.Point(*map(sum, parts))  # type: ignore[arg-type]
 
+    return evaluate
+
+
+def _start(data: Lifetimes, family: int) -> Floats:
+    """A large table takes its first steps on a sample, if that fixes every coefficient."""
     mean_life = np.sum(data.duration - data.entry) / data.event.sum()
-    start = np.append(math.log(mean_life) * basis.mean(axis=0), 0.0)
+    start = np.append(math.log(mean_life) * data.design.basis.mean(axis=0), 0.0)
+    if (stride := len(data.event) // _SAMPLE) < 3:
+        return start
+    sample = _likelihood(data, family, stride)
+    rough = newton.maximise(sample, start, tolerance=1e-2, most=15)
+    if rough.converged and np.linalg.eigvalsh(sample(rough.estimate).information)[0] > 10:
+        return rough.estimate
+    return start
+
+
+@serial_algebra()
+def fit_distribution(data: Lifetimes, distribution: str) -> LifetimeFit:
+    if distribution not in FAMILIES:
+        raise ModelError(
+            f"There is no distribution '{distribution}'. {words.suggestion(distribution, FAMILIES)}"
+        )
+    design, family = data.design, FAMILIES[distribution]
+    basis, transform = design.basis, design.transform
+    evaluate, start = _likelihood(data, family), _start(data, family)
     solution = newton.maximise(evaluate, start, tolerance=_TOLERANCE)
     top, scale = evaluate(solution.estimate), float(np.exp(solution.estimate[-1]))
     if not (np.isfinite(top.information).all() and 1e-6 < scale < 1e6):
