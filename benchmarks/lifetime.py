@@ -10,14 +10,6 @@ from mortcore.models.lifetime.fit import LifetimeFit
 
 LOANS, DRIVERS = 97_771, 40
 NAMES = [f"x{j}" for j in range(DRIVERS)]
-HEADING = [
-    "Loans seen",
-    "mortcore",
-    "lifelines",
-    "Times as fast",
-    "Largest gap in a slope",
-    "Gain in log-likelihood",
-]
 
 
 def simulate() -> pd.DataFrame:
