@@ -1,7 +1,7 @@
 """From a file or a DataFrame to a checked loan book."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from enum import Enum
 from typing import Any, TypeAlias
@@ -11,6 +11,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.data import events
+from mortcore.data.assemble import Assembled, assemble
 from mortcore.data.assign import assign_roles, checked_choices, is_simulated, require
 from mortcore.data.columns import distinct, flags, is_number, is_text, numbers, respelled, tidy
 from mortcore.data.guess import guess_keys
@@ -19,7 +20,7 @@ from mortcore.data.panel import arrange
 from mortcore.data.periods import checked_frequency
 from mortcore.data.portfolio import Portfolio
 from mortcore.data.quality import Check, quality_table, screen
-from mortcore.data.read import File, file_name, read_table
+from mortcore.data.read import File, read_table
 from mortcore.data.roles import Roles
 from mortcore.data.timing import find_timing
 from mortcore.errors import DataError
@@ -36,7 +37,7 @@ Source: TypeAlias = File | pd.DataFrame
 
 
 def load_portfolio(
-    source: Source,
+    source: Source | Sequence[File] | Assembled,
     *,
     loan: str | Guess = GUESS,
     period: str | Guess = GUESS,
@@ -49,6 +50,11 @@ def load_portfolio(
     macro: Iterable[str] | Source | Guess | None = GUESS,
     macro_file: Source | None = None,
     name: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    default_days: int = 90,
     **other_roles: Any,
 ) -> Portfolio:
     """Check a table of one row a loan and period, and keep the rows at risk.
@@ -56,8 +62,18 @@ def load_portfolio(
     Every field of `Roles` is a keyword. A role left out is guessed; None says that it has no column.
     `macro` lists the book's macro columns, or is a second table to join by period; to have both,
     give that table as `macro_file`. A DataFrame that is passed in is never changed.
+
+    Several files are stacked or joined. `sheet`, `encoding`, `decimal` and `date_order` settle what a
+    file leaves ambiguous. In an agency's files, a default is `default_days` late.
     """
-    table = _table(source)
+    reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
+    reading = {argument: value for argument, value in reading.items() if value is not None}
+    if isinstance(source, pd.DataFrame):
+        source = Assembled(_table(source), "Loan book")
+    elif not isinstance(source, Assembled):
+        files = source if isinstance(source, list | tuple) else [source]
+        source = assemble(files, default_days=default_days, **reading)
+    table = source.table
     if _is_table(macro, table):
         if macro_file is not None:
             raise DataError("Both macro= and macro_file= give a table. Join them into one.")
@@ -67,7 +83,9 @@ def load_portfolio(
         "loan": loan, "period": period, "default": default, "origination": origination, "age": age,
         "prepaid": prepaid, "balance": balance, "macro": macro,
     }  # fmt: skip
-    given = {role: value for role, value in given.items() if value is not GUESS}
+    given = source.roles | {role: value for role, value in given.items() if value is not GUESS}
+    frequency = frequency or given.get("frequency")
+    given.pop("frequency", None)
     series: list[str] = [] if second is None else series_names(second)[1]
     chosen = guess_keys(table, checked_choices(given, table, series))
     require(chosen, table, ("loan",), ("period",), ("default",))
@@ -98,7 +116,7 @@ def load_portfolio(
     loans = panel.loan[rows]
     present = panel.any_by_loan(kept)
     book = Portfolio(
-        name=name or ("Loan book" if isinstance(source, pd.DataFrame) else file_name(source)),
+        name=name or source.name,
         frame=_without_unused_levels(typed[rows].reset_index(drop=True), roles),
         roles=roles,
         calendar=timing.calendar,
@@ -112,7 +130,7 @@ def load_portfolio(
         macro=macro_table(panel, roles.macro, joined),
         after_exit=typed[marks.after_exit].reset_index(drop=True),
         quality=pd.DataFrame(),
-        notes=(*timing.notes, *_assumptions(roles), *macro_notes, *role_notes),
+        notes=(*source.notes, *timing.notes, *_assumptions(roles), *macro_notes, *role_notes),
         simulated=is_simulated(table),
     )
     return replace(book, quality=quality_table(book, panel, marks, timing.origination, mended))
