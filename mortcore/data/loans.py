@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -147,7 +147,7 @@ class LoanRoles:
             "collateral": find(r"\b(collateral|(property|house|home) value)\b", amounts),
         }
         roles = {role: next(iter(matches), None) for role, matches in found.items()}
-        unit = next(
+        unit: Any = next(
             (unit for unit in ("quarter", "year") if unit in (roles["duration"] or "").lower()), "month"
         )
         percent = not roles["rate"] or table[roles["rate"]].median() > 0.5
@@ -157,7 +157,7 @@ class LoanRoles:
         )
         return cls(
             **roles, rate_unit="percent" if percent else "fraction", unit=unit, external=tuple(external)
-        )  # type: ignore[arg-type]
+        )
 
 
 def read_loans(table: pd.DataFrame, roles: LoanRoles, name: str) -> Loans:

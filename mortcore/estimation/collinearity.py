@@ -9,6 +9,8 @@ from scipy import linalg
 from mortcore import words
 from mortcore.arrays import Flags, Floats
 
+_BLOCK_ROWS = 2048
+
 
 def independent_columns(gram: Floats, tolerance: float = 1e-10) -> Flags:
     """Keep, in order, each column of which the earlier ones leave over `tolerance` of the sum of squares."""
@@ -21,12 +23,29 @@ def independent_columns(gram: Floats, tolerance: float = 1e-10) -> Flags:
     return keep
 
 
+def _triangular_factor(matrix: Floats, scale: Floats) -> Floats:
+    """R of the scaled rows' QR, a block of rows at a time: a tall matrix does not fit in cache."""
+    block = max(_BLOCK_ROWS, 8 * matrix.shape[1])
+    while True:
+        roots: list[Any] = [
+            linalg.lapack.dgeqrt(min(8, *part.shape), part, overwrite_a=True)[0][: matrix.shape[1]]
+            for start in range(0, len(matrix), block)
+            for part in [
+                np.multiply(matrix[start : start + block], scale[start : start + block, None], order="F")
+            ]
+        ]
+        matrix = np.vstack([np.triu(root) for root in roots])
+        if len(roots) == 1:
+            return matrix
+        scale = np.ones(len(matrix))
+
+
 def orthonormaliser(matrix: Floats, weight: Floats) -> Floats:
     """T such that `matrix @ T` is orthonormal under the weights; a dependent column's row of T is zero.
 
     It works from a QR factor, since X'X would square the poor conditioning of the duration terms.
     """
-    root: Any = np.linalg.qr(matrix * np.sqrt(weight)[:, None], mode="r")
+    root = _triangular_factor(matrix, np.sqrt(weight))
     size = np.linalg.norm(root, axis=0)
     keep = list(np.flatnonzero(size > 0))
     while True:

@@ -30,6 +30,7 @@ FAMILIES = {"loglogistic": kernels.LOGLOGISTIC, "weibull": kernels.WEIBULL, "log
 _BLOCK = 4096  # rows, few enough to stay in the cache
 _SAMPLE = 2 * _BLOCK
 # Any tighter, and a separated term's information is lost in rounding. The last step is still taken.
+_FLAT = 1e4  # the variance, in σ², of a direction that moves the loans by one σ on average
 _TOLERANCE = 1e-7
 
 
@@ -165,7 +166,11 @@ def fit_distribution(data: Lifetimes, distribution: str) -> LifetimeFit:
             "Remove drivers, or check that the lifetimes vary."
         )
     covariance = newton.inverse(top.information)
-    solution, unbounded = _diagnose(data, solution, (covariance @ top.gradient)[:-1] / scale)
+    step = (covariance @ top.gradient)[:-1] / scale
+    variances, directions = np.linalg.eigh(covariance[:-1, :-1] / scale**2)
+    if variances[-1] > _FLAT:  # so far gone that the step is lost in rounding
+        step = directions[:, -1]
+    solution, unbounded = _diagnose(data, solution, step)
     separated = runaway(design, solution)
     return LifetimeFit(
         n_rows=len(basis),

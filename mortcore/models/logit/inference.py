@@ -27,7 +27,7 @@ def wald(fit: LogisticFit, names: Sequence[str], null: str = NO_EFFECT) -> Hypot
     if not at:
         return HypothesisTest("Wald", null, reason="The terms add nothing to the others.")
     statistic = fit.estimate[at] @ newton.inverse(fit.covariance[np.ix_(at, at)]) @ fit.estimate[at]
-    return HypothesisTest.chi_square("Wald", null, statistic, len(at))
+    return HypothesisTest.chi_square("Wald", null, float(statistic), len(at))
 
 
 def global_score(design: TableDesign, y: Floats) -> HypothesisTest:
