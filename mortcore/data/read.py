@@ -8,6 +8,7 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -22,6 +23,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from mortcore import words
 from mortcore.data.columns import MISSING, is_text, tidy
 from mortcore.data.names import LOAN, matches
+from mortcore.data.unpack import unpacked_members as unpacked_members
 from mortcore.errors import DataError
 
 File = str | os.PathLike[str] | IO[bytes]
@@ -44,7 +46,15 @@ def file_name(source: File) -> str:
     return Path(name).name if isinstance(name, str | os.PathLike) else "table"
 
 
-def read_table(source: File, *, sheet: str | None = None, encoding: str | None = None) -> pd.DataFrame:
+def read_table(
+    source: File,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> pd.DataFrame:
     """Read CSV (also zipped or gzipped), Excel or Parquet, told apart by content and not by name.
 
     Text comes as categoricals, and so do numbers with leading zeros. `sheet` picks from a workbook
