@@ -17,8 +17,8 @@ from benchmarks.measure import table
 from mortcore.data.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.estimation.links import LINKS, Link
-from mortcore.estimation.partitions import THREADS
 from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test
+from mortcore.partitions import THREADS
 from mortcore.study.breaks import NEARLY
 
 LOANS, PERIODS, MIDDLE = 600, 24, 13

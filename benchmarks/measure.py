@@ -14,7 +14,7 @@ from typing import TypeVar
 
 import psutil
 
-from mortcore.estimation.partitions import THREADS
+from mortcore.partitions import THREADS
 
 T = TypeVar("T")
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"

@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 # From the bottom up. A part may import from its own layer and those below.
 LAYERS = [
-    {"errors", "words", "arrays", "paths"},
+    {"errors", "words", "arrays", "paths", "partitions"},
     {"kernels", "data"},
     {"estimation"},
     {"models"},

@@ -12,6 +12,7 @@ from mortcore.data.guess import Chosen, guess_columns
 from mortcore.data.panel import Panel
 from mortcore.data.roles import COLUMN_ROLES, LIST_ROLES, Roles
 from mortcore.errors import DataError
+from mortcore.partitions import in_threads
 
 _OPTIONS = {
     "rate_unit": ("percent", "fraction"),
@@ -71,20 +72,25 @@ def assign_roles(panel: Panel, given: Chosen, series: list[str]) -> tuple[Roles,
     test = drivers.OutcomeTest(
         panel, events.defaults(panel.table, roles)[0], events.prepayments(panel.table, roles)
     )
-    unused = []
-    for name, column in panel.table.items():
-        if name in placed or name in series or (name == "simulated" and is_simulated(panel.table)):
-            continue
+
+    def sort(name: str) -> tuple[str, str | None]:
+        """The column's kind, or the reason why it is of no use."""
+        column = panel.table[name]
         if name in driving:
             kind = "macro" if name == roles.house_prices else drivers.driver_kind(panel, column)
-            reason = "constant" if drivers.is_constant(column) else None
-        elif (
-            name in (roles.prepaid, roles.loss) or names.matches(name, names.OUTCOME) or test.reveals(column)
-        ):
-            kind, reason = "outcomes", None
-        else:
-            reason = drivers.why_no_driver(panel, column)
-            kind = "" if reason else drivers.driver_kind(panel, column)
+            return kind, "constant" if drivers.is_constant(column) else None
+        if name in (roles.prepaid, roles.loss) or names.matches(name, names.OUTCOME) or test.reveals(column):
+            return "outcomes", None
+        reason = drivers.why_no_driver(panel, column)
+        return "" if reason else drivers.driver_kind(panel, column), reason
+
+    unused = []
+    rest = [
+        n
+        for n in panel.table
+        if not (n in placed or n in series or (n == "simulated" and is_simulated(panel.table)))
+    ]
+    for name, (kind, reason) in zip(rest, in_threads(sort, rest), strict=True):
         if reason:
             unused.append(f"'{name}' ({reason})")
         elif kind not in given:

@@ -14,6 +14,7 @@ from mortcore.data.periods import try_times
 
 MOST_LEVELS = 100
 _HANDFUL = 0.02  # the share of loans on which a driver known at origination may have been corrected
+_SAMPLE = 20_000  # rows that show whether numbers are dates
 _NEARLY_ALL = 0.95
 _FEWEST_DEFAULTS = 5  # with fewer, a column lines up with the defaults by chance
 _WRITTEN_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}.*|\d{0,2}[A-Za-z]{3}[- ]?\d{2,4}")
@@ -55,7 +56,7 @@ def why_no_driver(panel: Panel, column: pd.Series) -> str | None:
     name = spaced(str(column.name))
     if is_constant(column):
         return "constant"
-    times = try_times(column)
+    times = try_times(column[:: max(len(column) // _SAMPLE, 1)] if is_number(column) else column)
     if not (is_number(column) or is_text(column)) or (times is not None and times.dated):
         return "a date"
     if name.startswith("unnamed") or (
@@ -95,7 +96,8 @@ class OutcomeTest:
     def __init__(self, panel: Panel, default: Flags, prepaid: Flags) -> None:
         self._panel = panel
         self._at_risk = ~panel.after_first(default | prepaid)
-        self._default = default[self._at_risk]
+        self._rows: Flags | slice = slice(None) if self._at_risk.all() else self._at_risk
+        self._default = default[self._rows]
         self._defaulted = panel.any_by_loan(default)
         self._prepaid = panel.any_by_loan(prepaid)
         self._last = np.append(panel.starts[1:], len(default)) - 1
@@ -108,7 +110,7 @@ class OutcomeTest:
             loans = self._panel.any_by_loan(marked)
             if _only_among(loans, self._defaulted) or _only_among(loans, self._prepaid):
                 return True
-        return _determines(values[self._at_risk], self._default, is_number(column)) or _determines(
+        return _determines(values[self._rows], self._default, is_number(column)) or _determines(
             values[self._last], self._defaulted, ordered=False
         )
 

@@ -66,12 +66,17 @@ def load_portfolio(
     Several files are stacked or joined. `sheet`, `encoding`, `decimal` and `date_order` settle what a
     file leaves ambiguous. In an agency's files, a default is `default_days` late.
     """
-    reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
+    reading: dict[str, Any] = {
+        "sheet": sheet,
+        "encoding": encoding,
+        "decimal": decimal,
+        "date_order": date_order,
+    }
     reading = {argument: value for argument, value in reading.items() if value is not None}
     if isinstance(source, pd.DataFrame):
         source = Assembled(_table(source), "Loan book")
     elif not isinstance(source, Assembled):
-        files = source if isinstance(source, list | tuple) else [source]
+        files: Any = source if isinstance(source, list | tuple) else [source]
         source = assemble(files, default_days=default_days, **reading)
     table = source.table
     if _is_table(macro, table):
@@ -79,7 +84,7 @@ def load_portfolio(
             raise DataError("Both macro= and macro_file= give a table. Join them into one.")
         macro_file, macro = macro, GUESS
     second = None if macro_file is None else _table(macro_file)
-    given = other_roles | {
+    given: dict[str, Any] = other_roles | {
         "loan": loan, "period": period, "default": default, "origination": origination, "age": age,
         "prepaid": prepaid, "balance": balance, "macro": macro,
     }  # fmt: skip

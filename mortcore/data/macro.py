@@ -15,10 +15,10 @@ from mortcore.errors import DataError
 
 def by_period(values: Floats, period: Integers) -> tuple[Floats, int | None]:
     """One value for each period from the first, and a row that disagrees with its period's, if any."""
-    place, known = period - period.min(), np.isfinite(values)
-    series = np.full(place.max() + 1, np.nan)
-    series[place[known]] = values[known]
-    clashes = known & (series[place] != values)
+    place, known = np.subtract(period, period.min(), dtype=np.intp), np.isfinite(values)
+    series, rows = np.full(place.max() + 1, np.nan), slice(None) if known.all() else known
+    series[place[rows]] = values[rows]
+    clashes = known & (series.take(place) != values)
     return series, int(clashes.argmax()) if clashes.any() else None
 
 

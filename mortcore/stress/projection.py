@@ -12,12 +12,12 @@ from mortcore.arrays import Floats, Integers
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor
-from mortcore.estimation.partitions import in_threads
 from mortcore.kernels import projection as kernel
 from mortcore.kernels.exp import LIMIT
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import macro_reader
 from mortcore.models.lgd import LgdModel
+from mortcore.partitions import in_threads
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series

@@ -9,9 +9,9 @@ import pandas as pd
 from mortcore.arrays import Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.estimation.blas import serial_algebra
-from mortcore.estimation.partitions import in_threads
 from mortcore.kernels.projection import FLOWS
 from mortcore.models.hazard.result import HazardFit
+from mortcore.partitions import in_threads
 from mortcore.stress.pieces import Part
 from mortcore.stress.projection import Projection, Projector
 

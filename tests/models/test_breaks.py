@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import mortcore as mc
-from mortcore.estimation import partitions
+from mortcore import partitions
 from mortcore.kernels.cells import merged_sums
 from mortcore.models.breaks import bootstrap
 from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test

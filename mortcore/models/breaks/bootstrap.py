@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mortcore import partitions
 from mortcore.arrays import Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
-from mortcore.estimation import links, partitions
+from mortcore.estimation import links
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.links import Link
 from mortcore.estimation.terms import as_terms

@@ -30,12 +30,12 @@ from mortcore.estimation.coding import (
     survey,
 )
 from mortcore.estimation.links import LINKS, Link
-from mortcore.estimation.partitions import Partitions
 from mortcore.estimation.terms import Term
 from mortcore.kernels import hazard as kernels
 from mortcore.models.hazard.blocks import Block, Plan, build_block
 from mortcore.models.hazard.rows import Rows, check_columns, is_macro, macro_reader, partition
 from mortcore.models.hazard.spec import Event, Sample
+from mortcore.partitions import Partitions
 
 LARGE = 100_000  # rows; below this, passes are too cheap to be worth saving
 _PILOT_RATIO = 10  # other rows for each event

@@ -12,10 +12,10 @@ from mortcore.arrays import Flags, Floats, Integers
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Column, Reader, column_values
-from mortcore.estimation.partitions import Partitions
 from mortcore.estimation.terms import Term
 from mortcore.kernels.lags import lagged_rows
 from mortcore.models.hazard.spec import Event, Sample
+from mortcore.partitions import Partitions
 
 # The cut depends on the book alone, so sums come out the same on any number of cores.
 _ROWS = 262_144

@@ -13,7 +13,6 @@ from mortcore.errors import DataError, ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.logistic import runaway, solver_warnings
-from mortcore.estimation.partitions import in_threads
 from mortcore.estimation.table import (
     INTERCEPT,
     TableDesign,
@@ -25,6 +24,7 @@ from mortcore.estimation.table import (
 )
 from mortcore.estimation.terms import Term, as_terms
 from mortcore.kernels import lifetime as kernels
+from mortcore.partitions import in_threads
 
 FAMILIES = {"loglogistic": kernels.LOGLOGISTIC, "weibull": kernels.WEIBULL, "lognormal": kernels.LOGNORMAL}
 _BLOCK = 4096  # rows, few enough to stay in the cache

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortcore.estimation.partitions import in_threads
 from mortcore.kernels.lifetime import PER_LOAN, PER_MONTH, loss_sums
 from mortcore.models.lifetime.fit import FAMILIES
+from mortcore.partitions import in_threads
 
 # `location` is x′β, `months` the instalments left, and `rate` and `discount` are monthly fractions.
 NEEDED = ["location", "age", "balance", "months", "rate", "discount", "collateral"]
