@@ -104,7 +104,8 @@ def inputs(model: MacroModel) -> dict[str, pd.Series]:
 
 
 def unit_roots(model: MacroModel) -> Table:
-    rows, span = [], model.data.frame[model.spec.target].loc[: model.spec.until].dropna().index
+    rows: list[dict[str, object]] = []
+    span = model.data.frame[model.spec.target].loc[: model.spec.until].dropna().index
     for name, values in _inputs(model).items():
         level, change = (unit_root(part.loc[span[0] : span[-1]]) for part in (values, values.diff()))
         if level is None or change is None:
