@@ -2,16 +2,29 @@
 
 import argparse
 import os
+import re
+import shlex
 import socket
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from mortcore.errors import MortcoreError
+from mortcore.errors import AmbiguousData, MortcoreError
 from mortcore.paths import APP_ROOT
 
 _LOOPBACK = "127.0.0.1"
+_READING = {
+    "sheet": "the sheet of a workbook",
+    "encoding": "the code page of a text file, such as cp1252",
+    "decimal": "the decimal mark: . or ,",
+    "date_order": "whether the day or the month comes first in 01/02/2012",
+}
+_COLUMNS = ("loan", "period", "default", "origination", "age", "prepaid", "balance", "rate", "ltv")
+_ROLES = (
+    *_COLUMNS, "default_threshold", "default_values", "prepaid_values", "rate_unit", "ltv_unit", "frequency",
+)  # fmt: skip
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,11 +62,84 @@ def _app(arguments: argparse.Namespace) -> None:
         command.append(f"--server.port={arguments.port}")
     if arguments.no_browser:
         command.append("--server.headless=true")
+    if arguments.data is not None:
+        from mortcore.study.source import set_data_folder
+
+        set_data_folder(arguments.data)
 
     from streamlit.web.cli import main as streamlit
 
     # In this process, so that stopping the command stops the server.
     streamlit(command, prog_name="streamlit")
+
+
+def _flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+@contextmanager
+def _naming_flags(prefix: str = "") -> Iterator[None]:
+    """The library's errors name keywords; here the cure is a flag."""
+    from mortcore.study.understood import printable
+
+    try:
+        yield
+    except AmbiguousData as error:
+        flag = _flag(prefix + error.argument)
+        answers = (f"{flag} {shlex.quote(value)} ({meaning})" for value, meaning in error.options.items())
+        raise MortcoreError(printable(f"{error.question} Say which with {' or '.join(answers)}.")) from None
+    except MortcoreError as error:
+        keywords = "|".join((*_READING, *_ROLES, "default_days"))
+        message = re.sub(
+            rf"(?<=[ (])({keywords})=(?=(['\w])?)",
+            lambda found: _flag(prefix + found[1]) + (" " if found[2] else ""),
+            str(error),
+        )
+        raise MortcoreError(printable(message)) from None
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    from mortcore.data.assemble import assemble
+    from mortcore.data.load import load_portfolio
+    from mortcore.data.read import read_table
+    from mortcore.study.understood import description
+
+    def given(keywords: Iterable[str], prefix: str = "") -> dict[str, Any]:
+        values = {keyword: getattr(arguments, prefix + keyword) for keyword in keywords}
+        return {
+            keyword: None if value == "" else value for keyword, value in values.items() if value is not None
+        }
+
+    with _naming_flags("macro_"):
+        macro = read_table(arguments.macro, **given(_READING, "macro_")) if arguments.macro else None
+    with _naming_flags():
+        assembled = assemble(arguments.files, default_days=arguments.default_days, **given(_READING))
+        book = load_portfolio(assembled, macro_file=macro, **given(_ROLES))
+    # A Windows pipe cannot carry every letter that a file may hold.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(description(book, assembled).encode(encoding, "replace").decode(encoding))
+
+
+def _check_flags(check: argparse.ArgumentParser) -> None:
+    check.add_argument("files", type=Path, nargs="+", metavar="FILE", help="several are stacked or joined")
+    reading = check.add_argument_group("reading", "Needed only where a file can be read in two ways.")
+    macro = check.add_argument_group("macro series")
+    macro.add_argument("--macro", type=Path, metavar="FILE", help="a table of series to join by period")
+    for keyword, meaning in _READING.items():
+        reading.add_argument(_flag(keyword), help=meaning)
+        macro.add_argument(_flag(f"macro_{keyword}"), metavar=keyword.upper())
+    roles = check.add_argument_group("roles", "A role left out is guessed; '' says that it has no column.")
+    for role in _COLUMNS:
+        roles.add_argument(_flag(role), metavar="COLUMN")
+    roles.add_argument("--default-threshold", type=float, metavar="N", help="a default is N or more")
+    for event in ("default", "prepaid"):
+        roles.add_argument(f"--{event}-values", nargs="+", metavar="STATUS", help=f"what means {event}")
+    for role in ("rate", "ltv"):
+        roles.add_argument(f"--{role}-unit", choices=("percent", "fraction"))
+    roles.add_argument("--frequency", help="monthly, quarterly or annual")
+    roles.add_argument(
+        "--default-days", type=int, choices=(90, 180), default=90, help="in agency files (default: 90)"
+    )
 
 
 def _sample(arguments: argparse.Namespace) -> None:
@@ -83,7 +169,12 @@ def _parser() -> argparse.ArgumentParser:
     app = commands.add_parser("app", help="start the dashboard, for this computer only")
     app.add_argument("--port", type=_whole_number(1, 65535), help="default: the first free one from 8501")
     app.add_argument("--no-browser", action="store_true", help="print the address without opening it")
+    app.add_argument("--data", type=Path, metavar="DIR", help="offer this folder's files, with no upload")
     app.set_defaults(run=_app)
+
+    check = commands.add_parser("check", help="print how a loan book is understood, and its quality")
+    _check_flags(check)
+    check.set_defaults(run=_check)
 
     sample = commands.add_parser("sample", help="write a simulated loan book")
     sample.add_argument("out", type=Path, metavar="OUT", help="a .csv, .csv.gz, .parquet or .xlsx file")

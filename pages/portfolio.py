@@ -22,8 +22,10 @@ if uploads.load_error:
 history, blanks = workspace.compute(overview.history), workspace.compute(quality.blanks)
 show.finding(study.finding(book, history))
 show.figures(*workspace.compute(study.headlines))
-if uploads.book is book and book.notes:
-    show.remarks([" ".join(book.notes)])
+if uploads.assembled and uploads.book is book:
+    if not uploads.load_error:
+        roles.assumptions(uploads, workspace)
+    show.remarks([" ".join([f"Format: {uploads.assembled.format}.", *book.notes])])
 show.warnings(study.blank_warnings(book, blanks, controls.settings))
 
 

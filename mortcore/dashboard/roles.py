@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from mortcore.dashboard.upload import Uploads
+from mortcore import words
+from mortcore.dashboard import show
+from mortcore.dashboard.intake import Uploads
 from mortcore.data.calendar import PER_YEAR
 from mortcore.data.columns import distinct, label
 from mortcore.data.guess import guess_keys
@@ -15,6 +17,8 @@ from mortcore.data.load import GUESS
 from mortcore.data.macro import series_names
 from mortcore.data.roles import LIST_ROLES
 from mortcore.study.portfolio import ROLE_LABELS
+from mortcore.study.understood import median_share
+from mortcore.study.workspace import Workspace
 
 _UNITS = {"percent": "Percent", "fraction": "Fraction"}
 _SETTINGS = {
@@ -48,6 +52,36 @@ _HELP = {
     "macro": "One value a period for all loans.",
     "outcomes": "Columns that reveal how a loan ended. A model that used them would look better than it is.",
 }
+
+
+def assumptions(uploads: Uploads, workspace: Workspace) -> None:
+    """The choices that most change the figures, in plain sight and one click from being corrected."""
+    roles, days, changes = workspace.book.roles, uploads.source.default_days, {}
+    resets = "A change reloads the book and resets the choices on the other pages."
+    with st.container(horizontal=True, gap="large"):
+        if uploads.agency_files:
+            days = st.segmented_control(
+                "A default is", sorted({90, 180, days}), default=days, required=True,
+                format_func="{} days late".format, key=f"assumed.days.{uploads.version}", help=resets,
+            )  # fmt: skip
+        for role in ("ltv", "rate"):
+            if column := getattr(roles, role):
+                unit, median = getattr(roles, f"{role}_unit"), workspace.compute(median_share, role)
+                picked = st.segmented_control(
+                    show.plain(f"{ROLE_LABELS[role]}: median {words.percent(median, 1)}, read as"),
+                    list(_UNITS), default=unit, required=True, format_func=_UNITS.__getitem__,
+                    key=f"assumed.{role}.{uploads.version}",
+                    help=show.plain(f"Whether '{column}' writes 5% as 5 or as 0.05. {resets}"),
+                )  # fmt: skip
+                if picked != unit:
+                    changes[f"{role}_unit"] = picked
+    if days != uploads.source.default_days:
+        uploads.redefine_default(days)
+        st.rerun()
+    if changes:
+        uploads.corrections |= changes
+        uploads.load()
+        st.rerun()
 
 
 def form(uploads: Uploads) -> None:

@@ -4,6 +4,7 @@ import streamlit as st
 
 from mortcore.data.portfolio import Portfolio
 from mortcore.data.simulate import simulated_portfolio
+from mortcore.study.source import BookSource
 from mortcore.study.workspace import Workspace
 
 _KEY = "workspace"
@@ -26,9 +27,9 @@ def open_example() -> None:
     st.session_state[_KEY] = Workspace(shared.book, shared.results, shared.bulky)
 
 
-def open_book(book: Portfolio) -> None:
+def open_book(book: Portfolio, source: BookSource | None) -> None:
     """Replace the book, and with it every choice and result."""
-    st.session_state[_KEY] = Workspace(book)
+    st.session_state[_KEY] = Workspace(book, source=source)
 
 
 def mark_simulated(simulated: bool) -> None:

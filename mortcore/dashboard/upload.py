@@ -1,63 +1,68 @@
-"""The session's uploaded tables, kept as read so that roles can be corrected without a new upload."""
+"""Where a book comes in: uploads, the data folder, and a saved source."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import pandas as pd
 import streamlit as st
 
-from mortcore.dashboard import show, state
-from mortcore.data.load import load_portfolio
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.read import read_table
+from mortcore.dashboard import question, show, state
+from mortcore.dashboard.intake import Delivery, Uploads, Waiting
+from mortcore.data.read import File
 from mortcore.data.simulate import template_frame
-from mortcore.errors import MortcoreError
+from mortcore.errors import DataError, MortcoreError
 from mortcore.report.export import csv_bytes
+from mortcore.study.source import (
+    BookSource,
+    DataFile,
+    Reading,
+    data_files,
+    data_folder,
+    data_path,
+    digest,
+    read_book,
+    read_macro,
+)
 
 _KEY = "uploads"
-
-
-@dataclass(eq=False)
-class Uploads:
-    table: pd.DataFrame | None = None
-    name: str = ""
-    macro: pd.DataFrame | None = None
-    macro_name: str = ""
-    corrections: dict[str, Any] = field(default_factory=dict)  # keywords of load_portfolio
-    book: Portfolio | None = None  # the last that this table gave
-    load_error: str = ""  # why the table, with these corrections, gives no book
-    read_error: str = ""  # why the last file could not be read at all
-    version: int = 0  # part of the widgets' keys, so that they start afresh after each change
-
-    def load(self) -> None:
-        """Open the table as a book. If it cannot be, the book that is open stays."""
-        self.version += 1
-        self.load_error = self.read_error = ""
-        if self.table is None:
-            return
-        try:
-            with st.spinner("Checking the book…"):
-                self.book = load_portfolio(
-                    self.table, macro_file=self.macro, name=self.name, **self.corrections
-                )
-        except MortcoreError as error:
-            self.load_error = f"Cannot load '{self.name}'. {error}"
-        else:
-            state.open_book(self.book)
+Named = tuple[str, File]
 
 
 def current() -> Uploads:
     return st.session_state.setdefault(_KEY, Uploads())
 
 
+def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
+    """Load a source as if it had been uploaded with its roles. If it cannot be, raise and change nothing."""
+
+    def named(file: DataFile) -> Named:
+        if file not in files:
+            raise DataError(f"'{file.path}' is missing. Upload it, or put it in the data folder.")
+        return file.path, files[file]
+
+    macro = named(source.macro_file) if source.macro_file else None
+    # The digests are taken anew, so that the record is of the files that were really read.
+    found = _delivery([named(file) for file in source.files], macro)
+    source = replace(source, files=found.source.files, macro_file=found.source.macro_file)
+    uploads, open = Uploads(source, version=current().version + 1), found.files.__getitem__
+    with show.progress("Reading the files…") as progress:
+        uploads.macro = read_macro(source, open)
+        assembled = read_book(source, open, progress)
+    uploads.replace_book(assembled, Delivery(source, found.files, source.keywords()))
+    uploads.open()
+    st.session_state[_KEY] = uploads
+
+
 def panel() -> Uploads:
-    """The uploaders, the template and the way back, with any error beneath."""
+    """The uploaders, the template and the way back, with any question or error beneath."""
     uploads = current()
     left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
-    book_file = left.file_uploader(
+    book_files = left.file_uploader(
         "Your loan book: CSV, Excel or Parquet",
         key=f"upload.book.{uploads.version}",
-        help="One row for each loan and month, quarter or year. A CSV may be zipped or gzipped.",
+        accept_multiple_files=True,
+        help="One row for each loan and month, quarter or year. SAS, Stata and zipped files are read too, "
+        "and Fannie Mae's and Freddie Mac's as downloaded. Choose several files together to stack "
+        "snapshots, or to join a table of loans to their performance.",
     )
     macro_file = middle.file_uploader(
         "Macro series, if not in the book",
@@ -66,15 +71,63 @@ def panel() -> Uploads:
     )
     with right.container(gap=None):
         _buttons(uploads)
-    if book_file or macro_file:
-        _receive(uploads, book_file, macro_file)
+    if book_files or macro_file:
+        macro = (macro_file.name, macro_file) if macro_file else None
+        uploads.receive(_delivery([(file.name, file) for file in book_files], macro))
         st.rerun()
-    if error := uploads.read_error or uploads.load_error:
-        still = f"The figures below are still those of '{state.current().book.name}', as last loaded."
-        st.error(f"{show.plain(error)}\n\n{show.plain(still)}", icon=":material/error:")
+    if data_folder():
+        _folder(uploads)
+    if uploads.waiting:
+        _ask(uploads, uploads.waiting)
+    elif error := uploads.read_error or uploads.load_error:
+        st.error(f"{show.plain(error)}\n\n{show.plain(_still())}", icon=":material/error:")
     elif uploads.macro is not None and uploads.table is None:
         st.info(show.plain(f"'{uploads.macro_name}' will be joined to the loan book that you upload next."))
     return uploads
+
+
+def _still() -> str:
+    return f"The figures below are still those of '{state.current().book.name}', as last loaded."
+
+
+def _delivery(book: Sequence[Named], macro: Named | None) -> Delivery:
+    with st.spinner("Opening the files…"):
+        found = [(DataFile(name, digest(file)), file) for name, file in [*book, *([macro] if macro else [])]]
+    files = tuple(record for record, _ in found)
+    return Delivery(BookSource(files[: len(book)], files[-1] if macro else None), dict(found))
+
+
+def _folder(uploads: Uploads) -> None:
+    with st.expander("Pick from the data folder", icon=":material/folder_open:"):
+        if not (names := data_files()):
+            st.caption("The folder given to --data holds no files.")
+            return
+        left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
+        book = left.multiselect("Files of the loan book", names, key=f"folder.book.{uploads.version}")
+        macro = middle.selectbox(
+            "File of macro series", names, None, key=f"folder.macro.{uploads.version}", placeholder="None"
+        )
+        load = right.button("Load", key="folder.load", type="primary", disabled=not (book or macro))
+    if load and (book or macro):
+        try:
+            picked = [(name, data_path(name)) for name in book]
+            uploads.receive(_delivery(picked, (macro, data_path(macro)) if macro else None))
+        except MortcoreError as error:
+            uploads.clear_messages(str(error))
+        st.rerun()
+
+
+def _ask(uploads: Uploads, waiting: Waiting) -> None:
+    delivery, key = waiting.delivery, f"upload.question.{uploads.version}"
+    before = getattr(delivery.source, waiting.about)
+    if reading := question.ask(waiting.error, waiting.name, before, key, uploads.clear_messages):
+        if waiting.about == "reading":
+            source = replace(delivery.source, reading=reading)
+        else:
+            source = replace(delivery.source, macro_reading=reading)
+        uploads.receive(replace(delivery, source=source))
+        st.rerun()
+    show.remarks([_still()])
 
 
 def _buttons(uploads: Uploads) -> None:
@@ -94,7 +147,7 @@ def _buttons(uploads: Uploads) -> None:
         type="tertiary",
         icon=":material/close:",
     ):
-        _replace_macro(uploads, None, "")
+        uploads.replace_macro(None, None, Reading())
         uploads.load()
         st.rerun()
     if uploads.table is not None and st.button(
@@ -103,25 +156,3 @@ def _buttons(uploads: Uploads) -> None:
         st.session_state[_KEY] = Uploads(version=uploads.version + 1)
         state.open_example()
         st.rerun()
-
-
-def _receive(uploads: Uploads, book_file: Any, macro_file: Any) -> None:
-    try:
-        with st.spinner("Reading the file…"):
-            table, macro = (read_table(file) if file else None for file in (book_file, macro_file))
-    except MortcoreError as error:
-        uploads.read_error = str(error)
-        uploads.version += 1
-        return
-    if table is not None:
-        uploads.table, uploads.name, uploads.corrections, uploads.book = table, book_file.name, {}, None
-    if macro is not None:
-        _replace_macro(uploads, macro, macro_file.name)
-    uploads.load()
-
-
-def _replace_macro(uploads: Uploads, macro: pd.DataFrame | None, name: str) -> None:
-    uploads.macro, uploads.macro_name = macro, name
-    # These may name series of the file that has just gone.
-    for role in ("macro", "house_prices"):
-        uploads.corrections.pop(role, None)

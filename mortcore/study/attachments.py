@@ -8,12 +8,14 @@ from functools import cached_property
 import pandas as pd
 
 from mortcore.data.read import read_table
+from mortcore.study.source import Reading
 
 
 @dataclass(frozen=True, eq=False)
 class Attachment:
     name: str
     content: bytes = field(repr=False)
+    reading: Reading = field(default_factory=Reading)
 
     def open(self) -> io.BytesIO:
         """A file object that carries the name, for the readers' messages."""
@@ -23,8 +25,18 @@ class Attachment:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return read_table(self.open())
+        return read_table(self.open(), **self.reading.keywords())
+
+    @property
+    def notes(self) -> list[str]:
+        """What the reader assumed, if the file has been read as one table."""
+        notes = self.table.attrs.get("notes", ()) if "table" in vars(self) else ()
+        return [f"{self.name}: {note}" for note in notes]
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
+        """Of the content and any answers: another sheet of one workbook must not find its results."""
+        found = hashlib.sha256(self.content)
+        if answers := self.reading.keywords():
+            found.update(repr(answers).encode())
+        return found.hexdigest()

@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self, TypeVar
 
 from mortcore.data.portfolio import Portfolio
 from mortcore.study.attachments import Attachment
+from mortcore.study.source import BookSource
 
 T = TypeVar("T")
 
@@ -58,6 +59,7 @@ class Workspace:
     attachments: dict[str, tuple[Attachment, ...]] = field(default_factory=dict)  # by the uploader's slot
     # Users of the simulated book share `results` and `bulky`, so what comes of their own files goes here.
     private: Memo = field(default_factory=lambda: Memo(32))
+    source: BookSource | None = None  # None for the built-in simulated book
 
     def settings(self, kind: type[S]) -> S:
         if kind not in self.choices:

@@ -1,0 +1,138 @@
+"""Where a book came from, in plain values, so that it can be loaded again with no browser."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+import pandas as pd
+
+from mortcore.data.assemble import Assembled, assemble
+from mortcore.data.load import load_portfolio
+from mortcore.data.portfolio import Portfolio
+from mortcore.data.read import File, read_table
+from mortcore.data.roles import Roles
+from mortcore.errors import DataError
+
+Progress = Callable[[float], None] | None
+_folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class DataFile:
+    path: str  # an upload's name, or a path relative to the data folder
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The answers to a file's questions. None leaves it to the reader."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The answers given, as keywords of `read_table`."""
+        return {argument: value for argument, value in asdict(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class BookSource:
+    """`frequency` and `roles` are as they were finally loaded; None has them guessed."""
+
+    files: tuple[DataFile, ...]
+    macro_file: DataFile | None = None
+    reading: Reading = Reading()
+    macro_reading: Reading = Reading()
+    default_days: int = 90
+    frequency: str | None = None
+    roles: Roles | None = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The roles and frequency, as keywords of `load_portfolio`."""
+        roles = asdict(self.roles) if self.roles else {}
+        return roles | ({"frequency": self.frequency} if self.frequency else {})
+
+
+def load_source(source: BookSource, open: Callable[[DataFile], File], progress: Progress = None) -> Portfolio:
+    """`open` finds each file, and is the place to compare its digest with the recorded one."""
+    assembled = read_book(source, open, progress)
+    return load_portfolio(assembled, macro_file=read_macro(source, open), **source.keywords())
+
+
+def read_book(source: BookSource, open: Callable[[DataFile], File], progress: Progress = None) -> Assembled:
+    if not source.files:
+        raise DataError("No file is named for the loan book. Name at least one.")
+    files = [open(file) for file in source.files]
+    return assemble(files, default_days=source.default_days, progress=progress, **source.reading.keywords())
+
+
+def read_macro(source: BookSource, open: Callable[[DataFile], File]) -> pd.DataFrame | None:
+    if source.macro_file is None:
+        return None
+    return read_table(open(source.macro_file), **source.macro_reading.keywords())
+
+
+def digest(file: File) -> str:
+    """The SHA-256 of a whole file, read a block at a time. An open file is left at its start."""
+    if isinstance(file, str | os.PathLike):
+        try:
+            with Path(file).expanduser().open("rb") as opened:
+                return digest(opened)
+        except OSError as error:
+            raise DataError(f"Cannot open '{file}': {error.strerror}. Check the path.") from None
+    found = hashlib.sha256()
+    file.seek(0)
+    while block := file.read(2**20):
+        found.update(block)
+    file.seek(0)
+    return found.hexdigest()
+
+
+def set_data_folder(folder: Path) -> None:
+    """For the command line alone: nothing that a browser sends may choose the folder."""
+    global _folder
+    if not os.path.isdir(folder := folder.expanduser()):
+        raise DataError(f"'{folder}' is not a folder. Give --data the folder that holds your files.")
+    _folder = folder.resolve()
+
+
+def data_folder() -> Path | None:
+    return _folder
+
+
+def data_files() -> list[str]:
+    """Every name that `data_path` accepts, but for those reached through a link to a folder."""
+    if _folder is None:
+        return []
+    names = []
+    for parent, folders, files in os.walk(_folder):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        names += [Path(parent, name).relative_to(_folder).as_posix() for name in files]
+    return sorted(name for name in names if _inside(_folder, name))
+
+
+def data_path(name: str) -> Path:
+    if _folder is None:
+        raise DataError(f"There is no data folder to find '{name}' in. Start mortcore with --data DIR.")
+    if path := _inside(_folder, name):
+        return path
+    # One message for every cause, so that it tells nothing of what lies outside.
+    raise DataError(f"'{name}' is not a file in the data folder. Copy it there, or upload it.")
+
+
+def _inside(folder: Path, name: str) -> Path | None:
+    """The ordinary file of that name, unless it is hidden or, with links followed, outside the folder."""
+    given = PurePath(name)
+    if given.anchor or any(part.startswith(".") for part in given.parts):
+        return None
+    try:
+        path = (folder / given).resolve(strict=True)
+        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        return path if path.is_file() and not hidden else None
+    except (OSError, RuntimeError, ValueError):
+        return None
