@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,8 +48,8 @@ def read_scenarios(source: File) -> dict[str, pd.DataFrame]:
     return found.scenarios or {"Actual": found.history}
 
 
-def read_scenario_file(source: File) -> ScenarioFile:
-    """A file's scenarios, and apart from them its history."""
+def read_scenario_file(source: File, **reading: Any) -> ScenarioFile:
+    """A file's scenarios, and apart from them its history. `reading` are keywords of `read_table`."""
     file = io.BytesIO(_content(source))
     file.name = name = file_name(source)
     sheets = _sheets(file)
@@ -57,9 +58,9 @@ def read_scenario_file(source: File) -> ScenarioFile:
         macro = [sheet for sheet in split if "macro" in sheet.lower()] or list(split)
         tables = {sheet: _sheet_table(split[sheet]) for sheet in macro}
     elif len(sheets) > 1:
-        tables = {sheet: read_table(file, sheet=sheet) for sheet in sheets}
+        tables = {sheet: read_table(file, **reading | {"sheet": sheet}) for sheet in sheets}
     else:
-        tables = {Path(name).stem: read_table(file)}
+        tables = {Path(name).stem: read_table(file, **reading)}
     parts = []
     for title, table in tables.items():
         try:

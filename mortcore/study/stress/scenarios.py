@@ -41,7 +41,9 @@ class Scenarios:
 
 
 def read_attachment(workspace: Workspace, file: Attachment) -> ScenarioFile:
-    return workspace.private.get((SLOT, file.name, file.digest), lambda: read_scenario_file(file.open()))
+    return workspace.private.get(
+        (SLOT, file.name, file.digest), lambda: read_scenario_file(file.open(), **file.reading.keywords())
+    )
 
 
 def uploaded(workspace: Workspace) -> ScenarioFile:
