@@ -77,8 +77,9 @@ def book_defaults(book: Portfolio) -> pd.DataFrame:
     else:
         results = [*outcomes, *filter(None, [guessed.resolved])]
         table = table.assign(**{name: by_loan[name].transform("last") for name in results})[: len(first)]
-    period = table[roles.period]
-    numbers = period.array.asi8 if isinstance(period.dtype, pd.PeriodDtype) else period.to_numpy(np.int64)
+    # Beside all the book's periods, since the form of a date is decided for its column as a whole.
+    periods = pd.concat([table[roles.period], book.frame[roles.period].drop_duplicates()])
+    numbers = parse_times(periods).on(book.calendar)[: len(table)].astype(np.int64)
     series = book.macro.reindex(numbers)
     table = table.assign(
         **{name: series[name].to_numpy() for name in series}, **{YEAR: book.calendar.year(numbers)}
