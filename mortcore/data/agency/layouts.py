@@ -21,10 +21,6 @@ class Layout:
     fields: Mapping[str, int | tuple[int, ...]]
     missing: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
-    @property
-    def static(self) -> bool:
-        return "period" not in self.fields
-
     def fits(self, cells: list[str]) -> bool:
         return len(cells) in self.widths and all(
             re.fullmatch(pattern, cells[number - 1].strip()) for number, pattern in self.marks.items()
