@@ -11,7 +11,7 @@ from mortcore.data.calendar import Calendar, Frequency
 from mortcore.data.columns import numbers
 from mortcore.data.macro import series_names
 from mortcore.data.periods import parse_times
-from mortcore.errors import DataError
+from mortcore.errors import AmbiguousData, DataError
 
 # The fewest readings that make a whole month. A daily series skips weekends and holidays.
 _READINGS_A_MONTH = {"daily": 18, "weekly": 4}
@@ -50,6 +50,8 @@ def table_series(table: pd.DataFrame, source: str) -> list[TimeSeries]:
         )
     try:
         times = parse_times(table[column])
+    except AmbiguousData as error:
+        raise AmbiguousData(f"In '{source}': {error.question}", error.argument, error.options) from None
     except DataError as error:
         raise DataError(f"In '{source}': {error}") from None
     if not times.dated:

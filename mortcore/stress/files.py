@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 from mortcore import words
 from mortcore.data.calendar import Calendar
 from mortcore.data.columns import MISSING, label, numbers, spaced, tidy
+from mortcore.data.packaged import data_sheets
 from mortcore.data.periods import parse_times, try_times
-from mortcore.data.read import File, _content, file_name, read_table
+from mortcore.data.read import File, file_content, file_name, read_table
 from mortcore.errors import DataError
 
 _PERIOD = re.compile(r"\b(date|period|quarter|month|year|time|step|horizon)s?$|^t$|^unnamed 0$")
@@ -50,7 +51,7 @@ def read_scenarios(source: File) -> dict[str, pd.DataFrame]:
 
 def read_scenario_file(source: File, **reading: Any) -> ScenarioFile:
     """A file's scenarios, and apart from them its history. `reading` are keywords of `read_table`."""
-    file = io.BytesIO(_content(source))
+    file = io.BytesIO(file_content(source))
     file.name = name = file_name(source)
     sheets = _sheets(file)
     split = {sheet: rows for sheet, rows in sheets.items() if any(_is_divider(row[0]) for row in rows)}
@@ -58,16 +59,18 @@ def read_scenario_file(source: File, **reading: Any) -> ScenarioFile:
         macro = [sheet for sheet in split if "macro" in sheet.lower()] or list(split)
         tables = {sheet: _sheet_table(split[sheet]) for sheet in macro}
     elif len(sheets) > 1:
-        tables = {sheet: read_table(file, **reading | {"sheet": sheet}) for sheet in sheets}
+        wanted = [reading["sheet"]] if reading.get("sheet") else data_sheets(sheets)
+        tables = {sheet: read_table(file, **reading | {"sheet": sheet}) for sheet in wanted}
     else:
         tables = {Path(name).stem: read_table(file, **reading)}
     parts = []
     for title, table in tables.items():
         try:
-            parts.append(_from_table(table, _scenario_name(title)))
+            found = _from_table(table, _scenario_name(title))
         except DataError as error:
             where = f", sheet '{title.strip()}'" if len(sheets) > 1 else ""
             raise DataError(f"Cannot read scenarios from '{name}'{where}. {error}") from None
+        parts.append(replace(found, notes=(*table.attrs.get("notes", ()), *found.notes)))
     return combine(parts)
 
 

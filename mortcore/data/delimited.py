@@ -1,0 +1,227 @@
+"""Delimited text as a typed table. A clean file is parsed once, by Arrow, on every core."""
+
+import mmap
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from mortcore import words
+from mortcore.arrays import Array
+from mortcore.data import limits
+from mortcore.data.columns import MISSING
+from mortcore.data.encoding import from_code_page
+from mortcore.data.layout import SEPARATORS, Layout, find_layout
+from mortcore.data.names import LOAN, matches
+from mortcore.data.numerals import Numerals, decimal_mark, may_be_thousands, numerals
+from mortcore.data.unpack import Content
+from mortcore.errors import DataError
+
+Progress = Callable[[float], None]
+Coded = tuple[Array, pd.Series]  # each row's place among the distinct texts, the last of which is blank
+_BLANKS = (*MISSING, "<NA>", "NaT", "\\N", "Null", "(null)", "(blank)")
+_TEXT = pa.dictionary(pa.int32(), pa.binary())
+_PIECE_BYTES = 2**25
+_WHOLE_NUMBER = r"(0|[1-9]\d{0,14})(\.0+)?"
+_CODE = re.compile(r"0\d+(\.\d{4})?$|0[xX]|\d{16}|\d{4}-\d\d-")
+_PARSED = 0.8  # the parse's share of the work
+
+
+def read_text(content: Content, decimal: str | None, progress: Progress) -> pd.DataFrame:
+    """As UTF-8, or failing that in a code page."""
+    with suppress(UnicodeDecodeError):
+        return read_delimited(content, decimal, progress)
+    content, notes = from_code_page(content)
+    table = read_delimited(content, decimal, progress)
+    table.attrs["notes"][:0] = notes
+    return table
+
+
+def read_delimited(
+    content: Content, decimal: str | None, progress: Progress, *, from_cells: bool = False
+) -> pd.DataFrame:
+    """Raises UnicodeDecodeError unless it is UTF-8. Text made `from_cells` shows no author's decimal mark."""
+    layout = find_layout(content, "," if from_cells else None)
+    content[: layout.start].decode()
+    cells = zip(*layout.sample, strict=True) if layout.sample else [()] * len(layout.names)
+    sample = {name: set(column) - set(_BLANKS) for name, column in zip(layout.names, cells, strict=True)}
+    as_text = {name for name, values in sample.items() if _may_be_code(name, values)}
+    unsure = {name for name, values in sample.items() if may_be_thousands(values)}
+    pointed = {name for name, values in sample.items() if any("." in value for value in values)} - unsure
+    if decimal == "," or (layout.separator != "," and not decimal):
+        as_text |= unsure
+    columns = _columns(content, layout, as_text, progress)
+    floats = {name for name, column in columns.items() if _is_float(column)}
+    found = _numbers(columns)
+    shown = {column.marks[0] for column in found.values() if len(column.marks) == 1}
+    if (decimal == "," or "," in shown) and (reread := floats - pointed):
+        # Arrow took 1.234 for little more than one, which in this file it may not be.
+        columns = _columns(content, layout, as_text | reread, lambda _: None)
+        found = _numbers(columns)
+        shown = {column.marks[0] for column in found.values() if len(column.marks) == 1}
+    shown = shown - {"."} if from_cells else shown | ({"."} if floats & pointed else set())
+
+    notes, habits = list(layout.notes), dict[str, list[str]]()
+    for name, written in found.items():
+        mark = decimal_mark(written, decimal, shown, layout.separator)
+        (codes, levels), values = columns[name], written.values(mark)
+        for habit in written.habits(mark):
+            habits.setdefault(habit, []).append(f"'{name}'")
+        if written.strays.any():
+            # Still text, but plain, so that whatever needs its numbers can name the stray word.
+            if written.habits(mark):
+                plain = pd.Series(values).astype("str").str.removesuffix(".0")
+                columns[name] = codes, levels.where(written.strays, plain)
+            continue
+        if (blank := (levels.notna() & np.isnan(values)).to_numpy()).any():
+            spellings = words.listing(f"'{level}'" for level in levels[blank])
+            notes.append(
+                f"In '{name}', {spellings} is read as blank on {words.count(int(blank[codes].sum()), 'row')}."
+            )
+        columns[name] = pd.Series(values[codes], copy=False)
+    notes += [f"Numbers in {words.listing(names)} have {habit}." for habit, names in habits.items()]
+    for name, column in columns.items():
+        if isinstance(column, tuple):
+            places, merged = pd.factorize(column[1], sort=True)
+            places = places.astype(np.min_scalar_type(-len(merged) - 2))
+            columns[name] = pd.Series(pd.Categorical.from_codes(places[column[0]], merged, validate=False))
+    table = pd.DataFrame(columns, copy=False)
+    table.attrs = {
+        "notes": notes,
+        "format": f"{SEPARATORS.get(layout.separator, repr(layout.separator))}-separated text",
+        "percent": [name for name, written in found.items() if written.percent],
+    }
+    return table
+
+
+def _is_float(column: pd.Series | Coded) -> bool:
+    return isinstance(column, pd.Series) and column.dtype.kind == "f"
+
+
+def _numbers(columns: dict[str, pd.Series | Coded]) -> dict[str, Numerals]:
+    texts = {name: column[1] for name, column in columns.items() if isinstance(column, tuple)}
+    found = {name: numerals(name, levels) for name, levels in texts.items() if not matches(name, LOAN)}
+    return {name: written for name, written in found.items() if written}
+
+
+def _may_be_code(name: str, values: set[str]) -> bool:
+    """Whether Arrow's own typing could lose something: leading zeros, digits, or a date's time zone."""
+    if matches(name, LOAN) or any(map(_CODE.match, values)):
+        return True
+    # Codes of one width may start with a zero further down the file.
+    widths = {len(value) if value.isdigit() else 0 for value in values}
+    return len(widths) == 1 and min(widths) >= 4
+
+
+def _columns(
+    content: Content, layout: Layout, as_text: set[str], progress: Progress
+) -> dict[str, pd.Series | Coded]:
+    chunks = dict(zip(layout.names, _parse(content, layout, as_text, progress).columns, strict=True))
+    columns = {}
+    for done, name in enumerate(layout.names, 1):
+        # One at a time, so that the table is never held twice.
+        columns[name] = _typed(name, chunks.pop(name), layout)
+        pa.default_memory_pool().release_unused()
+        progress(_PARSED + (0.99 - _PARSED) * done / len(layout.names))
+    return columns
+
+
+def _pieces(content: Content, layout: Layout) -> Iterator[tuple[int, int, bool]]:
+    """Runs of whole lines, and whether each has quotes. A line end is inside quotes after an odd number."""
+    start = layout.start
+    while start < layout.end:
+        end = content.find(b"\n", start + _PIECE_BYTES, layout.end) + 1 or layout.end
+        quoted = content.find(b'"', start, end) >= 0
+        if quoted and end < layout.end and content[start:end].count(b'"') % 2:
+            end = layout.end
+        yield start, end, quoted
+        start = end
+
+
+def _parse(content: Content, layout: Layout, as_text: set[str], progress: Progress) -> pa.Table:
+    buffer = pa.py_buffer(content)
+    reading = arrow_csv.ReadOptions(column_names=layout.names, block_size=2**21)
+    parsing = arrow_csv.ParseOptions(delimiter=layout.separator)
+    converting = arrow_csv.ConvertOptions(
+        column_types=dict.fromkeys(as_text, _TEXT), null_values=_BLANKS, strings_can_be_null=True,
+        auto_dict_encode=True, auto_dict_max_cardinality=2**31 - 1, check_utf8=False,
+    )  # fmt: skip
+
+    def parsed(start: int, end: int) -> pa.Table:
+        return arrow_csv.read_csv(pa.BufferReader(buffer[start:end]), reading, parsing, converting)
+
+    # In pieces, to show progress and because Arrow keeps all the text until it knows the types.
+    with suppress(pa.ArrowInvalid, pa.ArrowTypeError):
+        tables = []
+        for start, end, quoted in _pieces(content, layout):
+            parsing.newlines_in_values = quoted
+            tables.append(parsed(start, end))
+            if isinstance(content, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+                content.madvise(mmap.MADV_DONTNEED)
+            progress(_PARSED * end / layout.end)
+        return pa.concat_tables(tables, promote_options="permissive")
+    # Again whole and on one thread, which alone can number the lines, passing over those of mere spaces.
+    tables.clear()
+    str(content, "utf-8")
+    ragged = []
+
+    def on_ragged(row: arrow_csv.InvalidRow) -> str:
+        if not row.text.strip(layout.separator + " \t"):
+            return "skip"
+        ragged.append(row)
+        return "error"
+
+    reading.use_threads, parsing.newlines_in_values, parsing.invalid_row_handler = False, True, on_ragged
+    try:
+        return parsed(layout.start, layout.end)
+    except pa.ArrowInvalid:
+        if not ragged:
+            raise
+    raise DataError(
+        f"Its header has {words.count(len(layout.names), 'field')}, but line "
+        f"{ragged[0].number + layout.lines_above:,} ('{ragged[0].text[:40]}') has {ragged[0].actual_columns}. "
+        "If the file was cut off, save it again; otherwise mend that line."
+    )
+
+
+def _typed(name: str, cells: pa.ChunkedArray, layout: Layout) -> pd.Series | Coded:
+    if pa.types.is_null(cells.type):
+        cells = cells.cast(pa.float64())
+    if not pa.types.is_dictionary(cells.type):
+        return cells.to_pandas()
+    coded = cells.unify_dictionaries().combine_chunks()
+    limits.check_levels(name, len(coded.dictionary))
+    try:
+        texts = coded.dictionary.view(pa.binary()).cast(pa.string())
+    except pa.ArrowInvalid:
+        raise UnicodeDecodeError("utf-8", b"", 0, 1, f"in '{name}'") from None
+    levels = pc.utf8_trim_whitespace(texts).to_pandas()
+    levels = levels.mask(levels.isin(_BLANKS))
+    _refuse_damaged(name, levels, layout)
+    codes = (coded.indices.fill_null(-1) if coded.null_count else coded.indices).to_numpy()
+    known = levels.dropna()
+    if not (coded.null_count or levels.hasnans) and known.str.fullmatch(r"-?(0|[1-9]\d{0,17})").all():
+        return pd.Series(known.astype("int64").to_numpy()[codes], copy=False)
+    levels = levels.reindex(range(len(levels) + 1))
+    # As ids, 1.10 and 1.1 are two loans, and 1E5 is no number.
+    if known.str.fullmatch(_WHOLE_NUMBER).all() and (matches(name, LOAN) or known.empty):
+        return pd.Series(levels.astype("float64").to_numpy()[codes], copy=False)
+    return codes, levels
+
+
+def _refuse_damaged(name: str, levels: pd.Series, layout: Layout) -> None:
+    if matches(name, LOAN) and (rounded := levels.str.fullmatch(r"\d[.,]\d{1,5}E\+\d\d")).any():
+        raise DataError(
+            f"A spreadsheet has rounded the ids in '{name}' to the like of '{levels[rounded].iloc[0]}'. "
+            "Export them again as text."
+        )
+    for text in levels[levels.str.contains("[\r\n]")]:
+        if any(line.count(layout.separator) == len(layout.names) - 1 > 0 for line in text.splitlines()[1:]):
+            raise DataError(
+                f"A quote in '{name}' before '{text[:20]}' is not closed, and swallows rows. Close it."
+            )
