@@ -37,7 +37,15 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
     if names.has_duplicates:
         raise DataError(f"Two columns are named '{names[names.duplicated()][0]}'. Rename or remove one.")
     table = table.set_axis(names, axis=1).reset_index(drop=True)
-    return pd.DataFrame({name: _tidy_column(table[name]) for name in names}, copy=False)
+    tidied = pd.DataFrame({name: _tidy_column(table[name]) for name in names}, copy=False)
+    if percent := table.attrs.get("percent"):
+        tidied.attrs["percent"] = percent
+    return tidied
+
+
+def had_percent_signs(table: pd.DataFrame, name: str | None) -> bool:
+    """Whether the file wrote this column like 0.25%, which by its size alone would pass for a fraction."""
+    return name is not None and spaced(name) in map(spaced, table.attrs.get("percent", ()))
 
 
 def _tidy_column(column: pd.Series) -> pd.Series:

@@ -52,7 +52,8 @@ class WorkoutRoles:
             "exposure": find(r"\b(ead|exposure|balance|upb)\b", amounts),
         } | {role: column for role, column in known.items() if column}
         losses = table[found["loss"]] if found["loss"] else pd.Series([0.0])
-        unit = "percent" if losses[losses > 0].median() > 2 else "fraction"
+        signed = columns.had_percent_signs(table, found["loss"])
+        unit = "percent" if signed or losses[losses > 0].median() > 2 else "fraction"
         return cls(**found, loss_unit=unit)  # type: ignore[arg-type]
 
 

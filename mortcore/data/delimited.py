@@ -45,7 +45,7 @@ def read_text(content: Content, decimal: str | None, progress: Progress) -> pd.D
 def read_delimited(
     content: Content, decimal: str | None, progress: Progress, *, from_cells: bool = False
 ) -> pd.DataFrame:
-    """Raises UnicodeDecodeError unless it is UTF-8. Text made `from_cells` shows no author's decimal mark."""
+    """Raises UnicodeDecodeError unless it is UTF-8. A point in text made `from_cells` is not the author's."""
     layout = find_layout(content, "," if from_cells else None)
     content[: layout.start].decode()
     cells = zip(*layout.sample, strict=True) if layout.sample else [()] * len(layout.names)
@@ -58,13 +58,15 @@ def read_delimited(
     columns = _columns(content, layout, as_text, progress)
     floats = {name for name, column in columns.items() if _is_float(column)}
     found = _numbers(columns)
-    shown = {column.marks[0] for column in found.values() if len(column.marks) == 1}
-    if (decimal == "," or "," in shown) and (reread := floats - pointed):
+    commas = decimal == "," or any(written.marks == (",",) for written in found.values())
+    if commas and (reread := floats - pointed):
         # Arrow took 1.234 for little more than one, which in this file it may not be.
         columns = _columns(content, layout, as_text | reread, lambda _: None)
         found = _numbers(columns)
-        shown = {column.marks[0] for column in found.values() if len(column.marks) == 1}
-    shown = shown - {"."} if from_cells else shown | ({"."} if floats & pointed else set())
+    sure = [written for written in found.values() if len(written.marks) == 1]
+    shown = {written.marks[0] for written in sure if not from_cells or written.habits(written.marks[0])}
+    if floats & pointed and not from_cells:
+        shown.add(".")
 
     notes, habits = list(layout.notes), dict[str, list[str]]()
     for name, written in found.items():

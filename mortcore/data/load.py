@@ -13,7 +13,17 @@ from mortcore import words
 from mortcore.data import events
 from mortcore.data.assemble import Assembled, assemble
 from mortcore.data.assign import assign_roles, checked_choices, is_simulated, require
-from mortcore.data.columns import distinct, flags, is_number, is_text, numbers, respelled, tidy
+from mortcore.data.columns import (
+    distinct,
+    flags,
+    had_percent_signs,
+    is_number,
+    is_text,
+    numbers,
+    respelled,
+    tidy,
+)
+from mortcore.data.dates import settle_dates
 from mortcore.data.guess import guess_keys
 from mortcore.data.macro import macro_table, read_series, series_names
 from mortcore.data.panel import arrange
@@ -74,7 +84,8 @@ def load_portfolio(
     }
     reading = {argument: value for argument, value in reading.items() if value is not None}
     if isinstance(source, pd.DataFrame):
-        source = Assembled(_table(source), "Loan book")
+        settled, said = settle_dates(_table(source), date_order)
+        source = Assembled(settled, "Loan book", notes=tuple(said))
     elif not isinstance(source, Assembled):
         files: Any = source if isinstance(source, list | tuple) else [source]
         source = assemble(files, default_days=default_days, **reading)
@@ -99,6 +110,9 @@ def load_portfolio(
         table, chosen["loan"], chosen["period"], checked_frequency(frequency) if frequency else None
     )
     roles, role_notes = assign_roles(panel, chosen, series)
+    for role in ("rate", "ltv"):
+        if had_percent_signs(table, getattr(roles, role)) and f"{role}_unit" not in given:
+            roles = replace(roles, **dict[str, Any]({f"{role}_unit": "percent"}))
     timing = find_timing(panel, roles, frequency_given=bool(frequency))
     joined, macro_notes = (None, []) if second is None else read_series(second, timing.calendar)
     marks = screen(
@@ -118,6 +132,8 @@ def load_portfolio(
         )
     rows = slice(None) if kept.all() else kept
     typed, mended = _typed_drivers(panel.table, roles)
+    if percent := table.attrs.get("percent"):
+        typed.attrs["percent"] = percent
     loans = panel.loan[rows]
     present = panel.any_by_loan(kept)
     book = Portfolio(

@@ -151,6 +151,7 @@ class LoanRoles:
             (unit for unit in ("quarter", "year") if unit in (roles["duration"] or "").lower()), "month"
         )
         percent = not roles["rate"] or table[roles["rate"]].median() > 0.5
+        percent = percent or columns.had_percent_signs(table, roles["rate"])
         external = find(
             r"\b(gdp|unemp\w*|uer|inflation|cpi|hpi|house prices|macro|exchange|policy rate|mortgage rate)\b",
             amounts,

@@ -106,7 +106,7 @@ def numerals(name: str, levels: pd.Series) -> Numerals | None:
             "percent or a fraction. Give every value a percent sign, or none."
         )
     priced = written[written.str.contains(_CURRENCY)]
-    currencies = priced.str.replace(r"[-+()\d.,' ]", "", regex=True).unique()
+    currencies = priced.str.replace(r"[eE][-+]?\d|[-+()\d.,' ]", "", regex=True).unique()
     if len(currencies) > 1:
         raise DataError(f"'{name}' mixes {words.listing(currencies)}. Convert it to one currency.")
     return Numerals(name, texts, digits, marks, strays, bool(percent.any()))

@@ -17,6 +17,8 @@ from mortcore import words
 from mortcore.data import limits
 from mortcore.data.delimited import Progress, read_delimited
 from mortcore.data.layout import is_value
+from mortcore.data.names import matches
+from mortcore.data.periods import DATE_NAMES
 from mortcore.data.unpack import ZIP, Content
 from mortcore.errors import AmbiguousData, DataError
 
@@ -27,6 +29,7 @@ _ABOUT = re.compile(
     r"notes?|read ?me|cover|about|info\w*|(data )?dictionary|legend|contents|disclaimer|definitions",
     re.IGNORECASE,
 )
+_SAS_DAYS = (3_653, 51_134)  # 1970 to 2099
 _SHEET_ROWS = (2**16, 2**20)
 
 
@@ -94,9 +97,9 @@ def read_typed(content: Content, encoding: str | None) -> pd.DataFrame | None:
         return _described(file.read().to_pandas(strings_to_categorical=True), "Parquet")
     try:
         if head.startswith(magic):
-            return _described(_sas(content, encoding), "SAS")
+            return _with_sas_dates(_described(_sas(content, encoding), "SAS"))
         if head.startswith(_TRANSPORT):
-            return _described(_sas_transport(content, encoding), "SAS transport")
+            return _with_sas_dates(_described(_sas_transport(content, encoding), "SAS transport"))
         if _STATA.match(head):
             return _described(_stata(content), "Stata")
     except (ValueError, LookupError, TypeError, struct.error, StopIteration, OverflowError) as error:
@@ -109,6 +112,17 @@ def read_typed(content: Content, encoding: str | None) -> pd.DataFrame | None:
 def _described(table: pd.DataFrame, form: str) -> pd.DataFrame:
     limits.check_columns(len(table.columns))
     table.attrs = {"format": form, "notes": []}
+    return table
+
+
+def _with_sas_dates(table: pd.DataFrame) -> pd.DataFrame:
+    """Dates that have lost their format are days since 1960, and must not pass for Excel's, since 1900."""
+    for name in table:
+        if table[name].dtype.kind == "f" and matches(name, DATE_NAMES):
+            days = table[name].dropna()
+            if len(days) and days.between(*_SAS_DAYS).all() and not (days % 1).any():
+                table[name] = pd.to_datetime(table[name], unit="D", origin="1960-01-01")
+                table.attrs["notes"].append(f"'{name}' is read as SAS dates: days since 1 January 1960.")
     return table
 
 

@@ -47,7 +47,7 @@ _FORMS = [
 ]
 _SERIAL = re.compile(r"\d{5}")
 _SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # Excel's numbers for 1 January
-_DATE_NAMES = (*names.PERIOD[:3], *names.ORIGINATION, *names.MATURITY, r"\b(date|dt)\b")
+DATE_NAMES = (*names.PERIOD[:3], *names.ORIGINATION, *names.MATURITY, r"\b(date|dt)\b")
 _NUMBERED = re.compile(r"-?\d{1,4}")
 _FREQUENCY: dict[int, Frequency] = {1: "monthly", 3: "quarterly", 12: "yearly"}
 
@@ -137,7 +137,7 @@ def try_times(column: pd.Series) -> Times | None:
         times = parse_times(column)
     except DataError:
         return None
-    if _serial_days(head) is not None and times.dated and not names.matches(times.name, _DATE_NAMES):
+    if _serial_days(head) is not None and times.dated and not names.matches(times.name, DATE_NAMES):
         # Incomes look like Excel's dates too.
         days = _serial_days(distinct(column)[1])
         if days is not None and not (len(days) > 2 and _are_whole_months(days)):

@@ -44,7 +44,7 @@ def read_table(
         if len(inside) != 1:
             raise DataError(f"The archive holds {words.count(len(inside), 'file')}. Zip the one table alone.")
         table = _read(*inside[0], sheet, encoding, decimal, report)
-        attrs, table.attrs = {"notes": [], "percent": [], "format": "table"} | table.attrs, {}
+        attrs, table.attrs = {"notes": [], "percent": []} | table.attrs, {}
         table, removed = _rows_and_columns(tidy(table))
         table, dated = settle_dates(table, date_order)
     table.attrs = attrs | {"notes": [*attrs["notes"], *removed, *dated]}
@@ -69,6 +69,7 @@ def _read(
     table = read_agency(name, cast(bytes, content))
     if table is None:
         table = read_text(content, decimal, progress)
+    table.attrs.setdefault("format", "agency loan-level file")
     table.attrs["notes"] = [*notes, *table.attrs.get("notes", ())]
     return table
 

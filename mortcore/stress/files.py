@@ -71,6 +71,10 @@ def read_scenario_file(source: File, **reading: Any) -> ScenarioFile:
             where = f", sheet '{title.strip()}'" if len(sheets) > 1 else ""
             raise DataError(f"Cannot read scenarios from '{name}'{where}. {error}") from None
         parts.append(replace(found, notes=(*table.attrs.get("notes", ()), *found.notes)))
+    if not split and (
+        unread := [f"'{sheet}'" for sheet in sheets if len(sheets) > 1 and sheet not in tables]
+    ):
+        parts.append(ScenarioFile({}, notes=(f"No scenario is read from sheet {words.listing(unread)}.",)))
     return combine(parts)
 
 

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from mortcore.data.calendar import Calendar
-from mortcore.data.periods import parse_times
-from mortcore.errors import DataError
+from mortcore.data.periods import parse_times, try_times
+from mortcore.errors import AmbiguousData, DataError
 
 MONTHS, QUARTERS = ["2011-12", "2012-01"], ["2011Q4", "2012Q1"]
 
@@ -21,6 +21,19 @@ MONTHS, QUARTERS = ["2011-12", "2012-01"], ["2011Q4", "2012Q1"]
         (pd.to_datetime(["2011-12-31", "2012-03-31"]), QUARTERS),
         (["2011 Q4", "2012 Q1"], QUARTERS),
         (["Q4 2011", "Q1 2012"], QUARTERS),
+        (["31/12/2011", "31/01/2012"], MONTHS),
+        (["12/31/11", "1/31/12"], MONTHS),
+        (["01/12/2011", "01/01/2012"], MONTHS),
+        (["12/01/2011", "01/01/2012"], MONTHS),
+        (["122011", "012012"], MONTHS),
+        ([122011, 12012], MONTHS),
+        (["Dec-11", "Jan-12"], MONTHS),
+        (["Dec-99", "Jan-00"], ["1999-12", "2000-01"]),
+        (["31DEC2011", "31JAN2012:00:00:00"], MONTHS),
+        (["December 31, 2011", "Jan 31, 2012"], MONTHS),
+        ([40908, 40939], MONTHS),
+        (["11/12/31", "12/01/31"], MONTHS),
+        (["4Q11", "1Q12"], QUARTERS),
         ([2011, 2012], ["2011", "2012"]),
         (["2011-12-31", "2012-12-31"], ["2011", "2012"]),
     ],
@@ -32,7 +45,7 @@ def test_dated_forms(values, labels):
 
 
 @pytest.mark.parametrize(
-    "values", [["01/02/2012"], [40909], [2012.01], ["2012-01", "2012Q1"], [201212, 201213]]
+    "values", [[18993], ["01/02/2012", "2012-03"], [2012.01], ["2012-01", "2012Q1"], [201212, 201213]]
 )
 def test_doubtful_forms_are_refused(values):
     with pytest.raises(DataError, match=f"Cannot read '{values[-1]}'"):
@@ -43,3 +56,27 @@ def test_doubtful_forms_are_refused(values):
 def test_a_column_must_suit_the_calendar(values, message):
     with pytest.raises(DataError, match=message):
         parse_times(pd.Series(values)).on(Calendar("monthly", dated=True))
+
+
+@pytest.mark.parametrize("values", [["01/02/2012"], ["03/02/2012", "04/05/2012"]])
+def test_dates_with_two_readings_raise_a_question(values):
+    with pytest.raises(AmbiguousData):
+        parse_times(pd.Series(values))
+
+
+@pytest.mark.parametrize(
+    ("values", "message"), [(["13/01/2012", "01/13/2012"], "No one order"), ([42005], "or an Excel date")]
+)
+def test_dates_that_cannot_be_told_are_refused(values, message):
+    with pytest.raises(DataError, match=message):
+        parse_times(pd.Series(values))
+
+
+def test_incomes_are_not_taken_for_excel_dates():
+    assert try_times(pd.Series([40_000, 52_500, 61_200], name="income")) is None
+    assert try_times(pd.Series([40_000, 52_500, 61_200], name="maturity")).dated
+
+
+def test_a_long_series_of_two_digit_years_runs_back_in_time():
+    times = parse_times(pd.Series([f"Jan-{year % 100:02}" for year in range(1948, 2026)]))
+    assert (times.values // 12 + 1970).tolist() == list(range(1948, 2026))
