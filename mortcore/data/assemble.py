@@ -52,7 +52,9 @@ def assemble(
     if len(parts) == 1:
         table = parts[0].table
         return Assembled(table, name, table.attrs.get("format", "table"), notes=tuple(notes))
-    return _own(same_headers(parts), name, notes)
+    book = _own(same_headers(parts), name, notes)
+    book.table.attrs["percent"] = [column for part in parts for column in part.table.attrs.get("percent", ())]
+    return book
 
 
 def _read(
@@ -74,12 +76,18 @@ def _read(
     if not parts:
         raise DataError("No table was given. Choose a file with one row for each loan and period.")
     parts.sort(key=lambda part: (part.name, list(part.table.columns), len(part.table)))
-    said: dict[str, list[str]] = {}
+    unread = [f"Not read, being no table: {quoted(sorted(documents))}."] if documents else []
+    return parts, _reading_notes(parts) + unread
+
+
+def _reading_notes(parts: list[Part]) -> list[str]:
+    """Each file's notes. One that comes back with other example dates is given once."""
+    said: dict[str, tuple[str, list[str]]] = {}
     for part in parts:
         for note in part.table.attrs.get("notes", ()):
-            said.setdefault(note, []).append(part.name)
-    notes = [note if len(of) == len(parts) else f"{quoted(of)}: {note}" for note, of in said.items()]
-    return parts, notes + ([f"Not read, being no table: {quoted(sorted(documents))}."] if documents else [])
+            gist = note.partition(":")[0] if note.startswith("Dates in") else note
+            said.setdefault(gist, (note, []))[1].append(part.name)
+    return [note if len(files) == len(parts) else f"{quoted(files)}: {note}" for note, files in said.values()]
 
 
 def _opened(file: File, documents: list[str]) -> list[tuple[str, File]]:

@@ -44,9 +44,11 @@ def _table(content: bytes, layout: Layout, width: int, skipped: int) -> pd.DataF
     # Balances apart, fields have few values or are nearly all blank: as dictionaries they take half the room.
     types = {place: pa.float64() if name == "balance" else _TEXT for name in places for place in places[name]}
     reading = arrow_csv.ReadOptions(
-        column_names=[str(number + 1) for number in range(width)], skip_rows=skipped, block_size=2**24
+        column_names=[str(number + 1) for number in range(width)], skip_rows=skipped, block_size=2**22
     )
-    converting = arrow_csv.ConvertOptions(column_types=types, include_columns=list(types))
+    converting = arrow_csv.ConvertOptions(
+        column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
+    )
     parsing = arrow_csv.ParseOptions(delimiter="|", quote_char=False)
     try:
         parsed = arrow_csv.read_csv(pa.BufferReader(content), reading, parsing, converting)
@@ -71,8 +73,8 @@ def _table(content: bytes, layout: Layout, width: int, skipped: int) -> pd.DataF
 
 def _levels(cells: pa.ChunkedArray, missing: tuple[str, ...]) -> tuple[np.ndarray, pd.Series]:
     coded = cells.unify_dictionaries().combine_chunks()
-    levels = coded.dictionary.to_pandas().str.strip()
-    return coded.indices.to_numpy(), levels.mask(levels.isin(missing))
+    levels = pd.Series([*coded.dictionary.to_pylist(), ""], dtype="str").str.strip()
+    return coded.indices.fill_null(len(levels) - 1).to_numpy(), levels.mask(levels.isin(missing))
 
 
 def _categories(cells: pa.ChunkedArray, name: str, missing: tuple[str, ...]) -> pd.Categorical:
