@@ -136,7 +136,7 @@ def _check_flags(check: argparse.ArgumentParser) -> None:
         roles.add_argument(f"--{event}-values", nargs="+", metavar="STATUS", help=f"what means {event}")
     for role in ("rate", "ltv"):
         roles.add_argument(f"--{role}-unit", choices=("percent", "fraction"))
-    roles.add_argument("--frequency", help="monthly, quarterly or annual")
+    roles.add_argument("--frequency", help="monthly, quarterly or yearly")
     roles.add_argument(
         "--default-days", type=int, choices=(90, 180), default=90, help="in agency files (default: 90)"
     )

@@ -25,7 +25,10 @@ show.figures(*workspace.compute(study.headlines))
 if uploads.assembled and uploads.book is book:
     if not uploads.load_error:
         roles.assumptions(uploads, workspace)
-    show.remarks([" ".join([f"Format: {uploads.assembled.format}.", *book.notes])])
+    show.remarks([" ".join([f"Format: {uploads.assembled.format}.", *book.notes[:4]])])
+    if rest := book.notes[4:]:
+        with st.expander(f"{words.count(len(rest), 'more note')} on how the book was read"):
+            show.bullets(rest)
 show.warnings(study.blank_warnings(book, blanks, controls.settings))
 
 

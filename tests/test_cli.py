@@ -57,6 +57,10 @@ def test_a_sample_loads_back_and_says_it_is_simulated():
         ("sample book.csv --macro macro.json", "macro.json"),
         ("sample book.csv --macro ./book.csv", "two files"),
         ("app --port 70000", "65535"),
+        ("app --data nowhere", "not a folder"),
+        ("check", "FILE"),
+        ("check absent.csv", "absent.csv"),
+        ("check book.csv --default-days 60", "180"),
     ],
 )
 def test_a_mistake_prints_one_line_and_writes_nothing(arguments, named, tmp_path, capsys):
@@ -94,3 +98,38 @@ def test_help_imports_no_heavy_library():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "mortcore.cli" in imported
     assert not imported & {"numpy", "pandas", "numba", "streamlit"}
+
+
+TAPE = "loan,period,age,zz,ltv\na,1,0,0,0.5\na,2,1,1,0.7\nb,1,3,0,1.2\nb,1,3,0,1.2\n"
+
+
+def test_check_prints_how_the_file_was_understood(tmp_path, capsys):
+    (tmp_path / "tape.csv").write_text(TAPE)
+    assert main(["check", "tape.csv"]) == 2
+    assert "(--default)" in capsys.readouterr().err
+    assert main(["check", "tape.csv", "--default", "zz", "--frequency", "yearly"]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert {
+        "Rows read 4", "Rows at risk 3", "Loans 2", "Defaults 1", "Frequency yearly", "Default zz",
+        "'ltv' is read as a fraction.", "ltv 0.800 0.500 1.200 – 0", "Exact duplicates 1 rows Dropped",
+    } <= set(lines)  # fmt: skip
+
+
+def test_a_question_names_its_flag(capsys):
+    with pd.ExcelWriter("book.xlsx", engine="xlsxwriter") as writer:
+        for sheet in ("One", "Two words"):
+            simulate_book(5).to_excel(writer, sheet_name=sheet, index=False)
+    assert main(["check", "book.xlsx"]) == 2
+    assert "--sheet 'Two words'" in capsys.readouterr().err
+    assert main(["check", "book.xlsx", "--sheet", "One", "--macro", "book.xlsx"]) == 2
+    assert "--macro-sheet One" in capsys.readouterr().err
+    assert main(["check", "book.xlsx", "--sheet", "Two words"]) == 0
+    assert "simulated data" in capsys.readouterr().out
+
+
+def test_check_stacks_several_files(capsys):
+    tape = simulate_book(20)
+    tape[::2].to_csv("a.csv", index=False)
+    tape[1::2].to_csv("b.csv", index=False)
+    assert main(["check", "a.csv", "b.csv"]) == 0
+    assert f"Rows at risk  {len(tape):,}\n" in capsys.readouterr().out

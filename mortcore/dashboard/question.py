@@ -16,7 +16,7 @@ def is_open(error: MortcoreError, reading: Reading) -> bool:
 
 
 def ask(
-    error: AmbiguousData, name: str, reading: Reading, key: str, cancel: Callable[[], object]
+    error: AmbiguousData, name: str, reading: Reading, key: str, cancel: Callable[[], None]
 ) -> Reading | None:
     """`reading` with the answer, once there is one. None is chosen beforehand, so that it is the user's."""
     about = "" if name in error.question else f"{name}: "

@@ -96,7 +96,7 @@ def digest(file: File) -> str:
 def set_data_folder(folder: Path) -> None:
     """For the command line alone: nothing that a browser sends may choose the folder."""
     global _folder
-    if not os.path.isdir(folder := folder.expanduser()):
+    if not (folder := folder.expanduser()).is_dir():
         raise DataError(f"'{folder}' is not a folder. Give --data the folder that holds your files.")
     _folder = folder.resolve()
 

@@ -9,7 +9,7 @@ from mortcore.data.assemble import Assembled
 from mortcore.data.columns import is_number
 from mortcore.data.portfolio import Portfolio
 from mortcore.study.portfolio import quality_finding, role_table
-from mortcore.study.tables import Table
+from mortcore.study.tables import Columns, Table
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -60,7 +60,12 @@ def description(book: Portfolio, assembled: Assembled) -> str:
         "Span": f"{calendar.phrase(book.first_period)} to {calendar.label(book.last_period)}",
         "Frequency": calendar.frequency,
     }
-    checks = {"check": "Check", "count": ("Count", "count"), "unit": "Unit", "action": "What was done"}
+    checks: Columns = {
+        "check": "Check",
+        "count": ("Count", "count"),
+        "unit": "Unit",
+        "action": "What was done",
+    }
     columns = column_table(book)
     sections = [
         [f"{name:<14}{value}" for name, value in facts.items()],
