@@ -19,7 +19,7 @@ _READING = {
     "sheet": "the sheet of a workbook",
     "encoding": "the code page of a text file, such as cp1252",
     "decimal": "the decimal mark: . or ,",
-    "date_order": "whether the day or the month comes first in 01/02/2012",
+    "date_order": "day-first or month-first, for dates like 01/02/2012",
 }
 _COLUMNS = ("loan", "period", "default", "origination", "age", "prepaid", "balance", "rate", "ltv")
 _ROLES = (

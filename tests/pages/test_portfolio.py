@@ -230,3 +230,11 @@ def test_restore_loads_a_source_or_changes_nothing(app, tape, monkeypatch):
             upload.restore(saved, files)
         assert session == before
         assert upload.current().book is loaded
+
+
+def test_one_question_follows_another(app):
+    send(app, 'loan,date,age,default,ltv\na,01/02/2012,1,0,"1,234"\nb,01/02/2012,2,1,"2,345"\n')
+    answer(answer(app, ","), "day-first")
+    assert source(app).reading == Reading(decimal=",", date_order="day-first")
+    assert book(app).frame["ltv"].tolist() == [1.234, 2.345]
+    assert book(app).calendar.label(book(app).first_period) == "2012-02"
