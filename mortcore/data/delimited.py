@@ -1,35 +1,28 @@
-"""Delimited text as a typed table. A clean file is parsed once, by Arrow, on every core."""
+"""Delimited text as a table of numbers and categories, with notes on how its numbers were written."""
 
-import mmap
 import re
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv as arrow_csv
 
 from mortcore import words
 from mortcore.arrays import Array
 from mortcore.data import limits
-from mortcore.data.columns import MISSING
 from mortcore.data.encoding import from_code_page
 from mortcore.data.layout import SEPARATORS, Layout, find_layout
 from mortcore.data.names import LOAN, matches
 from mortcore.data.numerals import Numerals, decimal_mark, may_be_thousands, numerals
+from mortcore.data.parse import BLANKS, Progress, parse
 from mortcore.data.unpack import Content
 from mortcore.errors import DataError
 
-Progress = Callable[[float], None]
 Coded = tuple[Array, pd.Series]  # each row's place among the distinct texts, the last of which is blank
-_BLANKS = (*MISSING, "<NA>", "NaT", "\\N", "Null", "(null)", "(blank)")
-_TEXT = pa.dictionary(pa.int32(), pa.binary())
-_PIECE_BYTES = 2**25
 _WHOLE_NUMBER = r"(0|[1-9]\d{0,14})(\.0+)?"
 _CODE = re.compile(r"0\d+(\.\d{4})?$|0[xX]|\d{16}|\d{4}-\d\d-")
-_PARSED = 0.8  # the parse's share of the work
+_PARSED = 0.9  # the parse's share of the work
 
 
 def read_text(content: Content, decimal: str | None, progress: Progress) -> pd.DataFrame:
@@ -49,7 +42,7 @@ def read_delimited(
     layout = find_layout(content, "," if from_cells else None)
     content[: layout.start].decode()
     cells = zip(*layout.sample, strict=True) if layout.sample else [()] * len(layout.names)
-    sample = {name: set(column) - set(_BLANKS) for name, column in zip(layout.names, cells, strict=True)}
+    sample = {name: set(column) - set(BLANKS) for name, column in zip(layout.names, cells, strict=True)}
     as_text = {name for name, values in sample.items() if _may_be_code(name, values)}
     unsure = {name for name, values in sample.items() if may_be_thousands(values)}
     pointed = {name for name, values in sample.items() if any("." in value for value in values)} - unsure
@@ -123,75 +116,18 @@ def _may_be_code(name: str, values: set[str]) -> bool:
 def _columns(
     content: Content, layout: Layout, as_text: set[str], progress: Progress
 ) -> dict[str, pd.Series | Coded]:
-    chunks = dict(zip(layout.names, _parse(content, layout, as_text, progress).columns, strict=True))
+    chunks = parse(content, layout, as_text, lambda share: progress(_PARSED * share))
     columns = {}
     for done, name in enumerate(layout.names, 1):
-        # One at a time, so that the table is never held twice.
         columns[name] = _typed(name, chunks.pop(name), layout)
-        pa.default_memory_pool().release_unused()
         progress(_PARSED + (0.99 - _PARSED) * done / len(layout.names))
+    pa.default_memory_pool().release_unused()
     return columns
 
 
-def _pieces(content: Content, layout: Layout) -> Iterator[tuple[int, int, bool]]:
-    """Runs of whole lines, and whether each has quotes. A line end is inside quotes after an odd number."""
-    start = layout.start
-    while start < layout.end:
-        end = content.find(b"\n", start + _PIECE_BYTES, layout.end) + 1 or layout.end
-        quoted = content.find(b'"', start, end) >= 0
-        if quoted and end < layout.end and content[start:end].count(b'"') % 2:
-            end = layout.end
-        yield start, end, quoted
-        start = end
-
-
-def _parse(content: Content, layout: Layout, as_text: set[str], progress: Progress) -> pa.Table:
-    buffer = pa.py_buffer(content)
-    reading = arrow_csv.ReadOptions(column_names=layout.names, block_size=2**21)
-    parsing = arrow_csv.ParseOptions(delimiter=layout.separator)
-    converting = arrow_csv.ConvertOptions(
-        column_types=dict.fromkeys(as_text, _TEXT), null_values=_BLANKS, strings_can_be_null=True,
-        auto_dict_encode=True, auto_dict_max_cardinality=2**31 - 1, check_utf8=False,
-    )  # fmt: skip
-
-    def parsed(start: int, end: int) -> pa.Table:
-        return arrow_csv.read_csv(pa.BufferReader(buffer[start:end]), reading, parsing, converting)
-
-    # In pieces, to show progress and because Arrow keeps all the text until it knows the types.
-    with suppress(pa.ArrowInvalid, pa.ArrowTypeError):
-        tables = []
-        for start, end, quoted in _pieces(content, layout):
-            parsing.newlines_in_values = quoted
-            tables.append(parsed(start, end))
-            if isinstance(content, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-                content.madvise(mmap.MADV_DONTNEED)
-            progress(_PARSED * end / layout.end)
-        return pa.concat_tables(tables, promote_options="permissive")
-    # Again whole and on one thread, which alone can number the lines, passing over those of mere spaces.
-    tables.clear()
-    str(content, "utf-8")
-    ragged = []
-
-    def on_ragged(row: arrow_csv.InvalidRow) -> str:
-        if not row.text.strip(layout.separator + " \t"):
-            return "skip"
-        ragged.append(row)
-        return "error"
-
-    reading.use_threads, parsing.newlines_in_values, parsing.invalid_row_handler = False, True, on_ragged
-    try:
-        return parsed(layout.start, layout.end)
-    except pa.ArrowInvalid:
-        if not ragged:
-            raise
-    raise DataError(
-        f"Its header has {words.count(len(layout.names), 'field')}, but line "
-        f"{ragged[0].number + layout.lines_above:,} ('{ragged[0].text[:40]}') has {ragged[0].actual_columns}. "
-        "If the file was cut off, save it again; otherwise mend that line."
-    )
-
-
-def _typed(name: str, cells: pa.ChunkedArray, layout: Layout) -> pd.Series | Coded:
+def _typed(name: str, cells: pa.ChunkedArray | Array, layout: Layout) -> pd.Series | Coded:
+    if isinstance(cells, np.ndarray):
+        return pd.Series(cells, copy=False)
     if pa.types.is_null(cells.type):
         cells = cells.cast(pa.float64())
     if not pa.types.is_dictionary(cells.type):
@@ -203,7 +139,7 @@ def _typed(name: str, cells: pa.ChunkedArray, layout: Layout) -> pd.Series | Cod
     except pa.ArrowInvalid:
         raise UnicodeDecodeError("utf-8", b"", 0, 1, f"in '{name}'") from None
     levels = pc.utf8_trim_whitespace(texts).to_pandas()
-    levels = levels.mask(levels.isin(_BLANKS))
+    levels = levels.mask(levels.isin(BLANKS))
     _refuse_damaged(name, levels, layout)
     codes = (coded.indices.fill_null(-1) if coded.null_count else coded.indices).to_numpy()
     known = levels.dropna()

@@ -6,18 +6,21 @@ import re
 import struct
 from collections.abc import Iterable, Mapping
 from itertools import islice
+from typing import ClassVar
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as parquet
+from pandas.io.sas.sas7bdat import SAS7BDATReader
 from pandas.io.sas.sas_constants import magic, sas_date_formats
 from python_calamine import CalamineWorkbook
 
 from mortcore import words
 from mortcore.data import limits
-from mortcore.data.delimited import Progress, read_delimited
+from mortcore.data.delimited import read_delimited
 from mortcore.data.layout import is_value
 from mortcore.data.names import matches
+from mortcore.data.parse import Progress
 from mortcore.data.periods import DATE_NAMES
 from mortcore.data.unpack import ZIP, Content
 from mortcore.errors import AmbiguousData, DataError
@@ -126,11 +129,25 @@ def _with_sas_dates(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+class _SasReader(SAS7BDATReader):
+    """Files from haven and pyreadstat understate the length of their text, so pandas cuts column names short."""
+
+    def _process_columntext_subheader(self, offset: int, length: int) -> None:
+        super()._process_columntext_subheader(offset, length)
+        self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
+
+    # Later versions of pandas call the method through this list.
+    _subheader_processors: ClassVar[list] = list(getattr(SAS7BDATReader, "_subheader_processors", ()))
+    if SAS7BDATReader._process_columntext_subheader in _subheader_processors:
+        _place = _subheader_processors.index(SAS7BDATReader._process_columntext_subheader)
+        _subheader_processors[_place] = _process_columntext_subheader
+
+
 def _sas(content: Content, encoding: str | None) -> pd.DataFrame:
-    with pd.read_sas(
-        io.BytesIO(content), format="sas7bdat", encoding=encoding or "infer", iterator=True
-    ) as file:
+    with _SasReader(io.BytesIO(content), encoding=encoding or "infer") as file:
         table = file.read()
+        if "" in table.columns:
+            raise ValueError("a column's name is missing")
         if len(table) != file.row_count:
             raise ValueError(f"{len(table):,} of {file.row_count:,} rows")
     return table

@@ -8,10 +8,11 @@ from mortcore import words
 from mortcore.data.agency import read_agency
 from mortcore.data.columns import is_text, tidy
 from mortcore.data.dates import checked_order, settle_dates
-from mortcore.data.delimited import Progress, read_text
+from mortcore.data.delimited import read_text
 from mortcore.data.encoding import as_utf8
 from mortcore.data.numerals import checked_decimal
 from mortcore.data.packaged import WORKBOOK, read_typed, read_workbook
+from mortcore.data.parse import Progress
 from mortcore.data.unpack import Content, File, file_content, file_name, members, naming, unpacked_members
 from mortcore.errors import DataError
 

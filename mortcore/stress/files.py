@@ -60,7 +60,7 @@ def read_scenario_file(source: File, **reading: Any) -> ScenarioFile:
         tables = {sheet: _sheet_table(split[sheet]) for sheet in macro}
     elif len(sheets) > 1:
         wanted = [reading["sheet"]] if reading.get("sheet") else data_sheets(sheets)
-        tables = {sheet: read_table(file, **reading | {"sheet": sheet}) for sheet in wanted}
+        tables = {sheet: read_table(file, **dict[str, Any](reading, sheet=sheet)) for sheet in wanted}
     else:
         tables = {Path(name).stem: read_table(file, **reading)}
     parts = []

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mortcore as mc
-from mortcore.data import delimited, limits, unpack
+from mortcore.data import limits, parse, unpack
 from mortcore.data.defaults import WorkoutRoles, book_defaults
 from mortcore.data.read import read_table
 from mortcore.errors import AmbiguousData, DataError
@@ -229,6 +229,13 @@ def test_files_written_by_haven(kind):
     assert table["ltv"].fillna(-1).tolist() == [80.5, -1, 60]
 
 
+def test_sas_dates_with_no_format_count_from_1960():
+    content = (Path(__file__).parents[1] / "reference" / "tape.xpt").read_bytes().replace(b"DATE", b"    ")
+    table = read_table(io.BytesIO(content))
+    assert str(table["month"][0].date()) == "2012-01-31"
+    assert "days since" in table.attrs["notes"][0]
+
+
 def test_stata_labels_name_categories_but_not_flags():
     labels = {"flag": {0: "Current", 1: "Bad"}, "kind": {1: "House", 2: "Flat"}}
     table = read_table(io.BytesIO(stata(pd.DataFrame({"flag": [0, 1], "kind": [1, 2]}), value_labels=labels)))
@@ -242,7 +249,7 @@ def test_a_mapped_file_read_in_pieces_is_the_same(last, tmp_path, monkeypatch):
         "id,a,b\n" + "".join(f"L{row},{row},{'x' * (row > 150)}\n" for row in range(300)) + f"L0,{last},y\n"
     )
     whole, shares = read_table(path), []
-    monkeypatch.setattr(delimited, "_PIECE_BYTES", 500)
+    monkeypatch.setattr(parse, "_PIECE_BYTES", 500)
     monkeypatch.setattr(unpack, "_MAPPED_FROM", 0)
     pd.testing.assert_frame_equal(read_table(path, progress=shares.append), whole)
     assert shares == sorted(shares)
