@@ -153,12 +153,15 @@ def _end_of_rows(
     # Where rows are often called 'Total', that is a category.
     totals_are_data = sum(map(_is_total, sample[:-3])) > 0
     # Where the first column holds phrases, a lone phrase may be a row that was cut off.
-    phrases = any(" " in row[0] for row in sample[:-3] if _filled(row) > 1)
+    phrases = any(" " in row[0] for row in sample if any(map(is_value, row[1:])) and not _is_total(row))
     while rows and texts[-1].count('"') % 2 == 0:
         row = rows.pop()
         apart = bool(rows) and not any(rows[-1])
         prose = width > 1 and _filled(row) <= max(1, width // 3) and bool(row) and not is_value(row[0])
-        prose = prose and (apart or (not phrases and bool(re.search(r"[^\W\d]{2}\S* \S|^#", row[0]))))
+        prose = prose and (
+            (apart and not re.fullmatch(r"\S*\d\S*", row[0]))
+            or (not phrases and bool(re.search(r"[^\W\d]{2}\S* \S|^#", row[0])))
+        )
         if _is_total(row) and not totals_are_data:
             notes.append(f"Left out the totals row '{_shown(row)}'.")
         elif prose and any(row) and not any(map(is_value, row[2:])):

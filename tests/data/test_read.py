@@ -81,6 +81,7 @@ REFUSED = {
     "line 5": b"My book\n\nid,b,c\nL1,2,3\nL2",
     "Line 3 is not UTF-8": CSV.encode().replace(b"North", b"Zo\xeb"),
     "not text, Excel": bytes(range(256)),
+    "line 4": b"id,b,c\nLN 1,2,3\nLN 2,2,3\nLN 3",
     "ends in binary": CSV.encode() * 2000 + bytes(50),
     "JSON": b'[{"a": 1, "b": 2},\n{"a": 1, "b": 2}]',
     "mixes decimal points and commas": b"a;b\n1,5;2\n2.5;2\n",
