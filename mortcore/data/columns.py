@@ -99,7 +99,10 @@ def distinct(column: pd.Series) -> tuple[Array, pd.Index]:
         return pd.factorize(column)
     codes, levels = column.array.codes, column.cat.categories
     seen = np.zeros(len(levels) + 1, bool)
-    seen[codes] = True
+    for rows in (codes[:: max(len(codes) // (16 * len(seen)), 1)], codes):
+        seen[rows] = True
+        if seen[:-1].all():
+            break
     if seen[:-1].all():
         return codes, levels
     return np.append(np.cumsum(seen[:-1]) - 1, -1)[codes], levels[seen[:-1]]

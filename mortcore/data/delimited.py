@@ -18,6 +18,7 @@ from mortcore.data.numerals import Numerals, decimal_mark, may_be_thousands, num
 from mortcore.data.parse import BLANKS, Progress, parse
 from mortcore.data.unpack import Content
 from mortcore.errors import DataError
+from mortcore.partitions import in_threads
 
 Coded = tuple[Array, pd.Series]  # each row's place among the distinct texts, the last of which is blank
 _WHOLE_NUMBER = r"(0|[1-9]\d{0,14})(\.0+)?"
@@ -118,8 +119,9 @@ def _columns(
 ) -> dict[str, pd.Series | Coded]:
     chunks = parse(content, layout, as_text, lambda share: progress(_PARSED * share))
     columns = {}
-    for done, name in enumerate(layout.names, 1):
-        columns[name] = _typed(name, chunks.pop(name), layout)
+    typed = in_threads(lambda name: _typed(name, chunks.pop(name), layout), layout.names)
+    for done, (name, column) in enumerate(zip(layout.names, typed, strict=True), 1):
+        columns[name] = column
         progress(_PARSED + (0.99 - _PARSED) * done / len(layout.names))
     pa.default_memory_pool().release_unused()
     return columns

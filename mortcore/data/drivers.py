@@ -1,6 +1,7 @@
 """Sort a book's remaining columns into kinds of driver, outcomes, and columns of no use to a model."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from mortcore.data.periods import try_times
 
 MOST_LEVELS = 100
 _HANDFUL = 0.02  # the share of loans on which a driver known at origination may have been corrected
-_SAMPLE = 20_000  # rows that show whether numbers are dates
+_SAMPLE = 20_000  # rows that are enough for a first look
 _NEARLY_ALL = 0.95
 _FEWEST_DEFAULTS = 5  # with fewer, a column lines up with the defaults by chance
 _WRITTEN_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}.*|\d{0,2}[A-Za-z]{3}[- ]?\d{2,4}")
@@ -22,12 +23,9 @@ _WRITTEN_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}.*|\d{0,2}[A-Za-z]{3
 
 def is_macro(panel: Panel, column: pd.Series) -> bool:
     """Whether the column moves over time while loans that share a period share its value."""
-    if not is_number(column) or len(panel.loan) <= np.ptp(panel.period) + 1:
+    if not is_number(column) or len(panel.loan) <= panel.span[1] - panel.span[0] + 1:
         return False
-    values = column.to_numpy()
-    if by_period(values[:5000], panel.period[:5000])[1] is not None:
-        return False
-    series, clash = by_period(values, panel.period)
+    series, clash = by_period(panel, str(column.name))
     known = series[np.isfinite(series)]
     return clash is None and len(np.unique(known)) > 1 and column.count() > len(known)
 
@@ -47,7 +45,7 @@ def driver_kind(panel: Panel, column: pd.Series) -> str:
 
 def is_constant(column: pd.Series) -> bool:
     if is_number(column):
-        return not column.min() < column.max()
+        return not any(part.min() < part.max() for part in (column[:_SAMPLE], column))
     return len(distinct(column)[1]) < 2
 
 
@@ -106,7 +104,7 @@ class OutcomeTest:
         values = comparable(column)
         filled = column.notna().to_numpy()
         marks = [filled, filled & (values != 0)] if is_number(column) else [filled]
-        for marked in marks:
+        for marked in (marked for marked in marks if not marked.all()):
             loans = self._panel.any_by_loan(marked)
             if _only_among(loans, self._defaulted) or _only_among(loans, self._prepaid):
                 return True
@@ -128,12 +126,16 @@ def _determines(values: Array, outcome: Flags, ordered: bool) -> bool:
     events = values[outcome]
     if min(len(events), len(values) - len(events)) < _FEWEST_DEFAULTS:
         return False
-    picks = []
+    picks: list[Callable[[Array], Flags]] = []
     if ordered and np.isfinite(events).all():
         low, high = np.quantile(events, [1 - _NEARLY_ALL, _NEARLY_ALL], method="nearest")
-        picks += [values >= low, values <= high]
+        picks += [lambda own: own >= low, lambda own: own <= high]
     levels = pd.unique(events)
     if len(levels) <= min(12, len(events) / _FEWEST_DEFAULTS):
-        picks.append(np.logical_or.reduce([~differ(values, np.asarray(level)) for level in levels]))
+        picks.append(lambda own: np.logical_or.reduce([~differ(own, np.asarray(level)) for level in levels]))
     strays = (1 - _NEARLY_ALL) * min(len(events), len(values) - len(events))
-    return any(np.count_nonzero(picked & ~outcome) <= strays for picked in picks)
+    # For nearly every column the first rows already hold too many strays.
+    spans = slice(_SAMPLE), slice(None)
+    return any(
+        all(np.count_nonzero(pick(values[s]) & ~outcome[s]) <= strays for s in spans) for pick in picks
+    )

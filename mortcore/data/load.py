@@ -94,7 +94,9 @@ def load_portfolio(
         if macro_file is not None:
             raise DataError("Both macro= and macro_file= give a table. Join them into one.")
         macro_file, macro = macro, GUESS
-    second = None if macro_file is None else _table(macro_file)
+    second = (
+        None if macro_file is None else _table(macro_file, {k: v for k, v in reading.items() if k != "sheet"})
+    )
     given: dict[str, Any] = other_roles | {
         "loan": loan, "period": period, "default": default, "origination": origination, "age": age,
         "prepaid": prepaid, "balance": balance, "macro": macro,
@@ -115,6 +117,7 @@ def load_portfolio(
             roles = replace(roles, **dict[str, Any]({f"{role}_unit": "percent"}))
     timing = find_timing(panel, roles, frequency_given=bool(frequency))
     joined, macro_notes = (None, []) if second is None else read_series(second, timing.calendar)
+    macro_notes += [f"Macro file: {note}" for note in getattr(second, "attrs", {}).get("notes", ())]
     marks = screen(
         panel,
         timing.origination,
@@ -157,9 +160,9 @@ def load_portfolio(
     return replace(book, quality=quality_table(book, panel, marks, timing.origination, mended))
 
 
-def _table(source: Source) -> pd.DataFrame:
+def _table(source: Source, reading: dict[str, Any] | None = None) -> pd.DataFrame:
     if not isinstance(source, pd.DataFrame):
-        return read_table(source)
+        return read_table(source, **reading or {})
     if source.empty:
         raise DataError("The table is empty. It needs one row for each loan and period.")
     return tidy(source)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.arrays import Floats, Integers
+from mortcore.arrays import Floats
 from mortcore.data.calendar import Calendar
 from mortcore.data.columns import is_number, numbers
 from mortcore.data.names import PERIOD, ranked
@@ -12,14 +12,27 @@ from mortcore.data.panel import Panel
 from mortcore.data.periods import parse_times
 from mortcore.errors import DataError
 
+_BLOCK = 2**15
 
-def by_period(values: Floats, period: Integers) -> tuple[Floats, int | None]:
-    """One value for each period from the first, and a row that disagrees with its period's, if any."""
-    place, known = np.subtract(period, period.min(), dtype=np.intp), np.isfinite(values)
-    series, rows = np.full(place.max() + 1, np.nan), slice(None) if known.all() else known
-    series[place[rows]] = values[rows]
-    clashes = known & (series.take(place) != values)
-    return series, int(clashes.argmax()) if clashes.any() else None
+
+def by_period(panel: Panel, name: str) -> tuple[Floats, int | None]:
+    """One value for each period from the first, and the first row found to disagree with its period's, if any."""
+    if name not in panel.by_period:
+        column, (first, last) = panel.table[name], panel.span
+        values = column.to_numpy() if is_number(column) else numbers(column)
+        series, clash = np.full(last - first + 1, np.nan), None
+        # A block at a time, which stays in cache and ends early for a column that is no series.
+        for start in range(0, len(values), _BLOCK):
+            own, place = values[start : start + _BLOCK], panel.period[start : start + _BLOCK] - np.intp(first)
+            if len(odd := np.flatnonzero(series.take(place) != own)):
+                odd = odd[np.isfinite(own[odd])]
+                new = odd[np.isnan(series[place[odd]])]
+                series[place[new]] = own[new]
+                if len(odd := odd[series[place[odd]] != own[odd]]):
+                    clash = start + int(odd[0])
+                    break
+        panel.by_period[name] = series, clash
+    return panel.by_period[name]
 
 
 def series_names(table: pd.DataFrame) -> tuple[str, list[str]]:
@@ -95,10 +108,11 @@ def macro_table(panel: Panel, names: tuple[str, ...], joined: pd.DataFrame | Non
 
 
 def _own_series(panel: Panel, name: str) -> Floats:
-    values = numbers(panel.table[name])
-    series, row = by_period(values, panel.period)
+    series, row = by_period(panel, name)
     if row is not None:
-        pair = words.listing([values[row], series[panel.period[row] - panel.period.min()]])
+        pair = words.listing(
+            [numbers(panel.table[name])[row], series[panel.period[row] - panel.period.min()]]
+        )
         raise DataError(
             f"'{name}' is not a macro series: it has both {pair} in "
             f"{panel.calendar.phrase(panel.period[row])}. "

@@ -1,13 +1,13 @@
 """A table put in loan and period order, with one row for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.arrays import Array, Flags, Integers
+from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.data.calendar import Calendar, Frequency
 from mortcore.data.columns import comparable, differ, distinct, is_number, label
 from mortcore.data.periods import parse_times
@@ -24,6 +24,13 @@ class Panel:
     loan: Integers
     period: Integers
     duplicates: int
+    by_period: dict[str, tuple[Floats, int | None]] = field(
+        default_factory=dict
+    )  # what macro.by_period found
+
+    @cached_property
+    def span(self) -> tuple[int, int]:
+        return int(self.period.min()), int(self.period.max())
 
     @cached_property
     def same_loan(self) -> Flags:
@@ -42,6 +49,8 @@ class Panel:
 
     def after_first(self, marked: Flags) -> Flags:
         """The rows that follow a loan's first marked row."""
+        if not (marked[:-1] & self.same_loan).any():
+            return np.zeros_like(marked)
         before = np.cumsum(marked, dtype=np.int32) - marked
         return before > before[self.starts][self.loan]
 

@@ -1,4 +1,4 @@
-"""Rows of delimited text as columns. A clean file is parsed once, by Arrow, on every core."""
+"""Rows of delimited text as columns. A clean file is parsed once, on every core."""
 
 import mmap
 from collections.abc import Callable, Iterator
@@ -11,6 +11,7 @@ import pyarrow.csv as arrow_csv
 
 from mortcore import words
 from mortcore.arrays import Array
+from mortcore.data import plain
 from mortcore.data.columns import MISSING
 from mortcore.data.layout import Layout
 from mortcore.data.unpack import Content
@@ -20,7 +21,7 @@ Progress = Callable[[float], None]
 Columns = dict[str, pa.ChunkedArray | Array]
 BLANKS = (*MISSING, "<NA>", "NaT", "\\N", "Null", "(null)", "(blank)")
 _TEXT = pa.dictionary(pa.int32(), pa.binary())
-_PIECE_BYTES = 2**25
+_PIECE_BYTES, _HEAD_BYTES = 2**25, 2**20
 _NUMERIC = (pa.int64(), pa.float64())
 
 
@@ -85,6 +86,13 @@ def parse(content: Content, layout: Layout, as_text: set[str], progress: Progres
             content.madvise(mmap.MADV_DONTNEED)
         return table
 
+    if layout.end - layout.start >= plain.FEWEST_BYTES:
+        head = content.find(b"\n", layout.start + _HEAD_BYTES, layout.end) + 1 or layout.end
+        with suppress(pa.ArrowInvalid):
+            if columns := plain.parse_plainly(
+                content, layout, parsed(layout.start, head, True).schema, progress
+            ):
+                return columns
     # In pieces, to show progress and because Arrow keeps all the text until it knows the types.
     # The next piece is parsed while this one is gathered.
     with suppress(pa.ArrowInvalid, pa.ArrowTypeError), ThreadPoolExecutor(1) as worker:
