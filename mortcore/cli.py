@@ -162,6 +162,35 @@ def _sample(arguments: argparse.Namespace) -> None:
         print(f"Wrote {words.count(months, 'month')} of simulated macro history to {macro}")
 
 
+def _run(arguments: argparse.Namespace) -> None:
+    from mortcore.report.export import csv_bytes
+    from mortcore.report.pack import build_pack, pack_files, write_files
+    from mortcore.study.saved.model import SavedModel, scores
+    from mortcore.study.saved.opening import open_on_next, open_study
+
+    study, shown = arguments.study, set()
+
+    def progress(share: float, doing: str) -> None:
+        if (step := (doing, int(share * 20))) not in shown:
+            shown.add(step)
+            print(f"{share:4.0%}  {doing}", file=sys.stderr, flush=True)
+
+    if arguments.next_macro and not arguments.next:
+        raise MortcoreError("--next-macro goes with --next. Give the next file too.")
+    progress(0, "Reading the data")
+    workspace = (
+        open_on_next(study, arguments.next, arguments.next_macro) if arguments.next else open_study(study)
+    )
+    stem, files = study.stem + "-next" * bool(arguments.next), {}
+    if arguments.next and (model := workspace.settings(SavedModel).model):
+        files[f"{stem}-scores.csv"] = csv_bytes(scores(workspace.book, model))
+    pack = build_pack(workspace, progress)
+    progress(1, "Writing the files")
+    files |= {f"{stem}.{kind}": content for kind, content in pack_files(pack).items()}
+    write_files(files, arguments.out)
+    print("\n".join(f"Wrote {arguments.out / name}" for name in files))
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mortcore", description="Mortgage credit risk: hazards, validation, stress tests.")
     commands = parser.add_subparsers(title="commands", required=True)
@@ -175,6 +204,23 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="print how a loan book is understood, and its quality")
     _check_flags(check)
     check.set_defaults(run=_check)
+
+    run = commands.add_parser("run", help="write a study's review pack, with no browser")
+    run.add_argument(
+        "study", type=Path, metavar="STUDY", help="a .toml file; its data paths are relative to it"
+    )
+    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the .html, .xlsx and .json")
+    run.add_argument(
+        "--next",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="score and validate this later book, with no refit",
+    )
+    run.add_argument(
+        "--next-macro", type=Path, metavar="FILE", help="its macro series, if in a file of their own"
+    )
+    run.set_defaults(run=_run)
 
     sample = commands.add_parser("sample", help="write a simulated loan book")
     sample.add_argument("out", type=Path, metavar="OUT", help="a .csv, .csv.gz, .parquet or .xlsx file")

@@ -24,3 +24,7 @@ class AmbiguousData(DataError):
 
     def __reduce__(self) -> tuple[type, tuple[str, str, dict[str, str]]]:
         return type(self), (self.question, self.argument, self.options)
+
+
+class StudyError(MortcoreError):
+    """A study cannot be opened, or its pack cannot be written."""

@@ -5,7 +5,7 @@ import streamlit as st
 from mortcore.charts import hazard as charts
 from mortcore.dashboard import controls, hazard_controls, hazard_tabs, show
 from mortcore.dashboard.shell import start_page
-from mortcore.study import hazard_view
+from mortcore.study import hazard_tables, hazard_view
 from mortcore.study.hazard import HazardSettings, hazard_fit
 
 workspace = start_page("Hazard model")
@@ -33,22 +33,7 @@ further = {
 tabs = controls.tabs("hazard", ["Coefficients", "Reference loan", *further])
 if tabs["Coefficients"].open:
     with tabs["Coefficients"]:
-        ratio = hazard_view.ratio_name(fit.spec.link)
-        table = hazard_view.coefficient_view(fit)
-        columns: dict[str, str | tuple[str, str]] = {
-            "term": "Term",
-            "estimate": "Estimate",
-            "std_error": "Std. error",
-            "lower": "95% from",
-            "upper": "95% to",
-            "p_value": ("p-value", "p"),
-            "ratio": ratio,
-            "ratio_lower": "Ratio from",
-            "ratio_upper": "Ratio to",
-        }
-        show.table(
-            table, "Hazard coefficients", columns | ({"remark": "Remark"} if table.remark.any() else {})
-        )
+        show.result(hazard_tables.coefficients(fit))
         show.remarks(hazard_view.coefficient_notes(fit, settings))
 if tabs["Reference loan"].open:
     with tabs["Reference loan"]:

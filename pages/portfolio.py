@@ -122,9 +122,7 @@ def checks() -> None:
             placeholder="None: a model leaves out the rows where its drivers are blank",
             help="The models then keep the blank rows, and estimate an effect of being blank.",
         )
-    columns = {"unit": "Unit", "action": "What was done"}
-    table = study.quality(book, controls.settings)
-    show.table(table, "Quality", {"check": "Check", "count": ("Count", "count"), **columns})
+    show.result(study.quality_table(book, controls.settings))
 
 
 def column_roles() -> None:

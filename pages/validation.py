@@ -6,8 +6,9 @@ from mortcore.dashboard import show, validation_source, validation_tabs
 from mortcore.dashboard.controls import tabs
 from mortcore.dashboard.shell import start_page
 from mortcore.study.validation.settings import ValidationSettings
+from mortcore.study.validation.sources import uploaded_table
 
-workspace = start_page("Validation", instead=validation_source.uploaded_table)
+workspace = start_page("Validation", instead=uploaded_table)
 if predictions := validation_source.choose(workspace):
     st.markdown(f":material/target: {show.plain(predictions.sample)}. {show.plain(predictions.measure)}.")
     show.warnings(predictions.warnings)

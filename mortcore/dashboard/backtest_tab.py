@@ -7,6 +7,7 @@ from mortcore.charts import backtest as charts
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls
 from mortcore.models.backtest import FEWEST_IN_REGIME, PERIODS_A_MACRO_TERM
+from mortcore.study import hazard_tables
 from mortcore.study.backtest import BacktestSettings, BacktestView, is_quick, run_backtest, strict_obstacle
 from mortcore.study.workspace import Workspace
 
@@ -87,20 +88,7 @@ def _tables(view: BacktestView) -> None:
     show.table(view.errors, "Backtest errors")
     show.remarks(["A point is one percentage point of a period's default rate."])
     st.subheader("What each window did", anchor=False)
-    columns: dict[str, str | tuple[str, str]] = {
-        "kind": "Window",
-        "fitted_on": "Fitted on",
-        "link": "Link",
-        "rows": ("Rows", "count"),
-        "defaults": ("Defaults", "count"),
-        "coefficients": ("Coefficients", "count"),
-        "break_at": "Break",
-        "warnings": ("Warnings", "count"),
-        "decisions": "Decisions",
-    }
-    show.table(view.windows, "Backtest windows", columns)
+    show.result(hazard_tables.backtest_windows(view))
     show.remarks(view.window_notes)
     with st.expander("Rates by period"):
-        columns = {"period": "Period", "rows": ("Loans", "count"), "defaults": ("Defaults", "count")}
-        rates = {column: (column.capitalize(), "small rate") for column in view.rates.columns[2:]}
-        show.table(view.rates, "Backtest rates", columns | rates)
+        show.result(hazard_tables.backtest_rates(view))

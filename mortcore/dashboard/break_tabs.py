@@ -6,7 +6,7 @@ from mortcore import words
 from mortcore.charts import breaks as charts
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls
-from mortcore.study import breaks
+from mortcore.study import breaks, hazard_tables
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.hazard_view import model_label
 from mortcore.study.workspace import Workspace
@@ -55,18 +55,7 @@ def search(workspace: Workspace) -> None:
         show.chart(charts.likelihood_ratios(dates), "Likelihood ratio by break date")
         show.remarks([*dates.remarks, f"Model: {model_label(dates.scan.fit)}."])
         with st.expander("Every date, from the best down"):
-            show.table(
-                dates.ranking,
-                "Break dates",
-                {
-                    "date": "Date",
-                    "likelihood_ratio": ("Likelihood ratio", "tenths"),
-                    "behind": ("Behind the best", "tenths"),
-                    "loglik": ("Log-likelihood", "tenths"),
-                    "standing": "Standing",
-                    "value": "Value",
-                },
-            )
+            show.result(hazard_tables.break_dates(dates))
     show.method(_SEARCH_METHOD)
 
 
@@ -135,19 +124,5 @@ def _verdict(result: breaks.BreakTest, dates: breaks.BreakDates) -> None:
         )
         show.chart(charts.null_distribution(whole), "Likelihood ratios without a break")
     st.info(breaks.CALENDAR_SHOCK, icon=":material/info:")
-    show.table(
-        result.table,
-        "Break test",
-        {
-            "sample": "Sample",
-            "defaults": ("Defaults", "count"),
-            "statistic": ("Largest LR", "tenths"),
-            "critical_10": ("10% critical", "tenths"),
-            "critical_5": ("5% critical", "tenths"),
-            "critical_1": ("1% critical", "tenths"),
-            "p_value": ("p-value", "p"),
-            "usable": ("Usable draws", "count"),
-            "too_few": ("Set aside", "count"),
-        },
-    )
+    show.result(hazard_tables.break_test(result))
     show.remarks([*result.remarks, f"Model: {model_label(dates.scan.fit)}."])

@@ -65,6 +65,10 @@ class Controls(Generic[S]):
     def toggle(self, field: str, label: str, **options: Any) -> bool:
         return self._draw(st.toggle, field, label=label, **options)
 
+    def text(self, field: str, label: str, *, long: bool = False) -> str:
+        widget: Any = st.text_area if long else st.text_input
+        return self._draw(widget, field, label=label)
+
     def slider(self, field: str, label: str, low: float, high: float, step: float, **options: Any) -> Any:
         self._keep_within(field, low, high)
         return self._draw(st.slider, field, label=label, min_value=low, max_value=high, step=step, **options)

@@ -1,11 +1,11 @@
 """The Hazard model page's tabs for survival curves, the paper's tables and the champion."""
 
-import pandas as pd
 import streamlit as st
 
 from mortcore.charts import hazard as charts
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls, bound
+from mortcore.study import hazard_tables
 from mortcore.study.comparison import Champion, contest, has_paper_tables, paper_tables, pin_champion
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.survival import SurvivalSettings, survival_view
@@ -41,23 +41,6 @@ def survival(workspace: Workspace) -> None:
     show.download(view.curves, "Survival curves", "Download the curves")
 
 
-def _measures(table: pd.DataFrame, name: str) -> None:
-    columns: dict[str, str | tuple[str, str]] = {
-        "model": "Model",
-        "minus_loglik": ("−log L", "tenths"),
-        "n_parameters": "Parameters",
-        "mcfadden_r2": "R²",
-        "adjusted_r2": "Adjusted R²",
-        "aic": ("AIC", "tenths"),
-        "bic": ("BIC", "tenths"),
-        "mae": "MAE",
-        "mse": "MSE",
-        "rule_mae": "MAE, 0.5 rule",
-        "rule_mse": "MSE, 0.5 rule",
-    }
-    show.table(table, name, columns)
-
-
 def specifications(workspace: Workspace) -> None:
     if not has_paper_tables(workspace):
         offer = st.empty()
@@ -73,7 +56,7 @@ def specifications(workspace: Workspace) -> None:
         tables = paper_tables(workspace, report)
     show.finding(tables.finding)
     show.warnings(tables.warnings)
-    _measures(tables.measures, "Measures of fit")
+    show.result(hazard_tables.measures(tables.measures, "Measures of fit"))
     show.remarks(tables.remarks)
     for title, estimates in tables.estimates.items():
         st.subheader(show.plain(title), anchor=False)
@@ -104,7 +87,7 @@ def champion(workspace: Workspace) -> None:
         show.bullets([*result.differences, result.verdict])
     show.warnings(result.warnings)
     show.chart(charts.overlaid(result.fits, result.curves), "Champion and current baselines")
-    _measures(result.measures, "Champion and current fit")
+    show.result(hazard_tables.measures(result.measures, "Champion and current fit"))
     show.remarks(result.remarks)
     st.subheader("Estimates, with standard errors in brackets", anchor=False)
     show.table(result.coefficients, "Champion and current coefficients")

@@ -27,7 +27,7 @@ PAGES = {
     ],
     "Loss": [("lgd", "Loss given default", "trending_down")],
     "Stress": [("macro", "Macro models", "public"), ("scenarios", "Scenarios", "thunderstorm")],
-    "Review": [("validation", "Validation", "fact_check")],
+    "Review": [("validation", "Validation", "fact_check"), ("report", "Report", "description")],
 }
 _inside: ContextVar[bool] = ContextVar("inside_shell", default=False)
 

@@ -13,26 +13,10 @@ from mortcore.charts import theme
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
 from mortcore.report.export import csv_bytes
-from mortcore.study.tables import FORMATS, Columns, Table
+from mortcore.study.tables import FORMATS, VERDICT_COLOURS, Columns, Table
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 _LINK_START = re.compile(r"(?<=\w)(?=://|@)|(?<=www)(?=\.)|(?<=:)(?=[\w+-]+[:/\[])", re.IGNORECASE)
-_BADGES = {
-    "green": (
-        "Accurate",
-        "Strong",
-        "Separates",
-        "Adds value",
-        "Passed",
-        "Held",
-        "Stable",
-        "Spread",
-        "Better",
-    ),
-    "blue": ("Conservative", "One conservative"),
-    "orange": ("Acceptable", "One optimistic", "Some shift", "Concentrated"),
-    "red": ("Optimistic", "Weak", "Rejected", "Fallen", "Shifted", "Worse"),
-}
 _MOST_ROWS = 1000
 _PAGE_WIDTH, _NUMBER_WIDTH = 1000, 70  # pixels, on a laptop
 
@@ -91,13 +75,13 @@ def mendable() -> Iterator[None]:
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Callable[[float], None]]:
+def progress(label: str) -> Iterator[Callable[..., None]]:
     """A bar for long work, which reports the share done. Call it from the page's own thread."""
     slot = st.empty()
     slot.progress(0.0, label)
 
-    def report(share: float) -> None:
-        slot.progress(min(share, 1.0), label)
+    def report(share: float, doing: str = label) -> None:
+        slot.progress(min(share, 1.0), doing)
 
     try:
         yield report
@@ -153,9 +137,8 @@ def result(found: Table) -> None:
 
 def verdicts(frame: pd.DataFrame, name: str) -> None:
     """A table of sentences, which wrap, with its `verdict` column as coloured badges."""
-    colours = {verdict: colour for colour, named in _BADGES.items() for verdict in named}
     shown = frame.map(plain).assign(
-        verdict=[f":{colours.get(v, 'gray')}-badge[{plain(v)}]" for v in frame.verdict]
+        verdict=[f":{VERDICT_COLOURS.get(v, 'gray')}-badge[{plain(v)}]" for v in frame.verdict]
     )
     st.table(shown.rename(columns=str.capitalize), border="horizontal", hide_index=True, alt=name)
     download(frame, name)

@@ -1,5 +1,7 @@
 """The workspace of the browser session in hand."""
 
+from typing import Any
+
 import streamlit as st
 
 from mortcore.data.portfolio import Portfolio
@@ -7,7 +9,8 @@ from mortcore.data.simulate import simulated_portfolio
 from mortcore.study.source import BookSource
 from mortcore.study.workspace import Workspace
 
-_KEY = "workspace"
+KEY = "workspace"
+_NO_BOOK: Any = None
 
 
 @st.cache_resource(show_spinner="Simulating the example book…", max_entries=1)
@@ -16,20 +19,25 @@ def _example() -> Workspace:
 
 
 def current() -> Workspace:
-    if _KEY not in st.session_state:
+    if KEY not in st.session_state:
         open_example()
-    return st.session_state[_KEY]
+    workspace, earlier = st.session_state[KEY], st.session_state.get("shown")
+    if earlier is not None and earlier is not workspace:
+        # Streamlit keeps old widgets' callbacks, which would keep every replaced book in memory.
+        vars(earlier).update(vars(Workspace(_NO_BOOK)))
+    st.session_state["shown"] = workspace
+    return workspace
 
 
 def open_example() -> None:
     """Sessions share the simulated book and its results, but not their choices."""
     shared = _example()
-    st.session_state[_KEY] = Workspace(shared.book, shared.results, shared.bulky)
+    st.session_state[KEY] = Workspace(shared.book, shared.results, shared.bulky)
 
 
 def open_book(book: Portfolio, source: BookSource | None) -> None:
     """Replace the book, and with it every choice and result."""
-    st.session_state[_KEY] = Workspace(book, source=source)
+    st.session_state[KEY] = Workspace(book, source=source)
 
 
 def mark_simulated(simulated: bool) -> None:

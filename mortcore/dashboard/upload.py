@@ -23,12 +23,12 @@ from mortcore.study.source import (
     read_macro,
 )
 
-_KEY = "uploads"
+KEY = "uploads"
 Named = tuple[str, File]
 
 
 def current() -> Uploads:
-    return st.session_state.setdefault(_KEY, Uploads())
+    return st.session_state.setdefault(KEY, Uploads())
 
 
 def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
@@ -49,7 +49,21 @@ def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
         assembled = read_book(source, open, progress)
     uploads.replace_book(assembled, Delivery(source, found.files, source.keywords()))
     uploads.open()
-    st.session_state[_KEY] = uploads
+    st.session_state[KEY] = uploads
+
+
+def with_roles(source: BookSource) -> None:
+    """Load the session's files again with this source's roles. If they cannot be, raise and change nothing."""
+    uploads = replace(current(), corrections=source.keywords(), load_error="")
+    uploads.clear_messages()
+    uploads.open()
+    st.session_state[KEY] = uploads
+
+
+def forget() -> None:
+    """Go back to the simulated book."""
+    st.session_state[KEY] = Uploads(version=current().version + 1)
+    state.open_example()
 
 
 def panel() -> Uploads:
@@ -153,6 +167,5 @@ def _buttons(uploads: Uploads) -> None:
     if uploads.table is not None and st.button(
         "Back to the simulated book", key="upload.example", type="tertiary", icon=":material/science:"
     ):
-        st.session_state[_KEY] = Uploads(version=uploads.version + 1)
-        state.open_example()
+        forget()
         st.rerun()

@@ -4,34 +4,40 @@ from dataclasses import asdict
 
 import streamlit as st
 
-from mortcore.dashboard import attach, lgd_controls
+from mortcore.dashboard import attach, lgd_controls, show
 from mortcore.dashboard.controls import Controls
 from mortcore.study.attachments import Attachment
-from mortcore.study.lgd.data import SLOT as DEFAULTS
 from mortcore.study.lgd.performance import lgd_predictions
-from mortcore.study.validation.hazard import hazard_predictions
+from mortcore.study.saved.model import SavedModel, scores
+from mortcore.study.validation.hazard import hazard_predictions, saved_predictions
 from mortcore.study.validation.settings import SAMPLES, ValidationSettings
 from mortcore.study.validation.uploaded import SLOT, UploadedSettings, uploaded_predictions
 from mortcore.study.workspace import Workspace
 from mortcore.validation.predictions import Predictions
 
-SOURCES = {"hazard": "Hazard model", "loss": "Loss models", "upload": "Uploaded predictions"}
-
-
-def uploaded_table(workspace: Workspace) -> Attachment | None:
-    """The file behind the predictions, where they are not the book's."""
-    slot = {"upload": SLOT, "loss": DEFAULTS}.get(workspace.settings(ValidationSettings).source, "")
-    return next(iter(workspace.attachments.get(slot, ())), None)
+SOURCES = {
+    "hazard": "Hazard model",
+    "saved": "Saved model",
+    "loss": "Loss models",
+    "upload": "Uploaded predictions",
+}
 
 
 def choose(workspace: Workspace) -> Predictions | None:
     """None while there is nothing to validate, which the controls then say."""
     controls = Controls(workspace, ValidationSettings)
+    saved = workspace.settings(SavedModel).model
     row = st.container(horizontal=True, gap="small")
     with row:
-        source = controls.select("source", "Validate", SOURCES, width=190)
+        offered = {key: title for key, title in SOURCES.items() if key != "saved" or saved}
+        source = controls.select("source", "Validate", offered, width=190)
     if source == "upload":
         return _uploaded(workspace)
+    if source == "saved" and saved:
+        show.download(
+            lambda: scores(workspace.book, saved), "Scores of the saved model", "Download every row's score"
+        )
+        return saved_predictions(workspace)
     if source == "loss":
         with row:
             lgd_controls.sample_controls(workspace)

@@ -34,6 +34,10 @@ class Attachment:
         return [f"{self.name}: {note}" for note in notes]
 
     @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @cached_property
     def digest(self) -> str:
         """Of the content and any answers: another sheet of one workbook must not find its results."""
         found = hashlib.sha256(self.content)

@@ -8,6 +8,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.data.overview import QUANTILES, DriverHistory, Vintages
 from mortcore.data.portfolio import Portfolio
+from mortcore.study.tables import Columns, Table
 
 ROLE_LABELS = {
     "loan": "Loan id",
@@ -90,12 +91,18 @@ def blank_warnings(book: Portfolio, blanks: pd.DataFrame, settings: PortfolioSet
     ]
 
 
-def quality(book: Portfolio, settings: PortfolioSettings) -> pd.DataFrame:
+def quality_table(book: Portfolio, settings: PortfolioSettings) -> Table:
     """The book's quality table, with the chosen missing categories as what was done."""
     table = book.quality.copy()
     chosen = table["check"].isin([f"Blanks in '{name}'" for name in settings.missing_as_category])
     table.loc[chosen, "action"] = "Kept in the models, as a missing category"
-    return table
+    columns: Columns = {
+        "check": "Check",
+        "count": ("Count", "count"),
+        "unit": "Unit",
+        "action": "What was done",
+    }
+    return Table(table, "Quality", columns)
 
 
 def quality_finding(book: Portfolio) -> str:

@@ -23,7 +23,7 @@ _folder: Path | None = None
 @dataclass(frozen=True)
 class DataFile:
     path: str  # an upload's name, or a path relative to the data folder
-    sha256: str
+    sha256: str = ""  # empty in a study written by hand
 
 
 @dataclass(frozen=True)

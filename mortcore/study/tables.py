@@ -21,6 +21,23 @@ FORMATS: dict[str, Callable[[float], str]] = {
     "figure": lambda value: f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}",
     "p": lambda value: "< 0.001" if value < 0.001 else words.number(value),
 }
+_VERDICTS = {
+    "green": (
+        "Accurate",
+        "Strong",
+        "Separates",
+        "Adds value",
+        "Passed",
+        "Held",
+        "Stable",
+        "Spread",
+        "Better",
+    ),
+    "blue": ("Conservative", "One conservative"),
+    "orange": ("Acceptable", "One optimistic", "Some shift", "Concentrated"),
+    "red": ("Optimistic", "Weak", "Rejected", "Fallen", "Shifted", "Worse"),
+}
+VERDICT_COLOURS = {verdict: colour for colour, named in _VERDICTS.items() for verdict in named}
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,10 @@ class Memo:
     def __contains__(self, key: Hashable) -> bool:
         return key in self._results
 
+    def peek(self, key: Hashable) -> Any:
+        """The result if there is one, and otherwise None."""
+        return self._results.get(key)
+
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
         with self._lock:
             if key in self._results:
@@ -69,6 +73,11 @@ class Workspace:
     def choose(self, kind: type[S], **changes: Any) -> None:
         current: Any = self.settings(kind)
         self.choices[kind] = replace(current, **changes)
+
+    def fingerprint(self) -> Hashable:
+        """Changes whenever a choice or an uploaded file does."""
+        files = tuple((slot, files) for slot, files in self.attachments.items() if files)
+        return frozenset(self.choices.items()), files
 
     def compute(self, function: Callable[..., T], *arguments: Hashable) -> T:
         """`function(book, *arguments)`, remembered."""

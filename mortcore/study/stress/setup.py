@@ -7,7 +7,7 @@ import numpy as np
 
 from mortcore.data.defaults import LOSS
 from mortcore.data.portfolio import Portfolio
-from mortcore.errors import MortcoreError
+from mortcore.errors import ModelError, MortcoreError
 from mortcore.estimation.coding import plain_factors
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import selected_rows
@@ -63,6 +63,10 @@ def hazards(workspace: Workspace, sample: Sample = WHOLE_BOOK) -> Models:
     if settings.macro_levels:
         model = replace(model, year_dummies=False, macro_difference=0)
     default, book = hazard_fit(workspace, model, sample), workspace.book
+    if not default.converged or default.n_events <= default.n_parameters or not default.regimes[-1].events:
+        raise ModelError(
+            f"The hazard cannot support a projection. {default.warnings[0]} Simplify it on the Hazard model page."
+        )
     if (
         not settings.prepayment
         or np.count_nonzero(book.prepaid & selected_rows(book, sample)) < FEWEST_PREPAYMENTS

@@ -15,11 +15,12 @@ from mortcore.estimation.coding import Column, column_values, plain_factors
 from mortcore.models.hazard.predict import predict_rows
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import macro_values, selected_rows
-from mortcore.models.hazard.spec import Sample
+from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.stress import cohorts
 from mortcore.study.comparison import Champion
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.hazard_view import model_label
+from mortcore.study.saved.model import SavedModel
 from mortcore.study.validation.settings import ValidationSettings
 from mortcore.study.workspace import Workspace
 from mortcore.validation.predictions import Predictions
@@ -49,6 +50,32 @@ def hazard_predictions(workspace: Workspace, settings: ValidationSettings | None
 
     key = ("predictions", *fits.items(), judge_on, settings.horizon, settings.realised_economy)
     return workspace.bulky.get(key, build)
+
+
+def saved_predictions(workspace: Workspace) -> Predictions:
+    """An opened study's hazard, with no refit, on the periods that it has not seen; if there are none, on all."""
+    book, model = workspace.book, workspace.settings(SavedModel).model
+    if model is None:
+        raise ModelError("There is no saved model. Open a study on the Report page.")
+    model.check_units(book)
+    calendar, origin = (
+        model.baseline.calendar,
+        f"the model saved from {model.fitted_on}{' (simulated)' * model.simulated}",
+    )
+    sample, name = (
+        WHOLE_BOOK,
+        f"Saved model: every row of {book.name}, which may include those behind {origin}",
+    )
+    if book.last_period > model.last_period:
+        sample = Sample(first=model.last_period + 1)
+        name = (
+            f"Saved model: {book.name} from {calendar.phrase(model.last_period + 1)}, "
+            f"scored by {origin} with no refit"
+        )
+    fitted_on, settings = Sample(last=model.last_period), ValidationSettings()
+    return workspace.private.get(
+        model, lambda: _predictions(book, {"Model": model.fit()}, fitted_on, sample, name, settings)
+    )
 
 
 def _predictions(

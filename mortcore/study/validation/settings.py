@@ -14,7 +14,7 @@ SAMPLES = {"in": "In sample", "held out": "Held-out loans", "later": "Later peri
 class ValidationSettings:
     """Which predictions to judge."""
 
-    source: Literal["hazard", "loss", "upload"] = "hazard"
+    source: Literal["hazard", "saved", "loss", "upload"] = "hazard"
     sample: Literal["in", "held out", "later"] = "in"
     held_out: float = 0.3
     seed: int = 1

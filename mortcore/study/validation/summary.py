@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.study.tables import Table
 from mortcore.study.validation import assessment
 from mortcore.study.validation.settings import AssessmentSettings
 from mortcore.validation.calibration import ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED, hosmer_lemeshow
@@ -24,6 +25,9 @@ class Summary:
     finding: str
     figures: list[tuple[str, str]]
     table: pd.DataFrame  # test, figure, verdict, meaning
+
+    def shown(self) -> Table:
+        return Table(self.table, "Validation summary", {column: column.capitalize() for column in self.table})
 
 
 def interval(value: float, bounds: tuple[float, float]) -> str:

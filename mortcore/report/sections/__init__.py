@@ -1,0 +1,1 @@
+"""What each section of the review pack holds. Every figure comes from the functions that the pages call."""

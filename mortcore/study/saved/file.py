@@ -1,0 +1,202 @@
+"""The study file: one readable TOML text with a format version. It holds no loan data and no code."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from importlib.metadata import version
+from typing import Any
+
+import tomli_w
+
+from mortcore import words
+from mortcore.errors import MortcoreError, StudyError
+from mortcore.study import loans
+from mortcore.study.attachments import Attachment
+from mortcore.study.backtest import BacktestSettings
+from mortcore.study.breaks import BreakTestSettings
+from mortcore.study.comparison import Champion
+from mortcore.study.drivers.settings import DriverSettings
+from mortcore.study.hazard import HazardSettings, hazard_fit
+from mortcore.study.hazard_view import ReferenceLoan
+from mortcore.study.household import HouseholdSettings
+from mortcore.study.lgd import data as lgd
+from mortcore.study.lgd.performance import LgdView
+from mortcore.study.lifetime.settings import LifetimeSettings
+from mortcore.study.macro import setup as macro
+from mortcore.study.portfolio import PortfolioSettings
+from mortcore.study.report import ReportSettings
+from mortcore.study.saved.model import SavedHazard, SavedModel
+from mortcore.study.saved.plain import from_plain, to_plain
+from mortcore.study.source import BookSource, Reading
+from mortcore.study.stress import scenarios
+from mortcore.study.stress.setup import StressSettings
+from mortcore.study.survival import SurvivalSettings
+from mortcore.study.validation import uploaded as predictions
+from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
+from mortcore.study.workspace import Workspace
+
+FORMAT = 1
+MOST_BYTES = 5_000_000
+# Each table of the file with its settings, in the order in which they are restored.
+TABLES: dict[str, Any] = {
+    "report": ReportSettings,
+    "portfolio": PortfolioSettings,
+    "hazard": HazardSettings,
+    "champion": Champion,
+    "reference_loan": ReferenceLoan,
+    "survival": SurvivalSettings,
+    "break_test": BreakTestSettings,
+    "backtest": BacktestSettings,
+    "loan_table": loans.LoanTableSettings,
+    "drivers": DriverSettings,
+    "household": HouseholdSettings,
+    "lifetime": LifetimeSettings,
+    "lgd": lgd.LgdSettings,
+    "lgd_view": LgdView,
+    "macro": macro.MacroSettings,
+    "scenarios": scenarios.ScenarioSettings,
+    "stress": StressSettings,
+    "validation": ValidationSettings,
+    "assessment": AssessmentSettings,
+    "predictions": predictions.UploadedSettings,
+}
+# Settings whose starting values depend on an uploaded table, and not on the book alone.
+_CURRENT: dict[Any, Callable[[Workspace], Any]] = {
+    loans.LoanTableSettings: loans.table_settings,
+    DriverSettings: lambda workspace: loans.settings_for(workspace, DriverSettings),
+    LifetimeSettings: lambda workspace: loans.settings_for(workspace, LifetimeSettings),
+    lgd.LgdSettings: lgd.lgd_settings,
+}
+_USES = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, predictions.SLOT)
+_UNSET = "none"  # the key that lists a table's settings that are None, as TOML has no null
+
+
+@dataclass(frozen=True)
+class AttachedFile:
+    use: str
+    path: str
+    sha256: str = ""
+    reading: Reading = field(default_factory=Reading)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    book: BookSource | None  # None for the simulated book
+    files: tuple[AttachedFile, ...]
+    choices: dict[
+        Any, dict[str, Any]
+    ]  # by class of settings; a setting that is absent takes its starting value
+    model: SavedHazard | None = None
+
+
+def _current(workspace: Workspace, kind: Any) -> Any:
+    return _CURRENT.get(kind, lambda own: own.settings(kind))(workspace)
+
+
+def _saved_fields(kind: Any) -> list[str]:
+    """`file` follows from the study's files, and one loan's id is loan data."""
+    left_out = {"file", *(["loan"] if kind in (SurvivalSettings, LifetimeSettings) else [])}
+    return [own.name for own in fields(kind) if own.name not in left_out]
+
+
+def study_of(workspace: Workspace, keep_saved_model: bool = False) -> Study:
+    """A page whose table cannot be read, or a hazard that cannot be fitted, is left out."""
+    choices, model = {}, workspace.settings(SavedModel).model if keep_saved_model else None
+    for kind in TABLES.values():
+        with suppress(MortcoreError):
+            settings = _current(workspace, kind)
+            choices[kind] = {name: getattr(settings, name) for name in _saved_fields(kind)}
+    with suppress(MortcoreError):
+        model = model or SavedHazard.of(hazard_fit(workspace), workspace.book)
+    files = [
+        AttachedFile(use, f.name, f.sha256, f.reading)
+        for use, own in workspace.attachments.items()
+        for f in own
+    ]
+    return Study(workspace.source, tuple(files), choices, model)
+
+
+def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Attachment]) -> None:
+    """Give a new workspace the study's files and choices."""
+    for file, attachment in files.items():
+        workspace.attachments[file.use] = (*workspace.attachments.get(file.use, ()), attachment)
+    for kind in TABLES.values():
+        if given := study.choices.get(kind):
+            workspace.choices[kind] = replace(_current(workspace, kind), **given)
+    workspace.choose(SavedModel, model=study.model)
+
+
+def to_toml(study: Study) -> str:
+    document: dict[str, Any] = {"format": FORMAT, "saved_with": f"mortcore {version('mortcore')}"}
+    document["book"] = {"simulated": True} if study.book is None else to_plain(study.book)
+    document |= {"files": to_plain(study.files)} if study.files else {}
+    for name, kind in TABLES.items():
+        if kind in study.choices:
+            unset = [key for key, value in study.choices[kind].items() if value is None]
+            document[name] = to_plain(study.choices[kind]) | ({_UNSET: unset} if unset else {})
+    document |= {"model": to_plain(study.model)} if study.model else {}
+    return tomli_w.dumps(document, multiline_strings=True, indent=2)
+
+
+def from_toml(content: bytes, name: str) -> Study:
+    """Reads nothing but `content`: the files that a study names are its caller's to find."""
+    try:
+        if len(content) > MOST_BYTES:
+            raise StudyError(f"It is over {MOST_BYTES / 1e6:g} MB, which no study is.")
+        return _study(tomllib.loads(content.decode("utf-8-sig")))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise StudyError(f"'{name}' is not a study: it is not valid TOML ({error}). Save it again.") from None
+    except MortcoreError as error:
+        raise StudyError(f"Cannot open the study '{name}'. {error}") from None
+
+
+def _study(document: dict[str, Any]) -> Study:
+    stated = document.get("format")
+    if type(stated) is not int or stated < 1:
+        raise StudyError(f"It has no format version. A study begins with: format = {FORMAT}")
+    if stated > FORMAT:
+        raise StudyError(
+            f"Its format version is {stated}, and this mortcore reads up to {FORMAT}. Upgrade mortcore."
+        )
+    known = ["format", "saved_with", "book", "files", "model", *TABLES]
+    for key in document.keys() - set(known):
+        raise StudyError(f"It has an unknown key, '{key}'. {words.suggestion(key, known)}")
+    if "book" not in document:
+        raise StudyError("It has no [book]. Give its files there, or simulated = true.")
+    listed = document.get("files", [])
+    files = tuple(
+        from_plain(AttachedFile, file, "files") for file in (listed if isinstance(listed, list) else [listed])
+    )
+    for file in files:
+        if file.use not in _USES:
+            raise StudyError(
+                f"'{file.path}' has an unknown use, '{file.use}'. {words.suggestion(file.use, _USES)}"
+            )
+    book = (
+        None if document["book"] == {"simulated": True} else from_plain(BookSource, document["book"], "book")
+    )
+    if book and not book.files:
+        raise StudyError("[book] names no file. Give its files, or simulated = true.")
+    model = from_plain(SavedHazard, document["model"], "model") if "model" in document else None
+    if model:
+        model.fit()
+    return Study(
+        book,
+        files,
+        {kind: _choices(kind, document[n], n) for n, kind in TABLES.items() if n in document},
+        model,
+    )
+
+
+def _choices(kind: Any, table: Any, name: str) -> dict[str, Any]:
+    unset = table.get(_UNSET, []) if isinstance(table, dict) else None
+    if not isinstance(unset, list) or not all(isinstance(key, str) for key in unset):
+        raise StudyError(f"'{name}' must be a table of settings, whose '{_UNSET}' lists names. Correct it.")
+    given = {key: value for key, value in table.items() if key != _UNSET} | dict.fromkeys(unset)
+    for key in given.keys() - set(_saved_fields(kind)):
+        raise StudyError(
+            f"[{name}] has an unknown key, '{key}'. {words.suggestion(key, _saved_fields(kind))}"
+        )
+    checked = from_plain(kind, given, name)
+    return {key: getattr(checked, key) for key in given}

@@ -1,0 +1,99 @@
+"""Report: the review pack, and saving and reopening the study."""
+
+import re
+from functools import partial
+
+import streamlit as st
+
+from mortcore import words
+from mortcore.dashboard import reopen, show
+from mortcore.dashboard.controls import Controls, bound
+from mortcore.dashboard.shell import start_page
+from mortcore.report.pack import build_pack, pack_files
+from mortcore.study.report import SECTIONS, SLOW, ReportSettings
+from mortcore.study.saved.file import study_of, to_toml
+from mortcore.study.saved.model import SavedModel
+from mortcore.study.workspace import Memo
+
+workspace = start_page("Report")
+controls = Controls(workspace, ReportSettings)
+left, right = st.columns([3, 2], gap="large")
+
+
+def pick(section: str, chosen: bool) -> None:
+    sections = {*controls.settings.sections, section} - ({section} if not chosen else set())
+    controls.set(sections=tuple(key for key in SECTIONS if key in sections))
+
+
+with left:
+    st.subheader("Review pack", anchor=False)
+    with st.container(horizontal=True):
+        controls.text("title", "Title")
+        controls.text("reviewer", "Reviewer or committee")
+    controls.text("notes", "Notes and decisions", long=True)
+    slots = st.columns(2)
+    for place, (key, title) in enumerate(SECTIONS.items()):
+        with slots[2 * place // len(SECTIONS)]:
+            tip = "It refits the hazard many times, so it takes longer." if key in SLOW else None
+            chosen = key in controls.settings.sections
+            bound(
+                st.checkbox,
+                f"section.{key}",
+                chosen,
+                partial(pick, key),
+                label=title,
+                help=tip,
+            )
+    build = st.button(
+        "Build the pack",
+        type="primary",
+        icon=":material/description:",
+        disabled=not controls.settings.sections,
+    )
+    stem = re.sub(r"\W+", "-", controls.settings.title.lower()).strip("-")[:60] or "review"
+    # Keyed by every choice, so that a pack made before a change is never offered after it.
+    packs = workspace.private.get("packs", lambda: Memo(1))
+    if build and workspace.fingerprint() not in packs:
+        with show.mendable(), show.progress("Building the pack…") as report:
+            pack = build_pack(workspace, report)
+            report(1.0, "Writing the files…")
+            files = pack_files(pack)
+            packs.get(workspace.fingerprint(), lambda: (pack, files))
+    built = packs.peek(workspace.fingerprint())
+    if built:
+        with st.container(horizontal=True):
+            for kind, label in (
+                ("html", "Review pack (HTML)"),
+                ("xlsx", "Tables (Excel)"),
+                ("json", "Key figures (JSON)"),
+            ):
+                st.download_button(
+                    label, built[1][kind], f"{stem}.{kind}", on_click="ignore", icon=":material/download:"
+                )
+        st.caption("The HTML file opens offline. Print it from the browser for a PDF.")
+    else:
+        st.caption(
+            f"{words.count(len(controls.settings.sections), 'section')}, each with the choices made on its page."
+        )
+
+with right:
+    st.subheader("Study", anchor=False)
+    st.write(
+        "One small file with every choice, the fitted hazard and the digests of the data. It holds no loan data."
+    )
+    saved = workspace.settings(SavedModel).model
+    keep = bool(saved) and st.toggle(
+        "Keep the opened study's hazard", help="Otherwise the one fitted now takes its place."
+    )
+    st.download_button(
+        "Save the study",
+        lambda: to_toml(study_of(workspace, keep)),
+        f"{stem}.toml",
+        on_click="ignore",
+        icon=":material/save:",
+    )
+    reopen.panel(workspace)
+
+if built:
+    st.subheader("Findings", anchor=False)
+    show.result(next(built[0].tables())[1])
