@@ -138,6 +138,7 @@ def workouts(table: pd.DataFrame, roles: WorkoutRoles, name: str) -> Workouts:
         raise DataError(
             f"No default of {name} has a known, resolved loss in '{roles.loss}'. Check the columns."
         )
+    check_loss_rates(frame[LOSS], roles.loss, name)
 
     cure_rule = (
         f"Marked in '{roles.cured}'"
@@ -160,6 +161,15 @@ def workouts(table: pd.DataFrame, roles: WorkoutRoles, name: str) -> Workouts:
     ]  # fmt: skip
     quality = pd.DataFrame(checks, columns=["check", "count", "action"])
     return Workouts(name, frame, quality[(quality["count"] > 0) | (quality.index < 2)])
+
+
+def check_loss_rates(losses: pd.Series, column: str, name: str) -> None:
+    """Some losses pass 100%, but where most pass 200% the column is money or in another unit."""
+    if (typical := losses[losses > 0].median()) > 2:
+        raise DataError(
+            f"'{column}' of {name} is not a loss rate: its typical loss would be {words.percent(typical, 0)}. "
+            "If it is money, divide it by the exposure; otherwise correct its unit, or choose another column."
+        )
 
 
 def _years(column: pd.Series) -> np.ndarray:

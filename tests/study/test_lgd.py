@@ -5,6 +5,7 @@ import pytest
 from mortcore.data.defaults import CURED, LOAN, LOSS, YEAR, WorkoutRoles, book_defaults, workouts
 from mortcore.data.simulate import simulated_portfolio
 from mortcore.data.simulate.workouts import WORKOUT_TRUTH
+from mortcore.errors import DataError
 from mortcore.models.lgd import LgdSpec, fit_lgd
 from mortcore.study.attachments import Attachment
 from mortcore.study.lgd import data, performance
@@ -96,3 +97,11 @@ def test_real_defaults(dcr, shared):
     frame = data.defaults(workspace).frame
     assert (frame[CURED] == 1 - frame.event).all()
     assert not {LOAN, YEAR} & set(frame)
+
+
+def test_a_loss_in_money_is_not_taken_for_a_rate():
+    table = pd.DataFrame({"loss": [0.0, 0.0, 0.0, 41_000.0, 18_500.0]})
+    with pytest.raises(DataError, match=r"'loss' of f\.csv is not a loss rate"):
+        workouts(table, WorkoutRoles.guess(table), "f.csv")
+    rates = pd.DataFrame({"loss": [0.0, 41.0, 18.5, 260.0]})
+    assert workouts(rates, WorkoutRoles.guess(rates), "f.csv").frame[LOSS].max() == 2.6
