@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import mortcore as mc
+from mortcore.errors import DataError
 from mortcore.models.hazard.spec import WHOLE_BOOK
 from mortcore.stress import cohorts
+from mortcore.study.attachments import Attachment
 from mortcore.study.comparison import Champion
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.validation.hazard import hazard_predictions
@@ -90,3 +92,21 @@ def test_uploaded_predictions_are_guessed_and_do_not_depend_on_row_order(event):
     pd.testing.assert_frame_equal(one, other)
     assert "Not tested" not in set(one.verdict)
     assert one.verdict[one.test.str.startswith("Overall")].item() == "Accurate"
+
+
+def test_small_pds_with_percent_signs_are_percentages():
+    table = Attachment("p.csv", b"default,pd\n0,0.20%\n1,0.90%\n0,0.40%\n").table
+    found = read_predictions(table, "p.csv", UploadedSettings.guess(table))
+    assert found.score == pytest.approx([0.002, 0.009, 0.004])
+
+
+def test_realised_losses_in_another_unit_than_the_predictions_do_not_pass_unsaid():
+    def read(predicted, realised):
+        rates = np.array([0.1, 0.3, 0.5])
+        table = pd.DataFrame({"predicted_lgd": predicted * rates, "realised_lgd": realised * rates})
+        return read_predictions(table, "p.csv", UploadedSettings.guess(table))
+
+    assert read(1, 1).warnings == read(100, 100).warnings == ()
+    assert "same unit" in read(100, 1).warnings[0]
+    with pytest.raises(DataError, match="not a loss rate"):
+        read(1, 100)

@@ -12,6 +12,7 @@ from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.data import columns as column_types
 from mortcore.data.calendar import Calendar
+from mortcore.data.defaults import check_loss_rates
 from mortcore.data.periods import try_times
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import DataError
@@ -64,6 +65,7 @@ class UploadedSettings:
             None,
         )
         top = float(table[predictions[0]].max()) if predictions else 0.0
+        signed = column_types.had_percent_signs(table, next(iter(predictions), None))
         return cls(
             event="loss"
             if outcome in amounts
@@ -73,7 +75,7 @@ class UploadedSettings:
             outcome=outcome,
             prediction=next(iter(predictions), None),
             rival=next(iter(predictions[1:]), None),
-            scale="score" if top > 200 else "percent" if top > 2 else "fraction",
+            scale="percent" if signed or 2 < top <= 200 else "score" if top > 200 else "fraction",
             exposure=next(iter(named(r"\b(ead|exposure|balance|upb)\b", amounts)), None),
             time=next(iter(named(r"\b(year|date|period|month|quarter|cohort|time)\b", list(table))), None),
         )
@@ -113,6 +115,14 @@ def read_predictions(table: pd.DataFrame, name: str, settings: UploadedSettings)
         raise DataError(
             f"No row of '{name}' has both '{settings.outcome}' and '{settings.prediction}'. Check them."
         )
+    warnings = []
+    if settings.event == "loss":
+        check_loss_rates(pd.Series(outcome[known]), settings.outcome, f"'{name}'")
+        if settings.scale == "percent" and 0 < outcome[known].max() <= 0.02:
+            warnings.append(
+                f"'{settings.outcome}' is read in percent, like the prediction, so no loss is above 2%. "
+                "If it holds fractions, these figures are wrong: give both columns the same unit."
+            )
     units = {"fraction": "as a fraction", "percent": "in percent", "score": "as a score, higher being safer"}
     remarks = [f"'{settings.prediction}' is read {units[settings.scale]}, against '{settings.outcome}'."]
     if not known.all():
@@ -131,6 +141,7 @@ def read_predictions(table: pd.DataFrame, name: str, settings: UploadedSettings)
         drivers=tuple(
             c for c in others if c != settings.time and not re.search(r"\bid\b", column_types.spaced(c))
         ),
+        warnings=tuple(warnings),
         remarks=tuple(remarks),
     )
 
