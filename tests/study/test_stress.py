@@ -11,6 +11,7 @@ from mortcore.study.hazard import HazardSettings
 from mortcore.study.stress import notes, questions
 from mortcore.study.stress.provisions import provisions
 from mortcore.study.stress.results import stress
+from mortcore.study.stress.scenarios import ScenarioSettings
 from mortcore.study.stress.setup import StressSettings, setup
 from mortcore.study.workspace import Workspace
 from tests.books import load, panel
@@ -101,3 +102,10 @@ def test_each_warning_is_raised_only_when_it_holds(small_book):
     models = found.projector.models
     flipped = replace(models, default=replace(models.default, estimate=-models.default.estimate))
     assert "Perverse sign" in said({}, replace(found, projector=type(found.projector)(small_book, flipped)))
+
+
+def test_a_stated_lgd_that_is_a_whole_number_prices_stage_three():
+    own = Workspace(load(panel()))
+    own.choose(StressSettings, lgd_source="stated", stated_lgd=1)
+    third = provisions(stress(own), own.settings(StressSettings)).by_stage.frame.loc["Stage 3"]
+    assert third.allowance == third.exposure > 0

@@ -127,9 +127,9 @@ def _stage_three(found: Stress, rule: StagingRule) -> tuple[pd.DataFrame, list[s
     loss = exposure * (
         np.maximum(lgd.predict(frame).lgd.to_numpy(), 0)
         if isinstance(lgd, LgdModel) and len(rows)
-        else lgd
-        if isinstance(lgd, float)
         else 0.0
+        if isinstance(lgd, LgdModel)
+        else lgd
     )
     table = pd.DataFrame(
         {"loan": np.asarray(book.loan_ids[book.loan[rows]]), "stage": 3, "exposure": exposure}, index=rows
