@@ -109,3 +109,10 @@ def test_a_stated_lgd_that_is_a_whole_number_prices_stage_three():
     own.choose(StressSettings, lgd_source="stated", stated_lgd=1)
     third = provisions(stress(own), own.settings(StressSettings)).by_stage.frame.loc["Stage 3"]
     assert third.allowance == third.exposure > 0
+
+
+def test_the_same_paths_from_another_source_bring_their_own_warnings():
+    own = Workspace(load(panel()))
+    assert not any("No scenario is loaded" in said for said in stress(own).warnings)
+    own.choose(ScenarioSettings, source="files")
+    assert any("No scenario is loaded" in said for said in stress(own).warnings)

@@ -148,4 +148,9 @@ def stress(workspace: Workspace) -> Stress:
 
     # One at a time: it holds figures for every loan, and each move of a slider makes another.
     key = (projector, found.no_lgd_model, scenarios.key, tuple(scenarios.weights.items()), horizon)
-    return workspace.private.get("stress", lambda: Memo(1)).get(key, project)
+    said = (
+        scenarios.assumptions,
+        scenarios.warnings,
+        scenarios.end,
+    )  # the same paths can come about two ways
+    return workspace.private.get("stress", lambda: Memo(1)).get((key, said), project)
