@@ -25,6 +25,7 @@ class LiveLoans:
     balance: Floats | None
     past: dict[str, list[Column]]  # for each column, its values 0, 1, 2, … periods before the end
     filled: Flags  # whether a value that the loan lacked was taken from its nearest period
+    no_rate: Flags  # whether the book has rates, and this loan's is blank throughout or negative
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,8 +60,11 @@ def live_loans(book: Portfolio, terms: Iterable[Term], rows: Integers | None = N
         filled |= borrowed
 
     def latest(column: str) -> Floats:
-        return np.asarray(_history(book, rows, column, 1, fill=True)[0][0], dtype=np.float64)
+        (values,), borrowed = _history(book, rows, column, 1, fill=True)
+        filled[borrowed] = True
+        return np.asarray(values, dtype=np.float64)
 
+    rate = latest(roles.rate) if roles.rate else np.zeros(len(rows))
     remaining = np.full(len(rows), np.inf) if book.maturity is None else book.maturity[rows] - end
     unit = book.calendar.per_year * (100 if roles.rate_unit == "percent" else 1)
     return LiveLoans(
@@ -68,10 +72,11 @@ def live_loans(book: Portfolio, terms: Iterable[Term], rows: Integers | None = N
         rows=rows,
         duration=book.duration[rows],
         remaining=np.where(remaining > 0, remaining, np.inf),
-        rate=np.maximum(np.nan_to_num(latest(roles.rate)), 0) / unit if roles.rate else np.zeros(len(rows)),
+        rate=np.maximum(np.nan_to_num(rate), 0) / unit,
         balance=latest(roles.balance) if roles.balance else None,
         past=past,
         filled=filled,
+        no_rate=~(rate >= 0),
     )
 
 

@@ -96,6 +96,7 @@ class Projector:
         self.end, self.rows = live.end, live.rows[order]
         self.n_unscored, self.n_filled = len(live) - len(order), int(live.filled[order].sum())
         self.n_open = int(np.isinf(live.remaining[order]).sum())
+        self.n_no_rate = int(live.no_rate[order].sum())
         self._fitted = self._loan_parts([part.fit.estimate for part in self.parts])
 
     @property

@@ -116,3 +116,17 @@ def test_the_same_paths_from_another_source_bring_their_own_warnings():
     assert not any("No scenario is loaded" in said for said in stress(own).warnings)
     own.choose(ScenarioSettings, source="files")
     assert any("No scenario is loaded" in said for said in stress(own).warnings)
+
+
+def test_live_loans_with_a_blank_rate_or_balance_are_counted():
+    frame = panel().assign(owed=100.0, coupon=4.0)
+    live = frame.query("time == 24 and bad == 0 and start < 20").loan.to_numpy()
+    frame.loc[frame.loan.isin(live[:2]), "coupon"] = np.nan
+    frame.loc[frame.loan.isin(live[2:5]) & (frame.time == 24), "owed"] = np.nan
+    frame.loc[frame.loan.isin(live[5:9]), "owed"] = np.nan
+    own = Workspace(load(frame, balance="owed", rate="coupon"))
+    own.choose(HazardSettings, drivers=("x",), behavioural_lag=0)
+    found = stress(own)
+    assert (found.projector.n_no_rate, found.projector.n_filled, found.projector.n_unscored) == (2, 3, 4)
+    assert any(said.startswith("2 of the live loans have a blank") for said in found.assumptions)
+    assert any("leave out 4 of the" in said for said in found.warnings)

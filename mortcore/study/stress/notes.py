@@ -77,6 +77,7 @@ def assumptions(
             "without amortising"
         ): projector.n_open,
         "lack a recent value of a driver, which is taken from their nearest period": projector.n_filled,
+        "have a blank or negative interest rate, which is taken as 0": projector.n_no_rate,
         "cannot be scored, for a blank or a category not fitted, and are left out": projector.n_unscored,
     }
     yield from (f"{loans:,} of the live loans {what}." for what, loans in counted.items() if loans)
@@ -93,6 +94,11 @@ def warnings(book: Portfolio, setup: Setup, paths: Mapping[str, pd.DataFrame], h
         said.append(
             "Year dummies absorb much of the economy's past effect, so the stress may be understated. "
             "Under Assumptions, refit without them to compare."
+        )
+    if projector.n_unscored:
+        said.append(
+            f"The losses and the allowance leave out {projector.n_unscored:,} of the {len(book.live_rows):,} live "
+            "loans, which have a blank balance or driver, or a category that was not fitted."
         )
     if wrong := _perverse(book, models.default):
         said.append(f"Perverse sign: in this model a worse {words.listing(wrong)} lowers defaults.")
