@@ -72,6 +72,11 @@ def book_defaults(book: Portfolio) -> pd.DataFrame:
     guessed = WorkoutRoles.guess(first, loss=roles.loss)
     outcomes = [name for name in (guessed.loss, guessed.cured) if name]
     table = pd.concat([first, later], ignore_index=True)
+    if guessed.loss and not guessed.cured and book.frame[guessed.loss][~book.default].eq(0).any():
+        # Performing rows have zeros too, so in a loan that does lose, a zero stands for a blank and is no cure.
+        loss = table[guessed.loss]
+        loses = loss.fillna(0).ne(0).groupby(table[roles.loan], observed=True).transform("any")
+        table[guessed.loss] = loss.mask(loss.eq(0) & loses)
     by_loan = table.groupby(roles.loan, observed=True)
     if outcomes and (by_loan[outcomes[0]].nunique() > 1).any():
         table = table[table[outcomes].notna().any(axis=1) | (table.index < len(first))]

@@ -105,3 +105,14 @@ def test_a_loss_in_money_is_not_taken_for_a_rate():
         workouts(table, WorkoutRoles.guess(table), "f.csv")
     rates = pd.DataFrame({"loss": [0.0, 41.0, 18.5, 260.0]})
     assert workouts(rates, WorkoutRoles.guess(rates), "f.csv").frame[LOSS].max() == 2.6
+
+
+@pytest.mark.parametrize("booked_after", [0, 5])
+def test_zeros_that_pad_a_loss_column_are_not_cures(booked_after):
+    frame = panel()
+    bad = frame[frame.bad == 1]
+    lost = np.where(bad.loan % 4 == 0, 0.0, 0.4)
+    workout = [bad.assign(time=bad.time + k, lgd=lost * (k == booked_after)) for k in range(6)]
+    book = load(pd.concat([frame[frame.bad == 0].assign(lgd=0.0), *workout]), macro=[])
+    found = data.defaults(Workspace(book)).frame
+    assert found[LOSS].tolist() == lost.tolist()
