@@ -148,9 +148,5 @@ def stress(workspace: Workspace) -> Stress:
 
     # One at a time: it holds figures for every loan, and each move of a slider makes another.
     key = (projector, found.no_lgd_model, scenarios.key, tuple(scenarios.weights.items()), horizon)
-    said = (
-        scenarios.assumptions,
-        scenarios.warnings,
-        scenarios.end,
-    )  # the same paths can come about two ways
+    said = scenarios.assumptions, scenarios.warnings, scenarios.end  # equal paths can differ in these
     return workspace.private.get("stress", lambda: Memo(1)).get((key, said), project)
