@@ -100,7 +100,7 @@ class Term:
         span = self.span if self.span > 1 else ""
         prefix = {"difference": f"Δ{span} ", "growth": f"%Δ{span} ", "log": "log "}.get(self.transform, "")
         text = f"{prefix}{self.column}"
-        if self.threshold is not None and level is None:
+        if self.threshold is not None:
             text = f"{text} {'≥' if self.side == 'above' else '≤'} {level_label(self.threshold)}"
             text = f"[{text}]" if self.indicator else text
         if level is not None:

@@ -8,6 +8,7 @@ from mortcore.stress import credit_loss
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.what_if import Explorer
 from mortcore.study.hazard import HazardSettings
+from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.stress import notes, questions
 from mortcore.study.stress.provisions import provisions
 from mortcore.study.stress.results import stress
@@ -130,3 +131,18 @@ def test_live_loans_with_a_blank_rate_or_balance_are_counted():
     assert (found.projector.n_no_rate, found.projector.n_filled, found.projector.n_unscored) == (2, 3, 4)
     assert any(said.startswith("2 of the live loans have a blank") for said in found.assumptions)
     assert any("leave out 4 of the" in said for said in found.warnings)
+
+
+def test_blank_ltvs_as_a_category_fit_beside_the_ltv_threshold_and_are_projected():
+    frame = panel().eval("ltv = 100 + 20 * x")
+    frame.loc[frame.loan % 7 == 0, "ltv"] = np.nan
+    own = Workspace(load(frame, ltv="ltv"))
+    own.choose(HazardSettings, drivers=("ltv",), break_mode="none")
+    own.choose(PortfolioSettings, missing_as_category=("ltv",))
+    projector = stress(own).projector
+    fit = projector.models.default
+    assert [name for name, twin in zip(fit.names, fit.collinear, strict=True) if twin] == [
+        "ltv ≥ 120: missing (lag 1)"
+    ]
+    assert np.isnan(projector.ltv).any()
+    assert projector.n_unscored == 0
