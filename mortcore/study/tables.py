@@ -90,6 +90,8 @@ class Table:
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:
     """A named index as ordinary columns, and periods as their labels."""
+    # A user's column may be called as our index is.
+    frame = frame.rename(columns={name: f"{name} " for name in frame.index.names if name is not None})
     frame = frame.reset_index(drop=all(name is None for name in frame.index.names))
     for column, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.PeriodDtype):

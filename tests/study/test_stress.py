@@ -146,3 +146,10 @@ def test_blank_ltvs_as_a_category_fit_beside_the_ltv_threshold_and_are_projected
     ]
     assert np.isnan(projector.ltv).any()
     assert projector.n_unscored == 0
+
+
+def test_a_macro_series_may_be_called_period():
+    book = load(panel().rename(columns={"macro": "period"}), macro=["period"])
+    shown = stress(Workspace(book)).scenarios.table(book).shown()
+    assert list(shown) == ["scenario", "period", "period "]
+    assert shown["period "].iloc[0] == book.macro["period"].iloc[-1]
