@@ -153,3 +153,14 @@ def test_a_macro_series_may_be_called_period():
     shown = stress(Workspace(book)).scenarios.table(book).shown()
     assert list(shown) == ["scenario", "period", "period "]
     assert shown["period "].iloc[0] == book.macro["period"].iloc[-1]
+
+
+def test_arrears_at_default_do_not_wipe_out_the_live_loans_lgd():
+    frame, rng = panel(), np.random.default_rng(0)
+    late = np.where(frame.bad, rng.uniform(90, 150, len(frame)), rng.choice([0, 0, 0, 30], len(frame)))
+    loss = np.where(frame.bad, (late - 60) / 200 + rng.normal(0, 0.05, len(frame)), np.nan)
+    book = load(frame.assign(late=late, lgd=loss), behavioural=["x", "late"])
+    found = stress(Workspace(book))
+    flows = found.projections["Baseline"].flows.sum()
+    assert flows.loss / flows.defaulted_exposure == pytest.approx(np.nanmean(loss), abs=0.03)
+    assert any("refitted here without 'late':" in said for said in found.warnings)

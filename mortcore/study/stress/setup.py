@@ -4,15 +4,18 @@ from dataclasses import dataclass, fields, replace
 from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 
+from mortcore import words
 from mortcore.data.defaults import LOSS
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError, MortcoreError
 from mortcore.estimation.coding import plain_factors
+from mortcore.models.hazard.curves import typical_value
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import selected_rows
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
-from mortcore.models.lgd import LgdModel, fit_lgd
+from mortcore.models.lgd import LgdModel, LgdSpec, fit_lgd
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Assumptions, Models
 from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.pieces import terms_of
@@ -51,7 +54,9 @@ class StressSettings(StagingRule, Assumptions):
 class Setup:
     projector: Projector
     series: tuple[str, ...]  # the macro series that the models read
-    no_lgd_model: str | None  # why the stated LGD stands in for the model that was asked for
+    no_lgd_model: (
+        str | None
+    )  # why a stated LGD, or a smaller model, stands in for the model that was asked for
 
 
 def hazards(workspace: Workspace, sample: Sample = WHOLE_BOOK) -> Models:
@@ -77,6 +82,25 @@ def hazards(workspace: Workspace, sample: Sample = WHOLE_BOOK) -> Models:
     )
 
 
+def _for_live_loans(workspace: Workspace, frame: pd.DataFrame, spec: LgdSpec) -> tuple[LgdSpec, str | None]:
+    """A driver such as arrears is fitted as it stands on default, but would be projected as it stands today."""
+    book, used = workspace.book, (*spec.cure_drivers, *spec.loss_drivers)
+
+    def changes_on_default(column: str) -> bool:
+        low, high = frame[column].astype(float).quantile([0.05, 0.95])
+        usual = workspace.compute(typical_value, column)
+        return usual < low or usual > high
+
+    held = [c for c in book.roles.behavioural if c in used and c not in (book.roles.ltv, book.roles.balance)]
+    if not (out := [c for c in held if not is_text(book, c) and changes_on_default(c)]):
+        return spec, None
+    cure, loss = (tuple(c for c in own if c not in out) for own in (spec.cure_drivers, spec.loss_drivers))
+    return replace(spec, cure_drivers=cure, loss_drivers=loss), (
+        f"The loss model is refitted here without {words.listing(map(repr, out))}: defaulted loans have values "
+        "unlike those of performing loans, so today's values would misstate LGD."
+    )
+
+
 def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, str | None]:
     settings = workspace.settings(StressSettings)
     if settings.lgd_source == "stated":
@@ -86,7 +110,8 @@ def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, str | None]:
         if file := lgd.uploaded(workspace):
             why = f"The loss model is fitted on '{file.name}', whose columns may not mean what the book's do"
             return float(frame[LOSS].mean()), f"{why}, so that file's average LGD is used for every loan."
-        return lgd.remembered(workspace, ("pooled", spec), lambda: fit_lgd(frame, spec)), None
+        spec, changed = _for_live_loans(workspace, frame, spec)
+        return lgd.remembered(workspace, ("pooled", spec), lambda: fit_lgd(frame, spec)), changed
     except MortcoreError as error:
         return (
             settings.stated_lgd,
