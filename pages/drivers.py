@@ -24,12 +24,17 @@ with top, show.mendable():
         bound.toggle(
             "firth", "Firth's penalty", help="The cure for separation: it keeps every estimate finite."
         )
-    with st.spinner("Fitting the logits…"):
-        found = models.comparison(workspace)
-    show.finding(found.finding)
-    show.figures(*found.headlines)
-    show.warnings(found.warnings)
-    show.remarks(found.remarks)
+    if bound.settings.drivers:
+        with st.spinner("Fitting the logits…"):
+            found = models.comparison(workspace)
+        show.finding(found.finding)
+        show.figures(*found.headlines)
+        show.warnings(found.warnings)
+    else:
+        st.info(
+            "There is no driver to fit, such as LTV or income. Choose at least one below, "
+            "or upload a table that has some. The household's decision needs none."
+        )
 
 logits = {
     "Odds ratios": drivers_tabs.odds,
@@ -38,8 +43,8 @@ logits = {
     "Class effects": drivers_tabs.class_effects,
     "Rare events and interactions": drivers_tabs.rare_events,
 }
-views = {**logits, "Household decision": household_tab.draw}
+views = {**(logits if found else {}), "Household decision": household_tab.draw}
 for title, tab in tabs("drivers", list(views)).items():
-    if tab.open and (found or title not in logits):
+    if tab.open:
         with tab, show.mendable(), st.spinner("Fitting…"):
             views[title](workspace)

@@ -5,7 +5,6 @@ from functools import partial
 
 import streamlit as st
 
-from mortcore import words
 from mortcore.dashboard import reopen, show
 from mortcore.dashboard.controls import Controls, bound
 from mortcore.dashboard.shell import start_page
@@ -17,7 +16,8 @@ from mortcore.study.workspace import Memo
 
 workspace = start_page("Report")
 controls = Controls(workspace, ReportSettings)
-left, right = st.columns([3, 2], gap="large")
+top = st.container()
+left, right = st.columns([2.3, 1], gap="medium")
 
 
 def pick(section: str, chosen: bool) -> None:
@@ -25,15 +25,14 @@ def pick(section: str, chosen: bool) -> None:
     controls.set(sections=tuple(key for key in SECTIONS if key in sections))
 
 
-with left:
-    st.subheader("Review pack", anchor=False)
+with left.container(border=True):
     with st.container(horizontal=True):
         controls.text("title", "Title")
         controls.text("reviewer", "Reviewer or committee")
     controls.text("notes", "Notes and decisions", long=True)
-    slots = st.columns(2)
+    slots = st.columns(3, gap="xsmall")
     for place, (key, title) in enumerate(SECTIONS.items()):
-        with slots[2 * place // len(SECTIONS)]:
+        with slots[3 * place // len(SECTIONS)]:
             tip = "It refits the hazard many times, so it takes longer." if key in SLOW else None
             chosen = key in controls.settings.sections
             bound(
@@ -44,7 +43,8 @@ with left:
                 label=title,
                 help=tip,
             )
-    build = st.button(
+    actions = st.container(horizontal=True)
+    build = actions.button(
         "Build the pack",
         type="primary",
         icon=":material/description:",
@@ -61,23 +61,28 @@ with left:
             packs.get(workspace.fingerprint(), lambda: (pack, files))
     built = packs.peek(workspace.fingerprint())
     if built:
-        with st.container(horizontal=True):
+        with actions:
             for kind, label in (
                 ("html", "Review pack (HTML)"),
                 ("xlsx", "Tables (Excel)"),
                 ("json", "Key figures (JSON)"),
             ):
                 st.download_button(
-                    label, built[1][kind], f"{stem}.{kind}", on_click="ignore", icon=":material/download:"
+                    label,
+                    built[1][kind],
+                    file_name=f"{stem}.{kind}",
+                    on_click="ignore",
+                    icon=":material/download:",
                 )
         st.caption("The HTML file opens offline. Print it from the browser for a PDF.")
     else:
         st.caption(
-            f"{words.count(len(controls.settings.sections), 'section')}, each with the choices made on its page."
+            "You get one HTML file with findings, charts, warnings and your notes, every table in Excel, "
+            "and the key figures as JSON."
         )
 
-with right:
-    st.subheader("Study", anchor=False)
+with right.container(border=True):
+    st.markdown("**Study**")
     st.write(
         "One small file with every choice, the fitted hazard and the digests of the data. It holds no loan data."
     )
@@ -88,12 +93,14 @@ with right:
     st.download_button(
         "Save the study",
         lambda: to_toml(study_of(workspace, keep)),
-        f"{stem}.toml",
+        file_name=f"{stem}.toml",
         on_click="ignore",
         icon=":material/save:",
     )
     reopen.panel(workspace)
 
+with top:
+    show.finding(controls.settings.outline(workspace.book, built=bool(built)))
 if built:
     st.subheader("Findings", anchor=False)
     show.result(next(built[0].tables())[1])

@@ -9,7 +9,7 @@ from mortcore.study.stress.results import stress
 from mortcore.study.stress.setup import setup
 
 workspace = start_page("Scenarios")
-choices, results = st.columns([1, 2.9], gap="medium")
+choices, results = st.columns([1, 2.6], gap="medium")
 sources = choices.container(border=True)
 with choices.expander("Assumptions"), st.spinner("Fitting the hazards…"):
     stress_tabs.assumptions(workspace)
@@ -24,7 +24,7 @@ with results:
         found = stress(workspace)
         show.finding(found.finding)
         show.figures(*found.figures)
-        show.warnings(found.warnings)
+        show.folded_warnings(found.warnings, "scenarios")
     views = {
         "Projection": stress_tabs.projection,
         "Paths": None,

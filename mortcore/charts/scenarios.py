@@ -1,6 +1,7 @@
 """Figures of the stress projection."""
 
 from collections.abc import Mapping
+from textwrap import wrap
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -66,7 +67,7 @@ def waterfall(shares: pd.Series) -> go.Figure:
     """`shares` runs from the baseline, through each cause, to the scenario."""
     fig = theme.figure("", "Loss, of exposure", rates="y", height=420)
     fig.add_waterfall(
-        x=[theme.text(cause) for cause in shares.index],
+        x=["<br>".join(map(theme.text, wrap(cause, 14, break_long_words=False))) for cause in shares.index],
         y=shares,
         measure=["absolute", *["relative"] * (len(shares) - 2), "total"],
         text=[words.percent(share) for share in shares],

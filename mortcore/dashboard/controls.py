@@ -26,10 +26,10 @@ def bound(
     widget(key=key, on_change=lambda: store(st.session_state[key]), **options)
 
 
-def tabs(page: str, names: list[str]) -> dict[str, Any]:
+def tabs(page: str, names: list[str], start: str | None = None) -> dict[str, Any]:
     """Tabs of which only the open one need be computed (test `.open`), remembered across pages."""
     key, kept = f"tabs.{page}", f"tab.{page}"
-    default = st.session_state.get(kept) if st.session_state.get(kept) in names else None
+    default = st.session_state.get(kept) if st.session_state.get(kept) in names else start
     if key not in st.session_state:
         st.session_state[f"{kept}.first"] = default
     first = st.session_state.get(f"{kept}.first")

@@ -7,7 +7,7 @@ from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls
 from mortcore.study.drivers import models, rare
 from mortcore.study.drivers.settings import DriverSettings, View, classes
-from mortcore.study.loans import loans
+from mortcore.study.loans import loans, value_label
 from mortcore.study.tables import STARS
 from mortcore.study.workspace import Workspace
 
@@ -28,6 +28,7 @@ def odds(workspace: Workspace) -> None:
     view = models.comparison(workspace)
     show.chart(charts.forest(view.plotted), "Odds ratios")
     show.result(view.tables[0])
+    show.remarks(view.remarks)
     show.method(
         "A number's step is the round figure nearest its standard deviation, in its own units. The marginal effect "
         "is the change in default probability, in percentage points, when every loan takes that step, averaged "
@@ -66,7 +67,9 @@ def class_effects(workspace: Workspace) -> None:
     bound = Controls(workspace, DriverSettings)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         if group := bound.select("group", "Class", classes(loans(workspace)), width=240):
-            levels = {level: level for level in models.class_levels(workspace, group)}
+            levels = {
+                level: value_label(workspace, group, level) for level in models.class_levels(workspace, group)
+            }
             bound.select("base", "Base", {None: "The most frequent", **levels}, width=200)
         bound.toggle("adjusted", "Allow for the other drivers")
     view = models.class_effects(workspace)

@@ -13,9 +13,11 @@ from mortcore.study.workspace import Workspace
 def data_controls(workspace: Workspace) -> None:
     settings, controls = data.lgd_settings(workspace), Controls(workspace, LgdSettings)
     file = data.uploaded(workspace)
-    with st.expander(
-        "Defaults and their columns", expanded=settings.loss is None, key=f"lgd.data.{settings.loss is None}"
-    ):
+    if settings.loss is None:
+        # Opened once and left so: choosing the loss column must not shut it on the other columns.
+        st.session_state["lgd.opened"] = True
+    opened = st.session_state.get("lgd.opened", False)
+    with st.expander("Defaults and their columns", expanded=opened, key=f"lgd.data.{opened}"):
         tip = "One row a default, or one for each loan and year. Without it, the loaded book's defaults are used."
         attach.uploader(workspace, data.SLOT, "A table of defaulted loans, in place of the book's", help=tip)
         columns = {None: "None"} | {name: name for name in data.source_table(workspace).columns}

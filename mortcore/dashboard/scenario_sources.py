@@ -8,7 +8,7 @@ import streamlit as st
 
 from mortcore.charts.paths import macro_paths
 from mortcore.dashboard import attach, scenario_links, show
-from mortcore.dashboard.controls import Controls, bound
+from mortcore.dashboard.controls import Controls, bound, tabs
 from mortcore.stress.joining import Link
 from mortcore.study.attachments import Attachment
 from mortcore.study.stress import scenario_makers as makers
@@ -64,7 +64,7 @@ def _sliders(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None
     if not offered:
         return
     sizes = shock_sizes(controls.settings, offered)
-    for tab, scenario in zip(st.tabs(list(sizes), default="Severe"), sizes, strict=True):
+    for scenario, tab in tabs("shocks", list(sizes), start="Severe").items():
         for dial in offered:
             bound(
                 tab.slider, f"shock.{scenario}.{dial.series}", sizes[scenario][dial.series],
@@ -99,12 +99,19 @@ def _file_scenarios(workspace: Workspace, controls: Panel) -> None:
         st.selectbox, "scenarios.baseline", base, lambda name: controls.set(baseline=name), label="Baseline",
         options=list(dict.fromkeys([*file.scenarios, base, makers.FLAT])), disabled=len(file.scenarios) < 2,
     )  # fmt: skip
+    _in_full([base], 30)
     others = [name for name in file.scenarios if name != base]
     bound(
         st.multiselect, "scenarios.compared", makers.file_names(controls.settings, file)[1:],
         lambda kept: controls.set(left_out=tuple(name for name in others if name not in kept)),
-        label="Compared with", options=others,
+        label="Compared with", options=others, wrap=True,
     )  # fmt: skip
+    _in_full(makers.file_names(controls.settings, file)[1:], 22)
+
+
+def _in_full(names: Sequence[str], fits: int) -> None:
+    """The boxes of this narrow column cut a name after `fits` characters, so longer ones are repeated beneath."""
+    show.remarks(name for name in names if len(name) > fits)
 
 
 def details(workspace: Workspace, series: Sequence[str]) -> None:

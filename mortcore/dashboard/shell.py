@@ -43,6 +43,8 @@ def run_app() -> None:
         page_icon=str(APP_ROOT / "assets" / "icon.svg"), layout="wide", initial_sidebar_state=215
     )
     st.logo(str(APP_ROOT / "assets" / "logo.svg"), size="large")
+    # The theme has no setting for small print, which at Streamlit's 60% is lost on a projector.
+    st.html("<style>[data-testid=stCaptionContainer] {opacity: 0.85}</style>")
     sections = {
         section: [
             st.Page(script(name), title=title, icon=f":material/{icon}:") for name, title, icon in pages
@@ -55,6 +57,7 @@ def run_app() -> None:
         st.Page(script("portfolio"), title=by_url.title, icon=by_url.icon, url_path="home"),
         st.Page(script("portfolio"), title=by_url.title, visibility="hidden"),
     ]
+    st.set_option("client.showSidebarNavigation", True)  # off at the start: see config.toml
     page = st.navigation(sections, expanded=True)
     token = _inside.set(True)
     try:
@@ -87,5 +90,6 @@ def start_page(title: str, instead: Callable[[Workspace], Attachment | None] = l
             st.badge("Simulated data", icon=":material/science:", color="orange")
     with st.sidebar:
         span = f"{book.calendar.phrase(book.first_period)} to {book.calendar.label(book.last_period)}"
+        span = span.replace("period", "Periods")
         st.caption(f"**{plain(book.name)}**  \n{words.count(book.n_loans, 'loan')}  \n{span}")
     return workspace

@@ -1,8 +1,9 @@
 """Findings, figures, charts and tables, drawn the same way on every page."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from textwrap import shorten
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -51,6 +52,15 @@ def remarks(messages: Iterable[str]) -> None:
         st.caption(lines[0] if len(lines) == 1 else _bullets(lines))
 
 
+def folded_warnings(messages: Sequence[str], name: str) -> None:
+    """Warnings behind one amber line that counts them, where in full they would push the chart off the screen."""
+    if messages:
+        first = shorten(messages[0].split(". ")[0], 110, placeholder="")
+        label = f":orange[**{words.count(len(messages), 'warning')}.**] {plain(first.rstrip('.'))}…"
+        with st.expander(label, icon=":material/warning:", key=f"warnings.{name}"):
+            warnings(messages)
+
+
 def bullets(messages: Iterable[str]) -> None:
     st.markdown(_bullets([plain(message) for message in messages]))
 
@@ -72,6 +82,15 @@ def mendable() -> Iterator[None]:
         yield
     except MortcoreError as error:
         st.error(plain(error), icon=":material/error:")
+
+
+@contextmanager
+def optional() -> Iterator[None]:
+    """A part of the page that not every book can support. Say calmly what it lacks, and go on."""
+    try:
+        yield
+    except MortcoreError as error:
+        st.info(plain(error))
 
 
 @contextmanager

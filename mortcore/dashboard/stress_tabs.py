@@ -10,6 +10,7 @@ from mortcore.study.macro.projection import beside_loans
 from mortcore.study.stress import provisions, questions, setup
 from mortcore.study.stress.results import Stress
 from mortcore.study.stress.setup import StressSettings
+from mortcore.study.validation.hazard import column_remarks
 from mortcore.study.workspace import Workspace
 
 
@@ -59,6 +60,7 @@ def credit_loss(workspace: Workspace, found: Stress) -> None:
     show.chart(
         charts.coverage(result.by_segment.frame, str(controls.settings.segment)), "Allowance by segment"
     )
+    show.remarks(column_remarks(book, controls.settings.segment))
     show.result(result.by_segment)
     show.download(result.by_loan.shown(), result.by_loan.name, "Download by loan")
 
@@ -69,8 +71,9 @@ def _focus(controls: Controls[StressSettings], found: Stress) -> None:
 
 
 def _answer(answer: questions.Answer) -> None:
-    show.result(answer.table)
-    show.remarks(answer.remarks)
+    if len(answer.table.frame):
+        show.result(answer.table)
+        show.remarks(answer.remarks)
 
 
 def causes(workspace: Workspace, found: Stress) -> None:
@@ -103,7 +106,7 @@ def reverse(workspace: Workspace, found: Stress) -> None:
     st.subheader("Heat map", anchor=False)
     if series := questions.heat_map_series(found):
         controls.select("against", "House prices against", series, width=280)
-    with show.mendable():
+    with show.optional():
         with show.progress("Projecting each pair of shocks…") as report:
             answer = questions.heat_map(found, controls.settings, report)
         show.finding(answer.finding)
@@ -129,7 +132,7 @@ def checks(workspace: Workspace, found: Stress) -> None:
         show.remarks(answer.remarks)
         show.download(answer.table.shown(), answer.table.name)
     st.subheader("Beside the macro model", anchor=False)
-    with show.mendable():
+    with show.optional():
         macro = beside_loans(workspace, found.scenarios.paths, found.horizon)
         show.warnings(macro.warnings)
         show.chart(

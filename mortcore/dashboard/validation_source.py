@@ -30,7 +30,7 @@ def choose(workspace: Workspace) -> Predictions | None:
     row = st.container(horizontal=True, gap="small")
     with row:
         offered = {key: title for key, title in SOURCES.items() if key != "saved" or saved}
-        source = controls.select("source", "Validate", offered, width=190)
+        source = controls.select("source", "Validate", offered, width=185)
     if source == "upload":
         return _uploaded(workspace)
     if source == "saved" and saved:
@@ -57,8 +57,9 @@ def _hazard(workspace: Workspace, controls: Controls[ValidationSettings]) -> Non
             "horizon", "Horizon", {"period": f"One {calendar.unit}", "year": "12 months"}, help=tip
         )
     if sample == "held out":
-        controls.percent("held_out", "Loans held out", 10, 50, 5, width=125)
-        controls.number("seed", "Seed", 0, 9999, 1, width=70)
+        with st.container(horizontal=True, width=200):  # one piece, so that the seed never wraps alone
+            controls.percent("held_out", "Loans held out", 10, 50, 5, width=115)
+            controls.number("seed", "Seed", 0, 9999, 1, width=65)
     elif sample == "later":
         dates = [calendar.label(period) for period in range(book.first_period + 1, book.last_period + 1)]
         controls.scale("later_from", "First unseen period", dates, width=220)

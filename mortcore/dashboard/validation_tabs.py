@@ -9,6 +9,7 @@ from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls, bound, number_list
 from mortcore.errors import MortcoreError
 from mortcore.study.validation import assessment, tables
+from mortcore.study.validation.hazard import column_remarks
 from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
 from mortcore.study.validation.splits import repeated_splits, splits_key
 from mortcore.study.validation.summary import summarise, verdict_counts
@@ -87,6 +88,8 @@ def calibration(workspace: Workspace, predictions: Predictions) -> None:
             "The scores are not probabilities between 0 and 1, so there is no level to test. Check their unit."
         )
         return
+    if by == "column":
+        show.remarks(column_remarks(workspace.book, controls.settings.column))
     group = controls.settings.column if by == "column" else tables.groupings(predictions)[by]
     said = "; ".join(
         f"{f'{model}: ' * (len(found) > 1)}{verdict_counts(table)}" for model, table in found.items()
@@ -149,6 +152,7 @@ def stability(workspace: Workspace, predictions: Predictions) -> None:
     show.finding(tables.stability_finding(predictions, found))
     if segments:
         by, title = ("time", "Time") if segment is None else ("column", segment)
+        show.remarks(column_remarks(workspace.book, segment))
         aucs, rates = tables.by_segment(predictions, controls.settings, by, segment)
         figures = {
             "AUC by segment": charts.auc_by_group(

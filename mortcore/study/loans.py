@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol, Self, TypeVar
 
-from mortcore.data.loans import LoanRoles, Loans, read_loans, reduce_book
+from mortcore.data.loans import VINTAGE, LoanRoles, Loans, read_loans, reduce_book
 from mortcore.data.portfolio import Portfolio
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
@@ -63,6 +63,15 @@ def loans(workspace: Workspace) -> Loans:
             workspace, "table", lambda: read_loans(file.table, table_settings(workspace), file.name)
         )
     return workspace.compute(reduce_book)
+
+
+def value_label(workspace: Workspace, column: str, value: str) -> str:
+    """Numbered periods have no calendar year, so a year of origination goes by its periods."""
+    calendar = workspace.book.calendar
+    if column != VINTAGE or calendar.dated or uploaded(workspace):
+        return value
+    last = int(value) * calendar.per_year
+    return f"Period {last}" if calendar.per_year == 1 else f"Periods {last - calendar.per_year + 1} to {last}"
 
 
 def settings_for(workspace: Workspace, kind: type[S]) -> S:

@@ -40,3 +40,12 @@ class ReportSettings:
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
         return cls()
+
+    def outline(self, book: Portfolio, *, built: bool) -> str:
+        """What the pack holds, or will once it is built."""
+        if not self.sections:
+            return "Choose at least one section for the pack."
+        return (
+            f"The pack {'holds' if built else 'will hold'} {words.count(len(self.sections), 'section')} on the "
+            f"{words.count(book.n_loans, 'loan')} of '{book.name}', each with the choices made on its page."
+        )

@@ -18,7 +18,9 @@ def test_every_tab_draws(book, request):
 
 
 def test_a_book_without_drivers_says_so():
-    assert "no driver" in visit("drivers", minimal_book()).error[0].value
+    app = visit("drivers", minimal_book())
+    assert "no driver" in app.info[0].value
+    assert not app.error
 
 
 def test_firths_penalty_cures_separation(dcr):

@@ -19,4 +19,5 @@ def test_every_tab_on_the_simulated_book(small_book):
 def test_a_minimal_book_gets_a_result_or_the_reason(tab):
     app = visit("scenarios", minimal_book(), tab)
     assert app.metric
-    assert all("macro" in error.value for error in app.error)
+    assert not app.error
+    assert any("macro" in info.value for info in app.info) == (tab in ("Reverse stress", "Checks"))

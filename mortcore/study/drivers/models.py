@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -23,7 +24,7 @@ from mortcore.study.drivers.settings import (
     sample,
     twins,
 )
-from mortcore.study.loans import loans, remembered
+from mortcore.study.loans import loans, remembered, value_label
 from mortcore.study.tables import STARS, Columns, Table, estimates_table, tests_table
 from mortcore.study.workspace import Workspace
 
@@ -211,11 +212,13 @@ def class_levels(workspace: Workspace, group: str) -> list[str]:
 def class_effects(workspace: Workspace, progress: Progress = None) -> View:
     chosen = driver_settings(workspace)
     key = ("class", chosen.drivers, chosen.firth, chosen.group, chosen.base, chosen.adjusted)
-    return remembered(workspace, key, lambda: _class_effects(loans(workspace), chosen))
+    return remembered(
+        workspace, key, lambda: _class_effects(loans(workspace), chosen, partial(value_label, workspace))
+    )
 
 
 @serial_algebra()
-def _class_effects(table: Loans, chosen: DriverSettings) -> View:
+def _class_effects(table: Loans, chosen: DriverSettings, label: Callable[[str, str], str]) -> View:
     if (group := chosen.group) is None:
         raise ModelError("No driver has few enough values to be a class. Upload a table with such a column.")
     others = driver_terms(tuple(name for name in chosen.drivers if name != group and chosen.adjusted))
@@ -233,8 +236,13 @@ def _class_effects(table: Loans, chosen: DriverSettings) -> View:
     )
     found = effects(design, fit)[: len(coding.names)]
     found.index = pd.Index([level for level in factor.levels if level != factor.base])
-    shown = found.reindex(factor.levels).join(counts).assign(term=factor.levels)
-    shown.loc[factor.base, ["term", "odds_ratio"]] = [f"{factor.base} (base)", 1.0]
+    names = {level: label(group, level) for level in factor.levels}
+    if renamed := {level: name for level, name in names.items() if level != name}:
+        found = found.assign(
+            term=found.index.map(names), step=f"against {label(group, str(factor.base)).lower()}"
+        )
+    shown = found.reindex(factor.levels).join(counts).assign(term=list(names.values()))
+    shown.loc[factor.base, ["term", "odds_ratio"]] = [f"{label(group, str(factor.base))} (base)", 1.0]
     columns: Columns = {
         "term": "Class",
         "size": ("Loans", "count"),
@@ -250,4 +258,7 @@ def _class_effects(table: Loans, chosen: DriverSettings) -> View:
         else f"The odds of default {verdict} by {group}{given} ({words.p_value(test.p_value)})."
     )
     tables = (Table(shown, "Class effects", columns), tests_table([test], "Test of the class"))
-    return View(finding, tables, fit.warnings, (*fit.remarks, *[_UNPENALISED] * chosen.firth), found)
+    warnings = fit.warnings
+    for level, name in renamed.items():
+        warnings = tuple(warning.replace(f"'{group}: {level}'", f"'{name}'") for warning in warnings)
+    return View(finding, tables, warnings, (*fit.remarks, *[_UNPENALISED] * chosen.firth), found)

@@ -8,13 +8,32 @@ from typing import Literal, Self, TypeVar
 import pandas as pd
 
 from mortcore.data import columns
-from mortcore.data.defaults import YEAR, WorkoutRoles, Workouts, book_defaults, driver_columns, workouts
+from mortcore.data.defaults import (
+    CURED,
+    EXPOSURE,
+    LOAN,
+    LOSS,
+    YEAR,
+    WorkoutRoles,
+    Workouts,
+    book_defaults,
+    driver_columns,
+    workouts,
+)
 from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
 from mortcore.models.lgd import LgdSpec
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
 
 T = TypeVar("T")
+_ADDED = {
+    CURED: "the cure flag",
+    LOSS: "the loss rate",
+    YEAR: "the year",
+    LOAN: "the loan",
+    EXPOSURE: "the exposure",
+}
 SLOT = "defaults"
 _FIRST_DRIVERS = 6
 
@@ -91,7 +110,17 @@ def remembered(workspace: Workspace, key: Hashable, compute: Callable[[], T]) ->
     """A result of the current defaults table and its roles."""
     settings = lgd_settings(workspace)
     memo = workspace.private if settings.file else workspace.results
-    return memo.get(("lgd", settings.file, settings.roles, key), compute)
+    try:
+        return memo.get(("lgd", settings.file, settings.roles, key), compute)
+    except ModelError as error:
+        raise ModelError(in_words(str(error))) from error
+
+
+def in_words(message: str) -> str:
+    """An estimator's message, with the columns that mortcore added called what the page calls them."""
+    for column, name in _ADDED.items():
+        message = message.replace(f"'{column}'", name).replace(column, name)
+    return message[:1].upper() + message[1:] if message.startswith(tuple(_ADDED.values())) else message
 
 
 def source_table(workspace: Workspace) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from mortcore.models.lgd import ALL, LgdSpec, fit_fractional, panel_keys, uncure
 from mortcore.models.panel.binary_tests import BinaryComparison, compare_binary
 from mortcore.models.panel.linear_tests import LinearComparison, compare_linear
 from mortcore.models.panel.screening import screen_drivers
-from mortcore.study.lgd.data import defaults, driver_choices, lgd_settings, remembered
+from mortcore.study.lgd.data import defaults, driver_choices, in_words, lgd_settings, remembered
 from mortcore.study.tables import Columns, Table, estimates_table, tests_table
 from mortcore.study.workspace import Workspace
 
@@ -44,7 +44,7 @@ def _view(
         models: dict[str, list[str]] = {}
         for model, fit in fits.items():
             for note in getattr(fit, kind):
-                models.setdefault(note, []).append(model)
+                models.setdefault(in_words(note), []).append(model)
         return tuple(
             note if len(of) == len(fits) else f"{words.listing(of)}: {note}" for note, of in models.items()
         )
@@ -62,7 +62,7 @@ def _view(
     return ModelView(
         title,
         f"{title}: {finding}.",
-        found.unavailable or found.verdict,
+        in_words(found.unavailable or found.verdict),
         tables,
         notes("warnings"),
         notes("remarks"),

@@ -16,7 +16,7 @@ from mortcore.estimation.coding import column_values
 from mortcore.models.hazard.rows import loan_lottery
 from mortcore.models.lgd import LgdModel, fit_lgd
 from mortcore.models.panel.units import panel_design, why_no_panel
-from mortcore.study.lgd.data import LgdSettings, defaults, driver_choices, lgd_settings, remembered
+from mortcore.study.lgd.data import LgdSettings, defaults, driver_choices, in_words, lgd_settings, remembered
 from mortcore.study.tables import Columns, Table
 from mortcore.study.validation import assessment
 from mortcore.study.validation.settings import AssessmentSettings
@@ -128,7 +128,10 @@ def _performance(
                 f"{name}: {words.count(outside, 'predicted loss', 'predicted losses')} outside 0 to 1, kept so."
             )
     warnings = [
-        f"{name}. {note}" for name, model in models.items() for note in model.warnings if name == "Pooled"
+        f"{name}. {in_words(note)}"
+        for name, model in models.items()
+        for note in model.warnings
+        if name == "Pooled"
     ]
     if len(models) > 1:
         flattery, rule = _effects_notes(list(models.values())[1], known, judged, view)
@@ -158,7 +161,8 @@ def _performance(
         "loss": (LOSS, uncured),
     }
     return Performance(
-        {which: part(which, *how) for which, how in parts.items() if how[1].any()}, unavailable
+        {which: part(which, *how) for which, how in parts.items() if how[1].any()},
+        unavailable and in_words(unavailable),
     )
 
 
@@ -166,7 +170,7 @@ def _effects_notes(
     model: LgdModel, known: pd.DataFrame, judged: pd.DataFrame, view: LgdView
 ) -> tuple[list[str], list[str]]:
     """A warning where the loan effects have seen the outcomes; otherwise what stands in for unknown ones."""
-    troubled = [note for note in model.warnings if "converge" in note or "Separation" in note]
+    troubled = [in_words(note) for note in model.warnings if "converge" in note or "Separation" in note]
     if view.sample == "in":
         flattery = (
             "In sample, each loan's own outcomes set its effect, which flatters the panel model. "

@@ -14,7 +14,7 @@ from mortcore.models.lifetime.loss import LossModel, expectable_loss
 from mortcore.study.lifetime.exposures import exposures
 from mortcore.study.lifetime.model import LifetimeModel, lifetime_model
 from mortcore.study.lifetime.settings import DISTRIBUTIONS, LifetimeSettings
-from mortcore.study.loans import loans, remembered, settings_for
+from mortcore.study.loans import loans, remembered, settings_for, value_label
 from mortcore.study.tables import Columns, Table
 from mortcore.study.workspace import Workspace
 
@@ -160,6 +160,7 @@ def segment_loss(workspace: Workspace, progress: Callable[[float], None] | None 
     for _, own in values.groupby(groups, dropna=False, observed=True):
         ends = (own.min(), own.max()) if columns.is_number(own) else (own.iloc[0],)
         labels = dict.fromkeys(f"{round(v, 4):.10g}" if isinstance(v, float) else str(v) for v in ends)
+        labels = dict.fromkeys(value_label(workspace, name, label) for label in labels)
         sums = by_loan.loc[own.index, ["balance", "loss"]].sum()
         lines.append(("Blank" if own.isna().all() else " to ".join(labels), len(own), *sums))
     frame = _shares(pd.DataFrame(lines, columns=["segment", "loans", "balance", "loss"]))

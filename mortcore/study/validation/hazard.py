@@ -27,6 +27,8 @@ from mortcore.validation.predictions import Predictions
 
 _DEVELOPMENT = "Development sample: the rows that the model was fitted on"
 
+_VINTAGE = "Year of origination"
+
 
 def hazard_predictions(workspace: Workspace, settings: ValidationSettings | None = None) -> Predictions:
     """The current model's and, once one is pinned, the champion's, on the rows that both can score."""
@@ -162,5 +164,14 @@ def book_columns(book: Portfolio, rows: Integers) -> dict[str, Callable[[], Colu
     columns: dict[str, Callable[[], Column]] = {name: partial(driver, name) for name in book.roles.drivers}
     return columns | {
         f"Loan age ({book.calendar.unit}s)": lambda: book.duration[rows],
-        "Year of origination": vintage,
+        _VINTAGE: vintage,
     }
+
+
+def column_remarks(book: Portfolio, column: str | None) -> list[str]:
+    """How to read the values of one of `book_columns`, where that is not plain."""
+    if column != _VINTAGE or book.calendar.dated:
+        return []
+    return [
+        "This book numbers its periods, so year 1 starts at period 1. Years 0, −1 and so on come before it."
+    ]
