@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from mortcore.models.breaks.search import scan_breaks
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
-    from mortcore.models.logit.fit import fit_logit
     from mortcore.models.lifetime.fit import fit_lifetime
+    from mortcore.models.logit.fit import fit_logit
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
     from mortcore.stress.files import read_scenarios
+    from mortcore.validation.book import validate_hazard
     from mortcore.validation.discrimination import roc
     from mortcore.validation.loss import loss_capture
 
@@ -38,14 +39,15 @@ _HOMES = {
     "read_table": "data.read",
     "roc": "validation.discrimination",
     "scan_breaks": "models.breaks.search",
+    "validate_hazard": "validation.book",
 }
 __all__ = [
     "HazardSpec",
     "MortcoreError",
     "Term",
     "fit_hazard",
-    "fit_logit",
     "fit_lifetime",
+    "fit_logit",
     "fit_panel_binary",
     "fit_panel_linear",
     "load_portfolio",
@@ -54,6 +56,7 @@ __all__ = [
     "read_table",
     "roc",
     "scan_breaks",
+    "validate_hazard",
 ]
 
 

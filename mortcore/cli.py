@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
+from mortcore.cluster.connect import connected
 from mortcore.errors import AmbiguousData, MortcoreError
 from mortcore.paths import APP_ROOT
 
@@ -183,7 +184,10 @@ def _run(arguments: argparse.Namespace) -> None:
     )
     stem, files = study.stem + "-next" * bool(arguments.next), {}
     if arguments.next and (model := workspace.settings(SavedModel).model):
-        files[f"{stem}-scores.csv"] = csv_bytes(scores(workspace.book, model))
+        if workspace.book.local:
+            files[f"{stem}-scores.csv"] = csv_bytes(scores(workspace.book, model))
+        else:
+            progress(0, "The rows stay on the cluster, so no file of scores is written")
     pack = build_pack(workspace, progress)
     progress(1, "Writing the files")
     files |= {f"{stem}.{kind}": content for kind, content in pack_files(pack).items()}
@@ -191,14 +195,26 @@ def _run(arguments: argparse.Namespace) -> None:
     print("\n".join(f"Wrote {arguments.out / name}" for name in files))
 
 
+def _cluster_flags(command: argparse.ArgumentParser) -> None:
+    either = command.add_mutually_exclusive_group()
+    either.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler, for a folder of Parquet files"
+    )
+    either.add_argument(
+        "--workers", type=_whole_number(1), metavar="N", help="or start N workers on this computer"
+    )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mortcore", description="Mortgage credit risk: hazards, validation, stress tests.")
+    parser.set_defaults(scheduler=None, workers=None)
     commands = parser.add_subparsers(title="commands", required=True)
 
     app = commands.add_parser("app", help="start the dashboard, for this computer only")
     app.add_argument("--port", type=_whole_number(1, 65535), help="default: the first free one from 8501")
     app.add_argument("--no-browser", action="store_true", help="print the address without opening it")
     app.add_argument("--data", type=Path, metavar="DIR", help="offer this folder's files, with no upload")
+    _cluster_flags(app)
     app.set_defaults(run=_app)
 
     check = commands.add_parser("check", help="print how a loan book is understood, and its quality")
@@ -220,6 +236,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--next-macro", type=Path, metavar="FILE", help="its macro series, if in a file of their own"
     )
+    _cluster_flags(run)
     run.set_defaults(run=_run)
 
     sample = commands.add_parser("sample", help="write a simulated loan book")
@@ -240,7 +257,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and give its exit code: 2 for a mistake that the user can mend."""
     try:
         arguments = _parser().parse_args(argv)
-        arguments.run(arguments)
+        with connected(arguments.scheduler, arguments.workers):
+            arguments.run(arguments)
     except MortcoreError as error:
         print(f"mortcore: {error}", file=sys.stderr)
         return 2

@@ -28,3 +28,7 @@ class AmbiguousData(DataError):
 
 class StudyError(MortcoreError):
     """A study cannot be opened, or its pack cannot be written."""
+
+
+class ClusterError(MortcoreError):
+    """The cluster cannot be reached, or cannot do what was asked."""

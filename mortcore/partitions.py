@@ -5,9 +5,12 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Generic, TypeVar
+from itertools import compress
+from typing import Any, Generic, Self, TypeVar
+
+import pandas as pd
 
 P = TypeVar("P")
 R = TypeVar("R")
@@ -38,6 +41,8 @@ def in_threads(function: Callable[[P], R], items: Iterable[P]) -> Iterator[R]:
 
 @dataclass(frozen=True, eq=False)
 class Partitions(Generic[P]):
+    """On this machine's threads. mortcore.cluster has the same methods for Dask's workers."""
+
     parts: Sequence[P]
 
     def map(self, function: Callable[..., R], *arguments: Any) -> "Partitions[R]":
@@ -50,3 +55,27 @@ class Partitions(Generic[P]):
     def total(self, function: Callable[..., R], *arguments: Any) -> R:
         """The sum of the results, always added in one order so that it does not depend on timing."""
         return reduce(operator.add, in_threads(lambda part: function(part, *arguments), self.parts))
+
+    def first(self, function: Callable[..., R], *arguments: Any) -> R:
+        return replace(self, parts=self.parts[:1]).collect(function, *arguments)[0]
+
+    def only(self, kept: Iterable[bool]) -> Self:
+        return replace(self, parts=list(compress(self.parts, kept)))
+
+    def zip(self, other: "Partitions[R]") -> "Partitions[tuple[P, R]]":
+        return Partitions(list(zip(self.parts, other.parts, strict=True)))
+
+    def seen_as(self, view: Callable[[P], R]) -> "Partitions[R]":
+        """As `map`, for a cheap wrapper that is not worth keeping."""
+        return Partitions([view(part) for part in self.parts])
+
+    def merged(self, join: Callable[[Sequence[P]], P]) -> "Partitions[P]":
+        """Small partitions as one, where that moves no data between machines."""
+        return Partitions([join(self.parts)])
+
+
+def add_tables(tables: Sequence[Any]) -> Any:
+    """Series or frames of sums, added label by label. Labels stay in the order in which they first appear."""
+    if len(tables) == 1:
+        return tables[0]
+    return pd.concat(tables).groupby(level=list(range(tables[0].index.nlevels)), sort=False).sum()

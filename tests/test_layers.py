@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # From the bottom up. A part may import from its own layer and those below.
 LAYERS = [
     {"errors", "words", "arrays", "paths", "partitions"},
-    {"kernels", "data"},
+    {"kernels", "data", "cluster"},
     {"estimation"},
     {"models"},
     {"stress", "validation"},
@@ -42,6 +42,8 @@ def breaches(path, source):
             # The command line only starts Streamlit's server.
             starts_server = part == "cli" and name == "streamlit.web.cli.main"
             allowed = part in {"app", "pages", "dashboard"} or starts_server
+        elif package in {"dask", "distributed"}:
+            allowed = part == "cluster"
         elif package == "mortcore":
             allowed = HEIGHT.get(inner, HEIGHT["__init__"]) <= HEIGHT[part]
         else:

@@ -18,7 +18,7 @@ def survival(workspace: Workspace) -> None:
         bound(
             st.text_input, "SurvivalSettings.loan", controls.settings.loan, lambda text: controls.set(loan=text),
             label="Loan id", placeholder="Empty for the reference loan", width=260,
-            help=f"Such as {show.plain(workspace.book.loan_ids[0])}.",
+            help=f"Such as {show.plain(workspace.book.pieces.first(lambda piece: piece.loan_ids[0]))}.",
         )  # fmt: skip
         controls.buttons("start", "From", {"origination": "Origination", "present": "Present age"})
         controls.number("years", "Years ahead", 1, 40, 1, width=140)

@@ -10,11 +10,10 @@ import streamlit as st
 from mortcore import words
 from mortcore.dashboard import question, show, state
 from mortcore.data.assemble import Assembled
-from mortcore.data.load import load_portfolio
 from mortcore.data.portfolio import Portfolio
 from mortcore.data.read import File
 from mortcore.errors import AmbiguousData, MortcoreError
-from mortcore.study.source import BookSource, DataFile, Reading, read_book, read_macro
+from mortcore.study.source import BookSource, DataFile, Reading, load_assembled, read_book, read_macro
 from mortcore.study.understood import is_agency
 
 
@@ -125,5 +124,5 @@ class Uploads:
         if self.assembled is None:
             return
         with st.spinner("Checking the book…"):
-            book = self.book = load_portfolio(self.assembled, macro_file=self.macro, **self.corrections)
+            book = self.book = load_assembled(self.assembled, self.macro, self.corrections)
             state.open_book(book, replace(self.source, roles=book.roles, frequency=book.calendar.frequency))

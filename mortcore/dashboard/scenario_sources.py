@@ -35,8 +35,8 @@ def sidebar(workspace: Workspace, series: Sequence[str]) -> None:
     year, unit = book.calendar.per_year, book.calendar.unit
     source = controls.select("source", "Scenarios from", SOURCES)
     longest = 30 * year
-    if book.maturity is not None and np.isfinite(book.maturity).any():
-        longest = int(np.clip(np.nanmax(book.maturity) - book.last_period, 3 * year, 60 * year))
+    if book.last_maturity is not None:
+        longest = int(np.clip(book.last_maturity - book.last_period, 3 * year, 60 * year))
     controls.slider("horizon", f"Horizon ({unit}s)", 1, longest, 1, help="How far results are reported.")
     offered = scenarios.sliders(workspace, series)
     if source == "sliders":

@@ -178,10 +178,12 @@ def _text_widths(frame: pd.DataFrame) -> dict[str, int]:
     return {column: min(24 + round(6.2 * n), 760) for column, n in longest.items()}
 
 
-def download(frame: pd.DataFrame, name: str, label: str = "Download table") -> None:
+def download(
+    frame: pd.DataFrame | Callable[[], pd.DataFrame], name: str, label: str = "Download table"
+) -> None:
     st.download_button(
         label,
-        lambda: csv_bytes(frame),
+        lambda: csv_bytes(frame() if callable(frame) else frame),
         file_name=f"{_file_name(name)}.csv",
         mime="text/csv",
         key=f"download.{name}",

@@ -62,7 +62,7 @@ def credit_loss(workspace: Workspace, found: Stress) -> None:
     )
     show.remarks(column_remarks(book, controls.settings.segment))
     show.result(result.by_segment)
-    show.download(result.by_loan.shown(), result.by_loan.name, "Download by loan")
+    show.download(lambda: result.by_loan().shown(), "Expected credit loss by loan", "Download by loan")
 
 
 def _focus(controls: Controls[StressSettings], found: Stress) -> None:

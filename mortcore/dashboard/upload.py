@@ -17,6 +17,7 @@ from mortcore.study.source import (
     Reading,
     data_files,
     data_folder,
+    data_folders,
     data_path,
     digest,
     read_book,
@@ -117,7 +118,9 @@ def _folder(uploads: Uploads) -> None:
             st.caption("The folder given to --data holds no files.")
             return
         left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
-        book = left.multiselect("Files of the loan book", names, key=f"folder.book.{uploads.version}")
+        book = left.multiselect(
+            "Files of the loan book", [*data_folders(), *names], key=f"folder.book.{uploads.version}"
+        )
         macro = middle.selectbox(
             "File of macro series", names, None, key=f"folder.macro.{uploads.version}", placeholder="None"
         )

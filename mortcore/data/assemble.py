@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Assembled:
     format: str = "table"  # how the files were understood, in a few words
     roles: dict[str, Any] = field(default_factory=dict)  # keywords of load_portfolio that the layout settles
     notes: tuple[str, ...] = ()
+    folder: Path | None = None  # of a book for the cluster; `table` then holds only its first rows
 
 
 def assemble(

@@ -163,13 +163,23 @@ def stray_text(column: pd.Series) -> str | None:
     return odd[0] if len(levels) > 4 and 0 < len(odd) <= len(levels) / 5 else None
 
 
+def _spelling_keys(levels: pd.Index) -> pd.Index:
+    return pd.Index([unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".") for level in levels])
+
+
+def commonest_spellings(rows: pd.Series) -> dict[str, str]:
+    """For counts by level, the spelling that each level is merged into."""
+    commonest = rows.reset_index(drop=True).groupby(_spelling_keys(rows.index)).transform("idxmax")
+    return {str(level): str(rows.index[place]) for level, place in zip(rows.index, commonest, strict=True)}
+
+
 def respelled(column: pd.Series) -> tuple[pd.Series, int]:
     """Categories that differ only in letter case, Unicode form or a full stop, under the commonest spelling.
 
     Also returns how many rows that changed.
     """
     codes, levels = column.array.codes, column.cat.categories
-    keys = pd.Index([unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".") for level in levels])
+    keys = _spelling_keys(levels)
     if not keys.has_duplicates:
         return column, 0
     rows = pd.Series(np.bincount(codes[codes >= 0], minlength=len(levels)))

@@ -12,6 +12,7 @@ from mortcore.data import columns, names
 from mortcore.data.calendar import Calendar
 from mortcore.data.periods import parse_times
 from mortcore.data.portfolio import Portfolio
+from mortcore.data.summaries import joined_tables
 from mortcore.errors import DataError
 
 # The columns that `workouts` adds. The brackets keep them apart from a user's own.
@@ -57,22 +58,33 @@ class WorkoutRoles:
         return cls(**found, loss_unit=unit)  # type: ignore[arg-type]
 
 
+def _outcome_rows(piece: Portfolio, defaulted: bool) -> pd.DataFrame:
+    loan, first = piece.roles.loan, piece.frame[piece.default]
+    rows = first if defaulted else piece.after_exit[piece.after_exit[loan].isin(first[loan])]
+    return rows.assign(**{loan: np.asarray(rows[loan])})
+
+
+def _periods(book: Portfolio) -> pd.DataFrame:
+    return book.frame[[book.roles.period]].drop_duplicates()
+
+
+def _performing_zeros(book: Portfolio, column: str) -> int:
+    return int(book.frame[column][~book.default].eq(0).sum())
+
+
 def book_defaults(book: Portfolio) -> pd.DataFrame:
     """Each default's row, and the later rows that carry an outcome of their own.
 
     Where outcomes never change within a loan they are one workout's result, which then goes on the default's row.
     """
     roles = book.roles
-    first = book.frame[book.default].reset_index(drop=True)
-    later = (
-        book.after_exit[book.after_exit[roles.loan].isin(first[roles.loan])]
-        if len(book.after_exit)
-        else first[:0]
+    first, later = (
+        joined_tables(book.pieces.collect(_outcome_rows, defaulted)) for defaulted in (True, False)
     )
     guessed = WorkoutRoles.guess(first, loss=roles.loss)
     outcomes = [name for name in (guessed.loss, guessed.cured) if name]
-    table = pd.concat([first, later], ignore_index=True)
-    if guessed.loss and not guessed.cured and book.frame[guessed.loss][~book.default].eq(0).any():
+    table = joined_tables([first, later])
+    if guessed.loss and not guessed.cured and book.pieces.total(_performing_zeros, guessed.loss):
         # Performing rows have zeros too, so in a loan that does lose, a zero stands for a blank and is no cure.
         loss = table[guessed.loss]
         loses = loss.fillna(0).ne(0).groupby(table[roles.loan], observed=True).transform("any")
@@ -84,7 +96,7 @@ def book_defaults(book: Portfolio) -> pd.DataFrame:
         results = [*outcomes, *filter(None, [guessed.resolved])]
         table = table.assign(**{name: by_loan[name].transform("last") for name in results})[: len(first)]
     # Beside all the book's periods, since the form of a date is decided for its column as a whole.
-    periods = pd.concat([table[roles.period], book.frame[roles.period].drop_duplicates()])
+    periods = joined_tables([table[[roles.period]], *book.pieces.collect(_periods)])[roles.period]
     numbers = parse_times(periods).on(book.calendar)[: len(table)].astype(np.int64)
     series = book.macro.reindex(numbers)
     table = table.assign(

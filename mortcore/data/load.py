@@ -29,7 +29,7 @@ from mortcore.data.macro import macro_table, read_series, series_names
 from mortcore.data.panel import arrange
 from mortcore.data.periods import checked_frequency
 from mortcore.data.portfolio import Portfolio
-from mortcore.data.quality import Check, quality_table, screen
+from mortcore.data.quality import Check, quality_table, respelling, screen
 from mortcore.data.read import File, read_table
 from mortcore.data.roles import Roles
 from mortcore.data.timing import find_timing
@@ -65,6 +65,8 @@ def load_portfolio(
     decimal: str | None = None,
     date_order: str | None = None,
     default_days: int = 90,
+    client: Any = None,
+    partition_rows: int | None = None,
     **other_roles: Any,
 ) -> Portfolio:
     """Check a table of one row a loan and period, and keep the rows at risk.
@@ -75,6 +77,9 @@ def load_portfolio(
 
     Several files are stacked or joined. `sheet`, `encoding`, `decimal` and `date_order` settle what a
     file leaves ambiguous. In an agency's files, a default is `default_days` late.
+
+    With a Dask `client`, `source` is a folder of Parquet files, and the rows stay on the workers in
+    partitions of about `partition_rows`.
     """
     reading: dict[str, Any] = {
         "sheet": sheet,
@@ -83,6 +88,23 @@ def load_portfolio(
         "date_order": date_order,
     }
     reading = {argument: value for argument, value in reading.items() if value is not None}
+    if client is not None:
+        if reading:
+            raise DataError(
+                f"{next(iter(reading))}= is for text files and workbooks. A cluster reads Parquet: leave it out."
+            )
+        from mortcore.cluster.load import load_on_cluster
+
+        named = {"loan": loan, "period": period, "default": default, "origination": origination, "age": age}
+        named |= {"prepaid": prepaid, "balance": balance}
+        options = (
+            other_roles
+            | named
+            | {"frequency": frequency, "macro": macro, "macro_file": macro_file, "name": name}
+        )
+        return load_on_cluster(
+            source, client, {k: v for k, v in options.items() if v is not GUESS}, partition_rows
+        )
     if isinstance(source, pd.DataFrame):
         settled, said = settle_dates(_table(source), date_order)
         source = Assembled(settled, "Loan book", notes=tuple(said))
@@ -185,15 +207,13 @@ def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, lis
         if not is_number(table[name]):
             table[name] = np.where(table[name].isna(), np.nan, marked)
     mended: list[Check] = []
-    for name in dict.fromkeys((*roles.drivers, roles.balance, roles.rate, roles.ltv)):
+    for name in dict.fromkeys(filter(None, (*roles.drivers, roles.balance, roles.rate, roles.ltv))):
         if name in table and table[name].dtype.kind == "f" and (found := np.isinf(table[name])).any():
             table[name] = table[name].mask(found)
             mended.append((f"Infinite values in '{name}'", found.sum(), "rows", "Treated as blank"))
         elif name in table and is_text(table[name]):
             table[name], rows = respelled(table[name])
-            mended.append(
-                (f"Other spellings in '{name}'", rows, "rows", "Merged into the commonest spelling")
-            )
+            mended.append(respelling(name, rows))
     return table, mended
 
 

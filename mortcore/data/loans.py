@@ -10,6 +10,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.data import columns, names
 from mortcore.data.portfolio import Portfolio
+from mortcore.data.summaries import joined_tables
 from mortcore.errors import DataError
 
 # The columns that every `Loans.frame` has where they are known. The brackets keep them apart from a user's own.
@@ -25,6 +26,7 @@ BALANCE, RATE, REMAINING, COLLATERAL = (
     "(collateral)",
 )  # the rate is a yearly fraction
 VINTAGE = "origination year"
+_ADDED = (LOAN, DEFAULTED, LIVE, DURATION, ENTRY, BALANCE, RATE, REMAINING, COLLATERAL)
 _MOST_LEVELS = 60
 
 
@@ -46,6 +48,17 @@ def _explains(column: pd.Series) -> bool:
 
 
 def reduce_book(book: Portfolio) -> Loans:
+    frame, roles, calendar = joined_tables(book.pieces.collect(_reduced)), book.roles, book.calendar
+    drivers = tuple(name for name in frame if name not in _ADDED and _explains(frame[name]))
+    remarks = [f"{book.name}, reduced to one row a loan with its drivers as first observed."]
+    if at_once := book.pieces.total(lambda piece: int(piece.default[piece.bounds[:-1]].sum())):
+        loans = words.count(at_once, "loan")
+        remarks.append(f"{loans} defaulted on their first row, so their drivers are from that same period.")
+    external = tuple(series for series in roles.macro if series in drivers)
+    return Loans(book.name, frame, drivers, external, calendar.unit, calendar.per_year, tuple(remarks))
+
+
+def _reduced(book: Portfolio) -> pd.DataFrame:
     """Drivers as first observed, so that none has seen the outcome; balances and terms as last observed."""
     roles, calendar = book.roles, book.calendar
     first, last = book.bounds[:-1], book.bounds[1:] - 1
@@ -69,7 +82,6 @@ def reduce_book(book: Portfolio) -> Loans:
     frame[VINTAGE] = calendar.year(book.period[first] - book.duration[first] + 1)
     for series in roles.macro:
         frame[series] = book.macro[series].reindex(book.period[first]).to_numpy()
-    drivers = tuple(name for name in frame if _explains(frame[name]))
 
     def latest(column: str) -> np.ndarray:
         return book.frame[column].to_numpy(np.float64)[last]
@@ -94,15 +106,7 @@ def reduce_book(book: Portfolio) -> Loans:
     if roles.balance and roles.ltv:
         ltv = latest(roles.ltv) / (100 if roles.ltv_unit == "percent" else 1)
         added[COLLATERAL] = added[BALANCE] / np.where(ltv > 0, ltv, np.nan)
-    remarks = [f"{book.name}, reduced to one row a loan with its drivers as first observed."]
-    if at_once := int(book.default[first].sum()):
-        remarks.append(
-            f"{words.count(at_once, 'loan')} defaulted on their first row, so their drivers are from that same period."
-        )
-    external = tuple(series for series in roles.macro if series in drivers)
-    return Loans(
-        book.name, frame.assign(**added), drivers, external, calendar.unit, calendar.per_year, tuple(remarks)
-    )
+    return frame.assign(**added)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ from scipy.stats import beta
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.data.columns import is_flag, is_text
 from mortcore.data.portfolio import Portfolio
+from mortcore.data.summaries import quantiles, value_counts
+from mortcore.partitions import add_tables
 
 QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
+CLUSTER_DIGITS = 3  # to which values are rounded for quantiles on a cluster: within 0.5%
 _MOST_SERIES = 7
 
 
@@ -22,16 +25,22 @@ def _total(book: Portfolio, rows: Flags | slice = slice(None), weights: Floats |
     return np.bincount(book.period[rows] - book.first_period, weights, len(_periods(book)))
 
 
+def _flagged(book: Portfolio) -> dict[str, str]:
+    return {role: name for role in ("redefault", "moratorium") if (name := getattr(book.roles, role))}
+
+
+def _counts(piece: Portfolio) -> Integers:
+    flags = [piece.frame[name].to_numpy() == 1 for name in _flagged(piece).values()]
+    return np.array(
+        [_total(piece), *(_total(piece, rows) for rows in (piece.default, piece.prepaid, *flags))]
+    )
+
+
 def history(book: Portfolio) -> pd.DataFrame:
     """Counts by period, and the default rate with its 95% Jeffreys interval."""
-    counts = {
-        "at_risk": _total(book),
-        "defaults": _total(book, book.default),
-        "prepayments": _total(book, book.prepaid),
-    }
-    for role in ("redefault", "moratorium"):
-        if name := getattr(book.roles, role):
-            counts[role] = _total(book, book.frame[name].to_numpy() == 1)
+    counts = dict(
+        zip(["at_risk", "defaults", "prepayments", *_flagged(book)], book.pieces.total(_counts), strict=True)
+    )
     table = pd.DataFrame(counts, book.calendar.index(_periods(book)))
     at_risk, defaults = table["at_risk"].where(table["at_risk"] > 0), table["defaults"]
     table["default_rate"] = defaults / at_risk
@@ -51,14 +60,18 @@ class Vintages:
 def vintages(book: Portfolio, fewest: int = 30) -> Vintages:
     """Kaplan–Meier default curves by year of origination, with neighbouring years pooled to keep them few."""
     fewest = max(1, min(fewest, book.n_loans // 50))
-    origination = book.period - book.duration + 1
+    earliest, width = book.first_period - book.longest_duration + 1, book.longest_duration + 1
+    origination = np.arange(earliest, book.last_period + 1)
+    counts = book.pieces.total(_by_origination_and_age, earliest, (len(origination), width))
+    seen = counts[0].any(axis=1)
+    origination, counts = origination[seen], counts[:, seen]
     year = book.calendar.year(origination)
-    openings = _opening_years(year[book.bounds[:-1]])
+    openings = _opening_years(year, counts[2].sum(axis=1))
     cohort = np.searchsorted(openings[1:], year, side="right")
-    width = int(book.duration.max()) + 1
-    cell = cohort * width + book.duration
-    at_risk = np.bincount(cell)
-    defaults = np.bincount(cell[book.default], minlength=len(at_risk))
+    at_risk, defaults = (
+        np.concatenate([own[cohort == place].sum(axis=0) for place in range(len(openings))])
+        for own in counts[:2]
+    )
     cells = np.flatnonzero(at_risk >= fewest)
     labels = [_vintage_label(book, origination[cohort == place]) for place in range(len(openings))]
     curves = pd.DataFrame(
@@ -74,9 +87,17 @@ def vintages(book: Portfolio, fewest: int = 30) -> Vintages:
     return Vintages(curves, fewest, book.n_defaults - int(curves["defaults"].sum()))
 
 
-def _opening_years(years: Integers) -> Integers:
+def _by_origination_and_age(piece: Portfolio, earliest: int, shape: tuple[int, int]) -> Integers:
+    """Rows, defaults, and loans' first rows."""
+    cell = (piece.period - piece.duration + 1 - earliest) * shape[1] + piece.duration
+    chosen = (cell, cell[piece.default], cell[piece.bounds[:-1]])
+    return np.array([np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape) for cells in chosen])
+
+
+def _opening_years(years: Integers, entering: Integers) -> Integers:
     """The first year of each vintage, once the smallest neighbours have been merged."""
-    openings, loans = np.unique(years, return_counts=True)
+    openings, place = np.unique(years[entering > 0], return_inverse=True)
+    loans = np.bincount(place, entering[entering > 0])
     while len(openings) > _MOST_SERIES:
         smallest = int(np.argmin(loans[:-1] + loans[1:]))
         loans[smallest] += loans[smallest + 1]
@@ -91,17 +112,20 @@ def _vintage_label(book: Portfolio, origination: Integers) -> str:
     return f"Period {ends[0]}" if ends[0] == ends[1] else f"Periods {ends[0]} to {ends[1]}"
 
 
+def _sums(piece: Portfolio, name: str) -> Floats:
+    values = piece.frame[name].to_numpy(np.float64)
+    known = ~np.isnan(values)
+    return np.array([_total(piece, known, values[known]), _total(piece, known)])
+
+
 def driver_mean(book: Portfolio, name: str, lag: int = 0) -> pd.Series:
     """A numeric driver's mean over the loans at risk `lag` periods earlier, or a macro series' value then."""
     periods = _periods(book)
     if name in book.macro:
         means = book.macro[name]
     else:
-        values = book.frame[name].to_numpy(np.float64)
-        known = ~np.isnan(values)
-        means = pd.Series(_total(book, known, values[known]), periods) / pd.Series(
-            _total(book, known), periods
-        )
+        total, rows = book.pieces.total(_sums, name)
+        means = pd.Series(total, periods) / rows
     return pd.Series(means.reindex(periods - lag).to_numpy(), book.calendar.index(periods), name=name)
 
 
@@ -115,31 +139,49 @@ class DriverHistory:
 def driver_history(book: Portfolio, name: str) -> DriverHistory:
     if name in book.macro:
         return DriverHistory(name, "series", driver_mean(book, name).to_frame("value"))
-    column = book.frame[name]
-    if is_text(column):
-        return DriverHistory(name, "shares", _shares(book, column))
-    if is_flag(column):
+    if is_text(book.schema[name]):
+        return DriverHistory(name, "shares", _shares(book, name))
+    if all(book.pieces.collect(lambda piece: is_flag(piece.frame[name]))):
         return DriverHistory(name, "shares", driver_mean(book, name).to_frame(f"{name} = 1"))
-    values = column.to_numpy(np.float64)
-    known = ~np.isnan(values)
-    # NumPy sorts 16-bit keys by radix, several times faster than wider ones.
-    order = np.argsort((book.period[known] - book.first_period).astype(np.uint16), kind="stable")
-    groups = np.split(values[known][order], np.cumsum(_total(book, known))[:-1])
-    table = driver_mean(book, name).to_frame("mean")
-    table[list(QUANTILES)] = [
-        np.quantile(group, list(QUANTILES.values())) if len(group) else np.full(len(QUANTILES), np.nan)
-        for group in groups
-    ]
+    shares, table = np.array(list(QUANTILES.values())), driver_mean(book, name).to_frame("mean")
+    if book.local:
+        found = [
+            np.quantile(group, shares) if len(group) else shares * np.nan for group in _by_period(book, name)
+        ]
+    else:
+        counted = book.pieces.collect(
+            lambda piece: [value_counts(group, CLUSTER_DIGITS) for group in _by_period(piece, name)]
+        )
+        totals = [add_tables(counts) for counts in zip(*counted, strict=True)]
+        found = [quantiles(counts, shares) if len(counts) else shares * np.nan for counts in totals]
+    table[list(QUANTILES)] = found
     return DriverHistory(name, "bands", table)
 
 
-def _shares(book: Portfolio, column: pd.Series) -> pd.DataFrame:
-    codes, levels = column.array.codes, column.cat.categories
-    commonest = np.argsort(-np.bincount(codes[codes >= 0], minlength=len(levels)), kind="stable")
+def _by_period(piece: Portfolio, name: str) -> list[Floats]:
+    values = piece.frame[name].to_numpy(np.float64)
+    known = ~np.isnan(values)
+    # NumPy sorts 16-bit keys by radix, several times faster than wider ones.
+    order = np.argsort((piece.period[known] - piece.first_period).astype(np.uint16), kind="stable")
+    return np.split(values[known][order], np.cumsum(_total(piece, known))[:-1])
+
+
+def _level_counts(piece: Portfolio, name: str) -> Integers:
+    codes, shape = (
+        piece.frame[name].array.codes,
+        (len(piece.frame[name].cat.categories), len(_periods(piece))),
+    )
+    cells = (codes.astype(np.intp) * shape[1] + piece.period - piece.first_period)[codes >= 0]
+    return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def _shares(book: Portfolio, name: str) -> pd.DataFrame:
+    levels, by_level = book.schema[name].cat.categories, book.pieces.total(_level_counts, name)
+    commonest = np.argsort(-by_level.sum(axis=1), kind="stable")
     shown = commonest if len(levels) <= _MOST_SERIES else commonest[: _MOST_SERIES - 1]
-    counts = {f"{column.name} = {levels[code]}": _total(book, codes == code) for code in shown}
+    counts = {f"{name} = {levels[code]}": by_level[code] for code in shown}
     if len(shown) < len(levels):
-        counts[f"{len(levels) - len(shown)} others"] = _total(book, (codes >= 0) & ~np.isin(codes, shown))
+        counts[f"{len(levels) - len(shown)} others"] = by_level[commonest[len(shown) :]].sum(axis=0)
     table = pd.DataFrame(counts, book.calendar.index(_periods(book)))
     return table.div(table.sum(axis=1), axis=0)
 
@@ -153,7 +195,7 @@ def correlations(book: Portfolio, lag: int) -> pd.DataFrame:
     roles, counts = book.roles, history(book)
     counts = counts[counts["at_risk"] > 0]
     flagged = (roles.redefault, roles.moratorium)
-    means = [name for name in roles.behavioural if name not in flagged and not is_text(book.frame[name])]
+    means = [name for name in roles.behavioural if name not in flagged and not is_text(book.schema[name])]
     paths = {name: [driver_mean(book, name, by) for by in (0, lag)] for name in (*means, *roles.macro)}
     labels = {"defaults": "Defaults", "redefault": "Redefault loans", "moratorium": "Loans under moratorium"}
     pairs = [(text, counts[key], name) for key, text in labels.items() if key in counts for name in paths]

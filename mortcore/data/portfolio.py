@@ -9,6 +9,7 @@ import pandas as pd
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.data.calendar import Calendar
 from mortcore.data.roles import Roles
+from mortcore.partitions import Partitions
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +36,28 @@ class Portfolio:
     quality: pd.DataFrame = field(repr=False)  # columns: check, count, unit, action
     notes: tuple[str, ...] = ()  # what was assumed in reading the book
     simulated: bool = False
+    span: tuple[int, int] | None = None  # of a piece of a larger book: that book's first and last periods
 
     @property
+    def local(self) -> bool:
+        """Whether the rows are here. If not, they can be reached only through `pieces`."""
+        return True
+
+    @property
+    def pieces(self) -> "Partitions[Portfolio]":
+        """Books of whole loans that together make this one."""
+        return Partitions([self])
+
+    @property
+    def schema(self) -> pd.DataFrame:
+        """The columns of `frame` and their types, with no rows."""
+        return self.frame[:0]
+
+    @cached_property
     def n_rows(self) -> int:
         return len(self.period)
 
-    @property
+    @cached_property
     def n_loans(self) -> int:
         return len(self.loan_ids)
 
@@ -50,11 +67,20 @@ class Portfolio:
 
     @cached_property
     def first_period(self) -> int:
-        return int(self.period.min())
+        return self.span[0] if self.span else int(self.period.min())
 
     @cached_property
     def last_period(self) -> int:
-        return int(self.period.max())
+        return self.span[1] if self.span else int(self.period.max())
+
+    @cached_property
+    def longest_duration(self) -> int:
+        return int(self.duration.max())
+
+    @cached_property
+    def last_maturity(self) -> int | None:
+        known = self.maturity is not None and np.isfinite(self.maturity).any()
+        return int(np.nanmax(self.maturity)) if known else None  # type: ignore[arg-type]
 
     @cached_property
     def bounds(self) -> Integers:

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.arrays import Flags, Floats
+from mortcore.arrays import Flags, Floats, Integers
 from mortcore.data.columns import is_number
 from mortcore.data.panel import Panel
 from mortcore.data.portfolio import Portfolio
 
 COSTLY_SHARE = 0.05  # of the rows or of the defaults
 Check = tuple[str, int, str, str]
+_NONE, _LOST = "None found", r"^Left out, with ([\d,]+)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,20 +40,23 @@ def screen(panel: Panel, origination: Floats, default: Flags, unknown: Flags, pr
     return Screening(after_exit, no_origination, early, no_outcome, default, prepaid)
 
 
+def _blank_counts(piece: Portfolio) -> Integers:
+    counts = []
+    for name in piece.roles.drivers:
+        if name in piece.macro:
+            blank = piece.macro[name].isna().to_numpy()
+            blank = blank[piece.period - piece.macro.index[0]] if blank.any() else blank[:0]
+        else:
+            blank = piece.frame[name].isna().to_numpy()
+        rows = np.count_nonzero(blank)
+        counts.append((rows, np.count_nonzero(blank & piece.default) if rows else 0))
+    return np.array(counts, dtype=np.int64).reshape(-1, 2)
+
+
 def blanks(book: Portfolio) -> pd.DataFrame:
     """For each driver with blanks: the rows and defaults that a model using it loses."""
-    found = {}
-    for name in book.roles.drivers:
-        if name in book.macro:
-            blank = book.macro[name].isna().to_numpy()
-            blank = blank[book.period - book.macro.index[0]] if blank.any() else blank[:0]
-        else:
-            blank = book.frame[name].isna().to_numpy()
-        if rows := np.count_nonzero(blank):
-            found[name] = (rows, np.count_nonzero(blank & book.default))
-    table = pd.DataFrame(
-        list(found.values()), pd.Index(list(found), name="driver"), ["rows", "defaults"], int
-    )
+    drivers = pd.Index(book.roles.drivers, name="driver")
+    table = pd.DataFrame(book.pieces.total(_blank_counts), drivers, ["rows", "defaults"]).query("rows > 0")
     table["share"] = table["rows"] / book.n_rows
     table["costly"] = np.maximum(table["share"], table["defaults"] / max(book.n_defaults, 1)) >= COSTLY_SHARE
     return table.sort_values("rows", ascending=False, kind="stable")
@@ -67,13 +71,7 @@ def quality_table(
     vanished = (book.period[last] < book.last_period) & ~book.default[last] & ~book.prepaid[last]
 
     def left_out(check: str, rows: Flags) -> Check:
-        lost = int((rows & marks.default).sum())
-        return (
-            check,
-            rows.sum(),
-            "rows",
-            f"Left out, with {words.count(lost, 'default')}" if lost else "Left out",
-        )
+        return check, int(rows.sum()), "rows", _left_out(int((rows & marks.default).sum()))
 
     usual: list[Check] = [
         ("Exact duplicates", panel.duplicates, "rows", "Dropped"),
@@ -91,12 +89,7 @@ def quality_table(
             "loans",
             "Kept: at risk from the first row, at the true age",
         ),
-        (
-            "Early end without default or prepayment",
-            vanished.sum(),
-            "loans",
-            "Kept: at risk up to the last row",
-        ),
+        early_ends(vanished.sum()),
     ]
     both = marks.default & marks.prepaid & marks.kept
     rare: list[Check] = [
@@ -114,9 +107,9 @@ def quality_table(
         *mended,
         *_implausible(book),
     ]
-    rows = [(check, int(n), unit, action if n else "None found") for check, n, unit, action in usual]
+    rows = [(check, int(n), unit, action if n else _NONE) for check, n, unit, action in usual]
     rows += [(check, int(n), unit, action) for check, n, unit, action in rare if n]
-    rows += _blank_checks(book) or [("Blank drivers", 0, "rows", "None found")]
+    rows += _blank_checks(book)
     return pd.DataFrame(rows, columns=["check", "count", "unit", "action"])
 
 
@@ -140,4 +133,34 @@ def _blank_checks(book: Portfolio) -> list[Check]:
             cure = "extend the series" if found.Index in book.macro else "a missing category would keep them"
             action = f"Models that use it lose {words.percent(found.share)} of rows; {cure}"
         checks.append((f"Blanks in '{found.Index}'", found.rows, "rows", action))
-    return checks
+    return checks or [("Blank drivers", 0, "rows", _NONE)]
+
+
+def early_ends(loans: int) -> Check:
+    return (
+        "Early end without default or prepayment",
+        loans,
+        "loans",
+        "Kept: at risk up to the last row" if loans else _NONE,
+    )
+
+
+def respelling(name: str, rows: int) -> Check:
+    return f"Other spellings in '{name}'", rows, "rows", "Merged into the commonest spelling"
+
+
+def combined(book: Portfolio, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The quality table of a book from those of its pieces."""
+    lines = pd.concat(tables)
+    lines = lines[~lines["check"].str.match("Blanks in '|Blank drivers$")]
+    rows = []
+    for (check, unit), own in lines.groupby(["check", "unit"], sort=False):
+        action = own["action"].iloc[own["count"].argmax()]
+        if lost := pd.to_numeric(own["action"].str.extract(_LOST)[0].str.replace(",", "")).sum():
+            action = _left_out(lost)
+        rows.append((check, own["count"].sum(), unit, action))
+    return pd.DataFrame([*rows, *_blank_checks(book)], columns=lines.columns)
+
+
+def _left_out(defaults: int) -> str:
+    return f"Left out, with {words.count(defaults, 'default')}" if defaults else "Left out"

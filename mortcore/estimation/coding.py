@@ -15,8 +15,10 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Array, Flags, Floats, Integers
+from mortcore.data.summaries import quantiles, value_counts
 from mortcore.errors import ModelError
 from mortcore.estimation.terms import Term, level_label
+from mortcore.partitions import add_tables
 
 Column: TypeAlias = Array | pd.Categorical
 Reader = Callable[[str, int], Column]  # (column, lag) to its values, blank where there is none
@@ -163,7 +165,7 @@ class Survey:
     """What one partition of the rows shows about a plain term."""
 
     levels: Counter[str] | None
-    values: Floats | None
+    values: pd.Series | None  # how often each occurs, for quantiles
     blanks: bool
     numeric_levels: bool = False
 
@@ -184,9 +186,7 @@ def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Su
                 levels[level_label(level)] += seen
         return Survey(levels, None, bool(counts[0]), values.categories.dtype.kind in "biuf")
     finite = np.isfinite(values)
-    return Survey(
-        None, values[finite].astype(float) if isinstance(term.bands, int) else None, not finite.all()
-    )
+    return Survey(None, value_counts(values) if isinstance(term.bands, int) else None, not finite.all())
 
 
 def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
@@ -205,9 +205,7 @@ def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
     if term.bands is None:
         return Factor(term, blanks=blanks)
     if isinstance(term.bands, int):
-        cuts = _quantile_cuts(
-            term, term.bands, np.concatenate([p.values for p in surveys if p.values is not None])
-        )
+        cuts = _quantile_cuts(term, term.bands, add_tables([part.values for part in surveys]))
     else:
         cuts = tuple(map(float, term.bands))
     edges = [level_label(cut) for cut in cuts]
@@ -221,11 +219,11 @@ def _base(term: Term, levels: tuple[str, ...], usual: str) -> str:
     return usual if term.base is None else term.base
 
 
-def _quantile_cuts(term: Term, bands: int, values: Floats) -> tuple[float, ...]:
-    if len(values):
-        quantiles = np.quantile(values, np.arange(1, bands) / bands, method="inverted_cdf")
-        if cuts := sorted({cut for cut in (float(f"{q:.6g}") for q in quantiles) if cut < values.max()}):
-            return tuple(cuts)
+def _quantile_cuts(term: Term, bands: int, counts: pd.Series) -> tuple[float, ...]:
+    if len(counts):
+        cuts = np.unique(quantiles(counts, np.arange(1, bands) / bands))
+        if len(cuts := cuts[cuts < counts.index.max()]):
+            return tuple(cuts.tolist())
     raise ModelError(
         f"'{term.name}' has too few different values for {bands} bands. Give cut points instead."
     )

@@ -43,7 +43,7 @@ def parse_plain(
                 while True:
                     byte = text[np.uint64(at)]
                     if _ZERO <= byte <= _ZERO + 9:
-                        whole = whole * 10 + (np.int64(byte) - _ZERO)
+                        whole = whole * 10 + (np.int64(byte) - _ZERO)  # type: ignore[assignment]
                     elif byte == _POINT and point < 0:
                         point = at
                     else:
@@ -64,7 +64,7 @@ def parse_plain(
                 stop = _QUOTE if quoted else separator
                 byte = text[np.uint64(at)]
                 while byte != stop and byte != _NEWLINE and byte != _RETURN:
-                    hashed = (hashed ^ np.int64(byte)) * 1099511628211
+                    hashed = (hashed ^ np.int64(byte)) * 1099511628211  # type: ignore[assignment]
                     at += 1
                     byte = text[np.uint64(at)]
                 length, place = at - start, (hashed ^ (hashed >> 29)) & (size - 1)

@@ -1,6 +1,6 @@
 """The models' columns, sorted by how each moves in a projection: not at all, with the economy, or with the loan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 
@@ -87,8 +87,8 @@ class Piece:
 class Sorter:
     """Splits coefficients into pieces, and notes which loans have every value that they need."""
 
-    def __init__(self, book: Portfolio, live: LiveLoans, fading: Sequence[str], slots: int) -> None:
-        self._book, self._live, self._fading, self._slots = book, live, fading, slots
+    def __init__(self, book: Portfolio, live: LiveLoans, rested: Mapping[Factor, Floats], slots: int) -> None:
+        self._book, self._live, self._rested, self._slots = book, live, rested, slots
         self._moving = {book.roles.ltv: kernel.LTV, book.roles.balance: kernel.BALANCE}
         self._steady: dict[Factor, Floats] = {}
         self.scorable: Flags = np.ones(len(live), bool)
@@ -138,10 +138,10 @@ class Sorter:
 
     def _steady_columns(self, factor: Factor) -> Floats:
         if factor not in self._steady:
-            alone, fades = Coding(factor.term, (factor,)), factor.term.column in self._fading
+            alone, fades = Coding(factor.term, (factor,)), factor in self._rested
             slots = [alone.matrix(self._reader(self._slots))]
             if factor.term.reach > 1 or fades:
-                rested = np.broadcast_to(np.nanmean(slots[0], axis=0), slots[0].shape) if fades else slots[0]
+                rested = np.broadcast_to(self._rested[factor], slots[0].shape) if fades else slots[0]
                 slots = [*(alone.matrix(self._reader(step)) for step in range(1, self._slots)), rested]
             self._steady[factor] = np.stack(slots)
         return self._steady[factor]

@@ -1,6 +1,6 @@
 """The live book run forward, loan by loan, along a macro path."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -36,12 +36,15 @@ class Projection:
 
     @property
     def table(self) -> pd.DataFrame:
-        flows = self.flows
-        return flows.assign(
-            default_rate=flows.defaults / flows.at_risk,
-            cumulative_default_rate=flows.defaults.cumsum() / len(self.by_loan),
-            cumulative_loss=flows.loss.cumsum(),
-        )
+        return with_rates(self.flows, len(self.by_loan))
+
+
+def with_rates(flows: pd.DataFrame, loans: int) -> pd.DataFrame:
+    return flows.assign(
+        default_rate=flows.defaults / flows.at_risk,
+        cumulative_default_rate=flows.defaults.cumsum() / loans,
+        cumulative_loss=flows.loss.cumsum(),
+    )
 
 
 class Projector:
@@ -53,11 +56,13 @@ class Projector:
         models: Models,
         assumptions: Assumptions | None = None,
         rows: Integers | None = None,
+        rested: Mapping[Factor, Floats] | None = None,
     ) -> None:
         """`rows`, all of one period, stand for the loans as they were then; by default they are those live
         at the end.
         """
         self.calendar, self.models, self.assumptions = book.calendar, models, assumptions or Assumptions()
+        self.rested = rested  # what each fading factor fades to
         self.parts, terms = parts_of(models), terms_of(models)
         live = live_loans(book, terms, rows)
         reach = max(
@@ -65,7 +70,7 @@ class Projector:
             default=0,
         )
         self._slots = max(reach, 1) + 1
-        sorter = Sorter(book, live, self.assumptions.fading, self._slots)
+        sorter = Sorter(book, live, rested or {}, self._slots)
         self._pieces = sorter.pieces(self.parts)
         exposure = np.ones(len(live)) if live.balance is None else live.balance
         scorable = np.flatnonzero(sorter.scorable & np.isfinite(exposure))

@@ -3,32 +3,31 @@
 import numpy as np
 import pandas as pd
 
+from mortcore.arrays import Integers
 from mortcore.data.portfolio import Portfolio
-from mortcore.errors import ModelError
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.paths import macro_history
 from mortcore.stress.projection import Projector
+from mortcore.stress.whole import BookProjector
 
 
 def replay(book: Portfolio, models: Models, assumptions: Assumptions, origin: int) -> pd.DataFrame:
     """Projected and actual defaults of the loans live at `origin`. The models must have been fitted up to it."""
-    at_origin = book.period == origin
-    at_origin[book.bounds[1:] - 1] = False
-    if not at_origin.any():
-        raise ModelError(f"No loan goes on from {book.calendar.phrase(origin)}. Choose another date.")
-    projector, steps = (
-        Projector(book, models, assumptions, np.flatnonzero(at_origin)),
-        book.last_period - origin,
-    )
-    table = projector.project(macro_history(book), steps).table
-    member = np.zeros(book.n_loans, bool)
-    member[book.loan[projector.rows]] = True
-    later = member[book.loan] & (book.period > origin)
-    at_risk, defaults = (
-        np.bincount(book.period[rows] - origin - 1, minlength=steps) for rows in (later, later & book.default)
-    )
-    return table[["defaults", "default_rate", "cumulative_default_rate"]].assign(
+    projector, steps = BookProjector(book, models, assumptions, origin), book.last_period - origin
+    at_risk, defaults = projector.pieces.total(_followed, steps)
+    return projector.table(macro_history(book), steps)[
+        ["defaults", "default_rate", "cumulative_default_rate"]
+    ].assign(
         actual_defaults=defaults,
         actual_rate=defaults / np.where(at_risk > 0, at_risk, np.nan),
-        actual_cumulative=defaults.cumsum() / len(projector.rows),
+        actual_cumulative=defaults.cumsum() / projector.n_loans,
     )
+
+
+def _followed(piece: tuple[Portfolio, Projector], steps: int) -> Integers:
+    """The projected loans' real numbers at risk and defaulting, by step."""
+    book, projector = piece
+    member = np.zeros(book.n_loans, bool)
+    member[book.loan[projector.rows]] = True
+    later, step = member[book.loan] & (book.period > projector.end), book.period - projector.end - 1
+    return np.array([np.bincount(step[rows], minlength=steps) for rows in (later, later & book.default)])

@@ -13,7 +13,8 @@ from mortcore.kernels.projection import FLOWS
 from mortcore.models.hazard.result import HazardFit
 from mortcore.partitions import in_threads
 from mortcore.stress.pieces import Part
-from mortcore.stress.projection import Projection, Projector
+from mortcore.stress.projection import Projector
+from mortcore.stress.whole import BookProjector
 
 DRAWS, LOANS = 200, 1000
 BANDED = ("default_rate", "cumulative_default_rate", "loss", "cumulative_loss")
@@ -43,34 +44,44 @@ def _measures(flows: Floats) -> Floats:
     )
 
 
-@serial_algebra()
 def bands(
-    book: Portfolio,
-    projector: Projector,
+    projector: BookProjector,
     paths: Mapping[str, pd.DataFrame],
-    projections: Mapping[str, Projection],
+    tables: Mapping[str, pd.DataFrame],
     steps: int,
 ) -> dict[str, pd.DataFrame]:
     """95% bands by scenario, as `<measure>_lower` and `_upper` for each of BANDED.
 
     The draws run on LOANS loans spread evenly over the book, and scale the whole book's figures.
     """
-    picked = projector.rows[np.unique(np.linspace(0, len(projector.rows) - 1, LOANS).astype(int))]
+    sides = list(enumerate(("lower", "upper")))
+    return {
+        name: pd.DataFrame(
+            {
+                f"{m}_{side}": tables[name][m][:steps] * ratios[i, j]
+                for j, m in enumerate(BANDED)
+                for i, side in sides
+            }
+        )
+        for name, ratios in projector.pieces.first(_ratios, paths, steps).items()
+    }
+
+
+@serial_algebra()
+def _ratios(
+    piece: tuple[Portfolio, Projector], paths: Mapping[str, pd.DataFrame], steps: int
+) -> dict[str, Floats]:
+    book, whole = piece
+    picked = whole.rows[np.unique(np.linspace(0, len(whole.rows) - 1, LOANS).astype(int))]
     sample, rng = (
-        Projector(book, projector.models, projector.assumptions, np.sort(picked)),
+        Projector(book, whole.models, whole.assumptions, np.sort(picked), whole.rested),
         np.random.default_rng(0),
     )
     draws = list(zip(*(_draws(part, rng) for part in sample.parts), strict=True))
     found = {}
     for name, path in paths.items():
-        economy, table = sample.economy(path, steps), projections[name].table[:steps]
+        economy = sample.economy(path, steps)
         drawn = np.array([_measures(flows) for flows, _ in in_threads(partial(sample.run, economy), draws)])
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.quantile(drawn, [0.025, 0.975], axis=0) / _measures(sample.run(economy)[0])
-        sides = {
-            f"{m}_{side}": table[m] * ratios[i, j]
-            for j, m in enumerate(BANDED)
-            for i, side in enumerate(("lower", "upper"))
-        }
-        found[name] = pd.DataFrame(sides)
+            found[name] = np.quantile(drawn, [0.025, 0.975], axis=0) / _measures(sample.run(economy)[0])
     return found

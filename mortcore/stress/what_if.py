@@ -8,8 +8,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from mortcore.arrays import Floats
-from mortcore.kernels.projection import FLOWS
-from mortcore.stress.projection import Projector
+from mortcore.stress.whole import BookProjector
 
 MOST_MULTIPLE = 10.0
 TOGETHER = "Together, beyond their sum"
@@ -19,16 +18,14 @@ TOGETHER = "Together, beyond their sum"
 class Explorer:
     """The loss within `steps` on paths between and beyond a baseline and one scenario."""
 
-    projector: Projector
+    projector: BookProjector
     steps: int
     baseline: pd.DataFrame
     scenario: pd.DataFrame
     prices: str | None  # the series that moves in proportion, so that it never falls below zero
 
     def loss(self, path: pd.DataFrame) -> float:
-        return float(
-            self.projector.run(self.projector.economy(path, self.steps))[0][:, FLOWS.index("loss")].sum()
-        )
+        return self.projector.loss(path, self.steps)
 
     @property
     def shocked(self) -> list[str]:

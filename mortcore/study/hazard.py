@@ -7,7 +7,9 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
+from mortcore.data.overview import history
 from mortcore.data.portfolio import Portfolio
+from mortcore.data.summaries import extent
 from mortcore.estimation.links import Link
 from mortcore.estimation.terms import Term
 from mortcore.models.breaks.search import BreakScan, scan_breaks
@@ -57,7 +59,9 @@ class HazardSettings:
             :_MOST_DRIVERS
         ]
         years = np.unique(book.calendar.year(np.arange(book.first_period, book.last_period + 1)))
-        years_with_defaults = np.unique(book.calendar.year(book.period[book.default]))
+        years_with_defaults = np.unique(
+            book.calendar.year(np.flatnonzero(history(book).defaults) + book.first_period)
+        )
         return cls(
             # In a yearly book they would leave nothing for the macro series to explain.
             year_dummies=book.calendar.per_year > 1 and 1 < len(years) == len(years_with_defaults),
@@ -127,7 +131,7 @@ def driver_choices(book: Portfolio) -> list[str]:
 
 
 def is_text(book: Portfolio, column: str) -> bool:
-    return column not in book.macro.columns and isinstance(book.frame[column].dtype, pd.CategoricalDtype)
+    return column not in book.macro.columns and isinstance(book.schema[column].dtype, pd.CategoricalDtype)
 
 
 def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
@@ -139,9 +143,8 @@ def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
             book.macro[column].reindex(range(book.first_period, book.last_period + 1)).isna().mean()
             <= _MOST_BLANK
         )
-    series = book.frame[column]
-    few_levels = not is_text(book, column) or len(series.cat.categories) <= _MOST_LEVELS
-    return few_levels and bool(series.isna().mean() <= _MOST_BLANK)
+    few_levels = not is_text(book, column) or len(book.schema[column].cat.categories) <= _MOST_LEVELS
+    return few_levels and extent(book, column).blanks <= _MOST_BLANK * book.n_rows
 
 
 def _is_borrower_age(book: Portfolio, column: str) -> bool:
@@ -151,9 +154,8 @@ def _is_borrower_age(book: Portfolio, column: str) -> bool:
         or not re.search(r"(?<![a-z])age\b", column.lower().replace("_", " "))
     ):
         return False
-    return bool(
-        16 <= book.frame[column].min() <= _AGE_BANDS[0] and _AGE_BANDS[-1] < book.frame[column].max() <= 110
-    )
+    ages = extent(book, column)
+    return bool(16 <= ages.low <= _AGE_BANDS[0] and _AGE_BANDS[-1] < ages.high <= 110)
 
 
 def specification(workspace: Workspace, settings: HazardSettings | None = None) -> HazardSpec:

@@ -61,7 +61,9 @@ def baseline_view(workspace: Workspace, fit: HazardFit) -> BaselineView:
 
 
 def median_duration(book: Portfolio) -> int:
-    return int(np.searchsorted(np.cumsum(np.bincount(book.duration)), book.n_rows / 2))
+    ages = book.longest_duration + 1
+    rows = book.pieces.total(lambda piece: np.bincount(piece.duration, minlength=ages))
+    return int(np.searchsorted(np.cumsum(rows), book.n_rows / 2))
 
 
 def _finding(fit: HazardFit, curves: pd.DataFrame, profile: Profile, year: YearEffect, typical: int) -> str:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.arrays import Floats
 from mortcore.data.overview import QUANTILES, DriverHistory, Vintages
 from mortcore.data.portfolio import Portfolio
 from mortcore.study.tables import Columns, Table
@@ -61,21 +63,28 @@ def finding(book: Portfolio, history: pd.DataFrame) -> str:
     )
 
 
+def _live(piece: Portfolio) -> Floats:
+    """The live loans' number, their balance, and how many have none."""
+    rows, name = piece.live_rows, piece.roles.balance
+    balances = piece.frame[name].to_numpy(np.float64)[rows] if name else np.zeros(0)
+    return np.array([len(rows), np.nansum(balances), np.isnan(balances).sum()])
+
+
 def headlines(book: Portfolio) -> list[tuple[str, str, str]]:
     """Each figure's label, value and explanation."""
     unit, last = book.calendar.unit, book.calendar.phrase(book.last_period)
     yearly = 1 - (1 - book.n_defaults / book.n_rows) ** book.calendar.per_year
+    live, balance, blanks = book.pieces.total(_live)
     figures = [
         ("Loans", f"{book.n_loans:,}", "Loans with at least one row at risk."),
         (f"Loan-{unit}s at risk", f"{book.n_rows:,}", "Rows up to each loan's first default or prepayment."),
         ("Defaults", f"{book.n_defaults:,}", "First defaults only."),
         ("Default rate a year", words.percent(yearly), f"Defaults per loan-{unit}, compounded over a year."),
-        ("Live loans", f"{len(book.live_rows):,}", f"Still at risk at the end of {last}."),
+        ("Live loans", f"{live:,.0f}", f"Still at risk at the end of {last}."),
     ]
     if book.roles.balance:
-        balances = book.frame[book.roles.balance].iloc[book.live_rows]
-        blank = f" It is blank for {words.count(balances.isna().sum(), 'loan')}." if balances.hasnans else ""
-        total = words.money(balances.astype(float).sum())
+        blank = f" It is blank for {words.count(blanks, 'loan')}." if blanks else ""
+        total = words.money(balance)
         figures.append(("Live balance", total, f"Owed on the live loans, in the book's currency.{blank}"))
     return figures
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from mortcore.cluster import connect
 from mortcore.data.assemble import Assembled, assemble
 from mortcore.data.load import load_portfolio
 from mortcore.data.portfolio import Portfolio
@@ -61,13 +62,29 @@ class BookSource:
 def load_source(source: BookSource, open: Callable[[DataFile], File], progress: Progress = None) -> Portfolio:
     """`open` finds each file, and is the place to compare its digest with the recorded one."""
     assembled = read_book(source, open, progress)
-    return load_portfolio(assembled, macro_file=read_macro(source, open), **source.keywords())
+    return load_assembled(assembled, read_macro(source, open), source.keywords())
+
+
+def load_assembled(assembled: Assembled, macro: pd.DataFrame | None, keywords: dict[str, Any]) -> Portfolio:
+    if assembled.folder:
+        return load_portfolio(assembled.folder, client=connect.current(), macro_file=macro, **keywords)
+    return load_portfolio(assembled, macro_file=macro, **keywords)
 
 
 def read_book(source: BookSource, open: Callable[[DataFile], File], progress: Progress = None) -> Assembled:
     if not source.files:
         raise DataError("No file is named for the loan book. Name at least one.")
     files = [open(file) for file in source.files]
+    if folders := [file for file in files if isinstance(file, Path) and file.is_dir()]:
+        if connect.current() is None:
+            raise DataError(
+                f"'{folders[0].name}' is a folder, which only a cluster reads. Add --workers or --scheduler."
+            )
+        if len(files) > 1:
+            raise DataError(f"The folder '{folders[0].name}' is a whole book. Choose it alone.")
+        from mortcore.cluster.load import preview
+
+        return preview(folders[0], connect.current())
     return assemble(files, default_days=source.default_days, progress=progress, **source.reading.keywords())
 
 
@@ -78,7 +95,13 @@ def read_macro(source: BookSource, open: Callable[[DataFile], File]) -> pd.DataF
 
 
 def digest(file: File) -> str:
-    """The SHA-256 of a whole file, read a block at a time. An open file is left at its start."""
+    """The SHA-256 of a whole file, read a block at a time. An open file is left at its start.
+
+    A folder's is that of its Parquet files' names and digests.
+    """
+    if isinstance(file, Path) and file.is_dir():
+        lines = sorted(f"{part.relative_to(file).as_posix()} {digest(part)}" for part in _parquet_files(file))
+        return hashlib.sha256("\n".join(lines).encode()).hexdigest()
     if isinstance(file, str | os.PathLike):
         try:
             with Path(file).expanduser().open("rb") as opened:
@@ -91,6 +114,13 @@ def digest(file: File) -> str:
         found.update(block)
     file.seek(0)
     return found.hexdigest()
+
+
+def _parquet_files(folder: Path) -> list[Path]:
+    """The endings are those that Dask reads."""
+    return [
+        path for path in folder.rglob("*") if path.suffix in (".parquet", ".parq", ".pq") and path.is_file()
+    ]
 
 
 def set_data_folder(folder: Path) -> None:
@@ -116,10 +146,28 @@ def data_files() -> list[str]:
     return sorted(name for name in names if _inside(_folder, name))
 
 
+def data_folders() -> list[str]:
+    """The subfolders that a cluster can load as one book."""
+    return [] if _folder is None else sorted(_book_folders(_folder))
+
+
+def _book_folders(root: Path) -> dict[str, Path]:
+    """Dask reads all that lies in a folder, so one with a link or a hidden Parquet file is not offered."""
+    if connect.current() is None:
+        return {}
+    parts = [path.relative_to(root) for path in _parquet_files(root)]
+    barred = [part for part in parts if not _inside(root, str(part))]
+    barred += [path.relative_to(root) for path in root.rglob("*") if path.is_symlink()]
+    offered = {up for part in parts for up in part.parents[:-1]} - {
+        up for path in barred for up in path.parents
+    }
+    return {f"{folder.as_posix()}/": root / folder for folder in offered}
+
+
 def data_path(name: str) -> Path:
     if _folder is None:
         raise DataError(f"There is no data folder to find '{name}' in. Start mortcore with --data DIR.")
-    if path := _inside(_folder, name):
+    if path := _inside(_folder, name) or _book_folders(_folder).get(name):
         return path
     # One message for every cause, so that it tells nothing of what lies outside.
     raise DataError(f"'{name}' is not a file in the data folder. Copy it there, or upload it.")

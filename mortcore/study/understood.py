@@ -21,6 +21,8 @@ def is_agency(assembled: Assembled) -> bool:
 
 def median_share(book: Portfolio, role: str) -> float:
     """The median of the 'ltv' or the 'rate' in the unit assumed, by which a wrong unit is plain to see."""
+    if not book.local:
+        return book.pieces.first(median_share, role)
     name = getattr(book.roles, role)
     values = (book.frame if name in book.frame else book.macro)[name].dropna()
     scale = 100 if getattr(book.roles, f"{role}_unit") == "percent" else 1

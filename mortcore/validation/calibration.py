@@ -15,9 +15,13 @@ ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED = "Accurate", "Conservative", "Opti
 TAIL = 0.025  # of each side, for verdicts and intervals alike
 
 
-def group_sums(outcome: Floats, predicted: Floats, groups: pd.Categorical) -> pd.DataFrame:
+def group_sums(
+    outcome: Floats, predicted: Floats, groups: pd.Categorical, count: Floats | None = None
+) -> pd.DataFrame:
     """All that the tests need, in a form that adds up over parts of the data."""
     weights = {"rows": None, "events": outcome, "expected": predicted, "squares": (outcome - predicted) ** 2}
+    if count is not None:
+        weights = {name: count if weight is None else count * weight for name, weight in weights.items()}
     codes, size = groups.codes.astype(np.intp), len(groups.categories)
     sums = {name: np.bincount(codes, weight, size) for name, weight in weights.items()}
     return pd.DataFrame(sums, index=pd.Index(groups.categories, name="group"))

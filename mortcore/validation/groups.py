@@ -16,17 +16,19 @@ _FEW_VALUES = 12
 _MOST_GROUPS = 60
 
 
-def quantile_starts(values: Floats, groups: int) -> Floats:
+def quantile_starts(values: Floats, groups: int, count: Floats | None = None) -> Floats:
     """Where each group but the first starts. A tie goes whole to the group in which its middle falls."""
     distinct, sizes = np.unique(values[np.isfinite(values)], return_counts=True)
+    if count is not None:
+        sizes = np.bincount(np.searchsorted(distinct, values), count)
     middle = (np.cumsum(sizes) - sizes / 2) / max(sizes.sum(), 1)
     group = (middle * groups).astype(np.intp)
     return distinct[1:][np.diff(group) > 0]
 
 
-def by_quantile(values: Floats, groups: int = 10) -> pd.Categorical:
+def by_quantile(values: Floats, groups: int = 10, count: Floats | None = None) -> pd.Categorical:
     """Groups numbered from the lowest values up; fewer than asked for where ties are large."""
-    starts = quantile_starts(values, groups)
+    starts = quantile_starts(values, groups, count)
     return _coded(np.searchsorted(starts, values, side="right"), [str(i + 1) for i in range(len(starts) + 1)])
 
 

@@ -23,6 +23,7 @@ class Predictions:
     fitted: bool = False  # whether the scores were fitted to these very outcomes
     per_year: int = 1  # how many of the predictions' horizons make a year
     exposure: Floats | None = None
+    count: Floats | None = None  # how many rows each entry stands for, where scores are binned
     time: pd.Categorical | None = None  # in order
     columns: Mapping[str, Callable[[], Column]] = field(default_factory=dict)  # to group by; read on demand
     drivers: tuple[str, ...] = ()  # those of `columns` whose stability matters
@@ -37,6 +38,10 @@ class Predictions:
     @property
     def score(self) -> Floats:
         return next(iter(self.scores.values()))
+
+    def total(self, values: Floats | float = 1.0) -> float:
+        """The sum over rows; by default, their number."""
+        return float(np.sum(values * (np.ones(len(self.outcome)) if self.count is None else self.count)))
 
     @property
     def sample_name(self) -> str:
@@ -59,6 +64,7 @@ class Predictions:
             outcome=self.outcome[index],
             scores={model: score[index] for model, score in self.scores.items()},
             exposure=None if self.exposure is None else self.exposure[index],
+            count=None if self.count is None else self.count[index],
             time=None if self.time is None else self.time[index],
             columns={name: part(read) for name, read in self.columns.items()},
         )

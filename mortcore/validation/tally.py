@@ -46,7 +46,8 @@ def numbers(values: ArrayLike, name: str) -> Floats:
     return column
 
 
-def tally(outcome: ArrayLike, score: ArrayLike) -> Tally:
+def tally(outcome: ArrayLike, score: ArrayLike, count: Floats | None = None) -> Tally:
+    """`count` says how many rows each entry stands for."""
     y, s = numbers(outcome, "outcome"), numbers(score, "score")
     if len(y) != len(s):
         raise DataError(
@@ -57,6 +58,10 @@ def tally(outcome: ArrayLike, score: ArrayLike) -> Tally:
         row = int(np.argmax(odd))
         raise DataError(f"The outcome must be 1 or 0, and row {row + 1:,} has {y[row]:g}. Recode it.")
     known = ~np.isnan(s)
+    if count is not None:
+        distinct, place = np.unique(s, return_inverse=True)
+        weighed = [np.bincount(place, count * kind).astype(np.float64) for kind in (event, other)]
+        return Tally(distinct, weighed[0], weighed[1])
     events, others = s[event & known], s[other & known]
     events.sort()
     others.sort()

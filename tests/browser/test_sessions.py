@@ -9,7 +9,9 @@ def test_four_browsers_never_see_each_others_books(browser, server, tmp_path):
     users, frames = [App(browser, server).open() for _ in range(4)], [panel(seed, 500) for seed in range(4)]
     for place, (user, frame) in enumerate(zip(users, frames, strict=True)):
         (folder := tmp_path / str(place)).mkdir()
-        frame.rename(columns={"start": "origination", "bad": "default"}).to_csv(folder / "tape.csv", index=False)
+        frame.rename(columns={"start": "origination", "bad": "default"}).to_csv(
+            folder / "tape.csv", index=False
+        )
         user.upload(folder / "tape.csv")
     for user in users:  # no waiting, so that the fits overlap
         user.page.get_by_test_id("stSidebarNavLink").filter(has_text="Hazard model").click()

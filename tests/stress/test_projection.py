@@ -17,6 +17,7 @@ from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector
 from mortcore.stress.uncertainty import bands
+from mortcore.stress.whole import BookProjector
 from tests.books import load, panel, paper_spec
 from tests.stress import twin
 
@@ -124,14 +125,14 @@ def test_assumptions_do_what_they_say():
     fit, path = mc.fit_hazard(book, mc.HazardSpec(["x"], break_at=13)), shocked_path(book, {}, ramp(8, 1))
 
     def rates(fit, **assumed):
-        return Projector(book, Models(fit), Assumptions(**assumed)).project(path, 8)
+        return BookProjector(book, Models(fit), Assumptions(**assumed)).table(path, 8)
 
-    assert (rates(fit, regime="before").table.default_rate < 0.6 * rates(fit).table.default_rate).all()
+    assert (rates(fit, regime="before").default_rate < 0.6 * rates(fit).default_rate).all()
     flat = replace(fit, estimate=np.r_[-4, np.zeros(8), 1.0])
     x = book.frame.x[book.live_rows].to_numpy()
     second = x.mean() + (x - x.mean()) / 2
     expected = ((1 - special.expit(x - 4)) * special.expit(second - 4)).sum()
-    assert rates(flat, fading=("x",), half_life=1).flows.defaults.iloc[1] == pytest.approx(expected)
+    assert rates(flat, fading=("x",), half_life=1).defaults.iloc[1] == pytest.approx(expected)
 
 
 def test_bands_match_the_spread_over_books():
@@ -144,7 +145,9 @@ def test_bands_match_the_spread_over_books():
         ends.append(fit.estimate)
     projector, path = Projector(book, Models(fit)), shocked_path(book, {}, ramp(2, 1))
     found = projector.project(path, 2)
-    band = bands(book, projector, {"a": path}, {"a": found}, 2)["a"].iloc[0]
+    band = bands(BookProjector(book, Models(fit), Assumptions()), {"a": path}, {"a": found.table}, 2)[
+        "a"
+    ].iloc[0]
     rates = pd.Series(
         [projector.run(projector.economy(path, 1), [estimate])[0][0, 1] for estimate in ends]
     ) / len(projector.rows)

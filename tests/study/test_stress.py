@@ -44,7 +44,7 @@ def test_worse_scenarios_lose_more_and_no_shock_is_the_baseline(found):
 
 def test_the_allowance_adds_up_every_way(found):
     result = provisions(found, StressSettings())
-    scenarios, loans = result.by_scenario.frame, result.by_loan.frame.query("stage < 3")
+    scenarios, loans = result.by_scenario.frame, result.by_loan().frame.query("stage < 3")
     total = scenarios.allowance.iloc[-1]
     assert scenarios.ecl_year.iloc[-1] < total < scenarios.ecl_life.iloc[-1]
     sums = [scenarios.weight[:-1] @ scenarios.allowance[:-1], loans.allowance.sum()]
@@ -102,7 +102,9 @@ def test_each_warning_is_raised_only_when_it_holds(small_book):
     assert "move 'inflation', which the models do not use" in said({"inflation": 2})
     models = found.projector.models
     flipped = replace(models, default=replace(models.default, estimate=-models.default.estimate))
-    assert "Perverse sign" in said({}, replace(found, projector=type(found.projector)(small_book, flipped)))
+    assert "Perverse sign" in said(
+        {}, replace(found, projector=type(found.projector)(small_book, flipped, found.projector.assumptions))
+    )
 
 
 def test_a_stated_lgd_that_is_a_whole_number_prices_stage_three():
@@ -144,7 +146,7 @@ def test_blank_ltvs_as_a_category_fit_beside_the_ltv_threshold_and_are_projected
     assert [name for name, twin in zip(fit.names, fit.collinear, strict=True) if twin] == [
         "ltv ≥ 120: missing (lag 1)"
     ]
-    assert np.isnan(projector.ltv).any()
+    assert projector.pieces.first(lambda pair: np.isnan(pair[1].ltv).any())
     assert projector.n_unscored == 0
 
 
@@ -161,6 +163,19 @@ def test_arrears_at_default_do_not_wipe_out_the_live_loans_lgd():
     loss = np.where(frame.bad, (late - 60) / 200 + rng.normal(0, 0.05, len(frame)), np.nan)
     book = load(frame.assign(late=late, lgd=loss), behavioural=["x", "late"])
     found = stress(Workspace(book))
-    flows = found.projections["Baseline"].flows.sum()
+    flows = found.projections["Baseline"].sum()
     assert flows.loss / flows.defaulted_exposure == pytest.approx(np.nanmean(loss), abs=0.03)
     assert any("refitted here without 'late':" in said for said in found.warnings)
+
+
+def test_an_ltv_fixed_at_origination_and_a_series_that_ends_early_are_warned_of():
+    def said(frame):
+        own = Workspace(load(frame, ltv="ltv", macro=["macro"]))
+        own.choose(HazardSettings, drivers=("ltv", "macro"), break_mode="none")
+        return " ".join(stress(own).warnings)
+
+    frame = panel()
+    sound = said(frame.eval("ltv = 80 + 5 * x"))
+    doubtful = said(frame.assign(ltv=60 + frame.loan % 40, macro=frame.macro.where(frame.time < 23)))
+    for warning in ("looks like LTV at origination", "'macro' ends in period 22"):
+        assert (warning in sound, warning in doubtful) == (False, True)

@@ -86,6 +86,10 @@ def sup_lr_test(
     ):
         if not isinstance(value, int | np.integer) or value < least:
             raise ModelError(f"{name} is {value}. It must be a whole number, {least} or more.")
+    if not book.local:
+        raise ModelError(
+            "The bootstrap redraws every row many times. Run it on a sample of the loans, without the cluster."
+        )
     design = checked_design(book, spec, WHOLE_BOOK)
     dates = candidate_dates(design, trim, step)
     if loans is not None and loans > design.n_loans:

@@ -25,7 +25,7 @@ class Grid:
     @classmethod
     def of(cls, book: Portfolio) -> "Grid":
         first, last = book.first_period, book.last_period
-        earliest = first - int(book.duration.max()) + 1
+        earliest = first - book.longest_duration + 1
         return cls(earliest, last - earliest + 1, first, last - first + 1)
 
     @property
@@ -105,7 +105,14 @@ class Block:
         chosen[::step] = True
         rows = np.flatnonzero(chosen)
         dense, flags = self.dense.take(rows, axis=1), self.flags.take(rows, axis=1)
-        return replace(self, dense=dense, flags=flags, cell=self.cell[rows], event=self.event[rows])
+        return replace(
+            self,
+            dense=dense,
+            flags=flags,
+            cell=self.cell[rows],
+            event=self.event[rows],
+            kept=self.kept[:0].copy(),
+        )
 
 
 def build_block(rows: Rows, plan: Plan) -> Block:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from mortcore.arrays import Floats, Integers
 from mortcore.data.portfolio import Portfolio
+from mortcore.data.summaries import column_counts, quantiles, value_counts
 from mortcore.errors import ModelError
 from mortcore.estimation import links
-from mortcore.estimation.coding import Column, column_values, design_matrix
+from mortcore.estimation.coding import Column, design_matrix
 from mortcore.estimation.results import Z95
 from mortcore.models.hazard.result import HazardFit, Regime
 
@@ -21,15 +22,14 @@ YearEffect = int | Literal["average"]
 def typical_value(book: Portfolio, column: str) -> float | str:
     """The most frequent category, or the median to three digits. A macro series counts each period once."""
     if column in book.macro.columns:
-        values: Column = book.macro[column].loc[book.first_period : book.last_period].to_numpy()
+        counts = value_counts(book.macro[column].loc[book.first_period : book.last_period].to_numpy())
     else:
-        values = column_values(book.frame[column])
-    if isinstance(values, pd.Categorical):
-        return str(values.value_counts().idxmax())
-    known = values[np.isfinite(values)]
-    if not len(known):
+        counts = column_counts(book, column)
+    if not len(counts):
         return np.nan
-    median = float(np.quantile(known, 0.5, method="inverted_cdf"))
+    if counts.index.dtype.kind != "f":
+        return str(counts.idxmax())
+    median = float(quantiles(counts, np.array([0.5]))[0])
     return median if median.is_integer() else float(f"{median:.3g}")
 
 

@@ -117,7 +117,7 @@ class Design:
         step = min(self.n_rows // max(_PILOT_RATIO * self.n_events, 30_000), 64)
         if self.n_rows < LARGE or step < 3:
             return None
-        return replace(self, blocks=Partitions([_joined(self.blocks.collect(Block.thinned, step))])), step
+        return replace(self, blocks=self.blocks.map(Block.thinned, step).merged(_joined)), step
 
 
 def _joined(blocks: Sequence[Block]) -> Block:
@@ -226,7 +226,11 @@ def design_for(book: Portfolio, terms: Sequence[Term], sample: Sample, event: Ev
     factors = plain_factors((*terms, *sample.complete))
     check_columns(factors, book)
     # While these columns are held, pandas copies them on a write, so an edited one has a new address.
-    held = [(book.macro if f.column in book.macro.columns else book.frame)[f.column] for f in factors]
+    held = [
+        (book.macro if f.column in book.macro.columns else book.frame)[f.column]
+        for f in factors
+        if book.local
+    ]
     key = (tuple(terms), sample, event, tuple(map(_address, held)))
     with _lock:
         recent = _recent.setdefault(book, {})

@@ -89,7 +89,13 @@ class Rows:
         return np.logical_and.reduce(masks) if masks else None
 
 
+def all_rows(book: Portfolio) -> Rows:
+    return Rows(book, slice(0, book.n_loans), slice(0, book.n_rows))
+
+
 def partition(book: Portfolio) -> Partitions[Rows]:
+    if not book.local:
+        return book.pieces.seen_as(all_rows)
     parts = max(round(book.n_rows / _ROWS / 2) * 2, min(4, book.n_rows // _FEWEST_ROWS), 1)
     cuts = np.unique(np.searchsorted(book.bounds, np.linspace(0, book.n_rows, parts + 1))).tolist()
     columns: dict[str, Column] = {}
@@ -98,8 +104,14 @@ def partition(book: Portfolio) -> Partitions[Rows]:
 
 
 def selected_rows(book: Portfolio, sample: Sample) -> Flags:
-    selected = Rows(book, slice(0, book.n_loans), slice(0, book.n_rows)).selected(sample)
+    selected = all_rows(book).selected(sample)
     return np.ones(book.n_rows, bool) if selected is None else selected
+
+
+def count_prepayments(book: Portfolio, sample: Sample) -> int:
+    return book.pieces.total(
+        lambda piece: int(np.count_nonzero(piece.prepaid & selected_rows(piece, sample)))
+    )
 
 
 def loan_lottery(ids: pd.Index, seed: int) -> Floats:
@@ -125,7 +137,7 @@ def is_macro(term: Term, book: Portfolio) -> bool:
 
 
 def check_columns(terms: Iterable[Term], book: Portfolio) -> None:
-    known = [*book.frame.columns, *book.macro.columns]
+    known = [*book.schema.columns, *book.macro.columns]
     for term in terms:
         for factor in term.factors:
             if factor.column not in known:

@@ -20,9 +20,12 @@ from mortcore.validation.predictions import Predictions
 
 def key_figures(predictions: Predictions) -> dict[str, object]:
     """Of the model being judged."""
-    model, rows = next(iter(predictions.scores)), len(predictions.outcome)
+    model, rows = next(iter(predictions.scores)), round(predictions.total())
     figures: dict[str, object] = {"sample": predictions.sample, "measure": predictions.measure, "rows": rows}
-    figures |= {"observed": predictions.outcome.mean(), "predicted": predictions.score.mean()}
+    figures |= {
+        "observed": predictions.total(predictions.outcome) / rows,
+        "predicted": predictions.total(predictions.score) / rows,
+    }
     if predictions.binary:
         roc = assessment.rankings(predictions)[model].roc
         return figures | {"auc": roc.auc, "auc_interval": roc.auc_interval, "ks": roc.ks}

@@ -12,13 +12,13 @@ from mortcore.models.hazard.rows import is_macro, macro_reader
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS
 from mortcore.stress.paths import adverse_direction, house_price_series
-from mortcore.stress.projection import Projection, Projector
+from mortcore.stress.whole import BookProjector
 from mortcore.study.hazard_view import model_label
 from mortcore.study.stress.setup import Setup
 
 
 def assumptions(
-    book: Portfolio, projector: Projector, projections: Mapping[str, Projection], horizon: int
+    book: Portfolio, projector: BookProjector, projections: Mapping[str, pd.DataFrame], horizon: int
 ) -> Iterator[str]:
     calendar, roles, models, chosen = book.calendar, book.roles, projector.models, projector.assumptions
     fit = models.default
@@ -54,7 +54,7 @@ def assumptions(
     )
     if isinstance(models.lgd, LgdModel):
         yield "LGD comes from the pooled cure and loss models, at each period's LTV and economy."
-        flows = sum(projection.flows for projection in projections.values()).sum()  # type: ignore[union-attr]
+        flows = pd.concat(projections.values()).sum()
         if flows.floored > 0:
             share = words.percent(flows.floored / flows.defaults)
             yield f"For {share} of lifetime defaults the loss model predicts a gain, which counts as no loss."
@@ -71,7 +71,7 @@ def assumptions(
         "reached; the baseline is flat beyond it"
     )
     counted = {
-        aged: (projector.ages + horizon > regime.seasoned).sum(),
+        aged: projector.ages[projector.ages.index + horizon > regime.seasoned].sum(),
         (
             f"have no maturity ahead, so they run for {words.count(chosen.open_life, calendar.unit)} "
             "without amortising"
@@ -97,13 +97,24 @@ def warnings(book: Portfolio, setup: Setup, paths: Mapping[str, pd.DataFrame], h
         )
     if projector.n_unscored:
         said.append(
-            f"The losses and the allowance leave out {projector.n_unscored:,} of the {len(book.live_rows):,} live "
+            f"The losses and the allowance leave out {projector.n_unscored:,} of the "
+            f"{projector.n_loans + projector.n_unscored:,} live "
             "loans, which have a blank balance or driver, or a category that was not fitted."
         )
+    if projector.high_ltv and book.roles.ltv in book.roles.application:
+        said.append(
+            f"'{book.roles.ltv}' never changes within a loan, so it looks like LTV at origination. The projection "
+            "moves it as a current LTV, which can understate defaults. Give the book a current LTV."
+        )
+    for series in filter(book.macro.__contains__, setup.series):
+        if (last := book.macro[series].last_valid_index()) is not None and last < projector.end:
+            said.append(
+                f"'{series}' ends in {book.calendar.phrase(last)}, before the book does, and is carried on from there."
+            )
     if wrong := _perverse(book, models.default):
         said.append(f"Perverse sign: in this model a worse {words.listing(wrong)} lowers defaults.")
     prices = house_price_series(book)
-    felt = {*setup.series, *([prices] if projector.ltv.any() else [])}
+    felt = {*setup.series, *([prices] if projector.high_ltv else [])}
     base, *others = (path.loc[periods] for path in paths.values())
     if idle := [
         f"'{s}'"
@@ -130,7 +141,7 @@ def _perverse(book: Portfolio, fit: HazardFit) -> list[str]:
 
 
 def _beyond_the_data(
-    book: Portfolio, projector: Projector, paths: Mapping[str, pd.DataFrame], periods: np.ndarray
+    book: Portfolio, projector: BookProjector, paths: Mapping[str, pd.DataFrame], periods: np.ndarray
 ) -> Iterator[str]:
     fit, beyond = projector.models.default, []
     for coding, place in fit.slopes():
@@ -144,8 +155,10 @@ def _beyond_the_data(
             and coding.term.transform == "level"
             and not coding.term.interaction
         ):
-            index = max(projector.economy(path, len(periods))[1].max() for path in paths.values())
-            values = np.array([np.nanquantile(projector.ltv, 0.99) * index])
+            prices = [path[house_price_series(book)] for path in paths.values()]
+            values = np.array(
+                [projector.high_ltv * max((index[projector.end] / index[periods]).max() for index in prices)]
+            )
         else:
             continue
         if (excess := np.maximum(low - values, values - high)).max() > 1e-9 * (high - low):

@@ -1,5 +1,6 @@
 """Expected credit loss by scenario, stage, segment and loan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,14 +8,21 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.data.portfolio import Portfolio
+from mortcore.estimation.coding import Column
 from mortcore.models.lgd import LgdModel
+from mortcore.partitions import add_tables
 from mortcore.stress import credit_loss
 from mortcore.stress.credit_loss import WEIGHTED, StagingRule
+from mortcore.stress.projection import Projector
 from mortcore.study.stress.results import Stress
+from mortcore.study.stress.scenarios import Scenarios
 from mortcore.study.stress.setup import StressSettings
 from mortcore.study.tables import Columns, Table
 from mortcore.study.validation.hazard import book_columns
 from mortcore.validation.groups import by_column
+
+_SUMMED = ["loans", "exposure", "pd_year", "ecl_year", "ecl_life", "allowance"]
+Piece = tuple[Portfolio, Projector]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,43 +32,68 @@ class Provisions:
     by_scenario: Table
     by_stage: Table
     by_segment: Table
-    by_loan: Table
+    by_loan: Callable[[], Table]  # gathered only when asked for
     remarks: list[str]
 
 
 def segment_choices(book: Portfolio) -> list[str]:
-    return [name for name in reversed(book_columns(book, book.live_rows)) if name not in book.macro.columns]
+    columns = book_columns(book, np.zeros(0, int))
+    return [name for name in reversed(columns) if name not in book.macro.columns]
 
 
 def provisions(found: Stress, settings: StressSettings) -> Provisions:
     return found.remembered(("provisions", settings), lambda: _provisions(found, settings))
 
 
+def _live(piece: Piece, scenarios: Scenarios, steps: int, rule: StagingRule) -> pd.DataFrame:
+    """Each live loan's weighted figures and stage, and its figures in each scenario."""
+    (book, projector), rows = piece, piece[1].rows
+    projections = {name: projector.project(path, steps) for name, path in scenarios.paths.items()}
+    mixed = credit_loss.weighted(projections, scenarios.weights)
+    first = credit_loss.first_expected_pd(book, projector.models.default, rows)
+    stage = credit_loss.stages(book, rows, mixed.pd_year.to_numpy(), first, rule)
+    loans = mixed.assign(
+        loan=np.asarray(book.loan_ids[book.loan[rows]]), loans=1, stage=stage, exposure=projector.exposure,
+        pd_first=first, new=np.isnan(first), allowance=credit_loss.allowance(mixed, stage),
+    )  # fmt: skip
+    for name, projection in projections.items():
+        own = projection.by_loan.assign(allowance=credit_loss.allowance(projection.by_loan, stage))
+        loans = loans.assign(**{f"{measure} {name}": own[measure] for measure in _SUMMED[3:]})
+    return loans
+
+
+def _by_stage(loans: pd.DataFrame) -> pd.DataFrame:
+    return loans.drop(columns="loan").groupby("stage").sum()
+
+
+def _segment_values(book: Portfolio, segment: str) -> Column:
+    return book_columns(book, book.live_rows)[segment]()
+
+
+def _by_segment(piece: tuple[Portfolio, pd.DataFrame], segment: str, like: Column) -> pd.DataFrame:
+    book, loans = piece
+    groups = by_column(book_columns(book, loans.index.to_numpy())[segment](), like=like)
+    return loans.groupby(groups, observed=False)[_SUMMED].sum().set_axis(groups.categories)
+
+
 def _provisions(found: Stress, settings: StressSettings) -> Provisions:
     book, projector, weights = found.book, found.projector, found.scenarios.weights
-    rows, mixed = projector.rows, credit_loss.weighted(found.projections, weights)
-    first = found.remembered(
-        "first", lambda: credit_loss.first_expected_pd(book, projector.models.default, rows)
+    live = projector.pieces.map(
+        _live, found.scenarios, max(projector.lifetime, book.calendar.per_year), settings
     )
-    stage = credit_loss.stages(book, rows, mixed.pd_year.to_numpy(), first, settings)
-    figures = {name: projection.by_loan for name, projection in found.projections.items()} | {WEIGHTED: mixed}
-    loans = mixed.assign(
-        loan=np.asarray(book.loan_ids[book.loan[rows]]), stage=stage, exposure=projector.exposure, pd_first=first,
-        allowance=credit_loss.allowance(mixed, stage),
-        **{f"allowance {name}": credit_loss.allowance(figures[name], stage) for name in found.projections},
-    )  # fmt: skip
-
-    totals = [
-        (
-            name,
-            weights.get(name, 1.0),
-            own.ecl_year.sum(),
-            own.ecl_life.sum(),
-            credit_loss.allowance(own, stage).sum(),
-        )
-        for name, own in figures.items()
+    defaulted = book.pieces.map(_stage_three, projector.models.lgd, settings)
+    stages = add_tables(
+        [*live.collect(_by_stage), *defaulted.collect(lambda loans: _by_stage(loans.dropna()))]
+    )
+    stages = stages.reindex([1, 2, 3]).fillna(0)
+    total = stages.loc[:2].sum()
+    lines = [
+        (name, weight, *(total[f"{measure} {name}"] for measure in _SUMMED[3:]))
+        for name, weight in weights.items()
     ]
-    by_scenario = pd.DataFrame(totals, columns=["scenario", "weight", "ecl_year", "ecl_life", "allowance"])
+    by_scenario = pd.DataFrame(
+        [*lines, (WEIGHTED, 1.0, *total[_SUMMED[3:]])], columns=["scenario", "weight", *_SUMMED[3:]]
+    )
     scenario_columns: Columns = {
         "scenario": "Scenario",
         "weight": ("Weight", "rate"),
@@ -69,12 +102,25 @@ def _provisions(found: Stress, settings: StressSettings) -> Provisions:
         "allowance": ("Allowance, stages 1 and 2", "money"),
         "coverage": ("Of exposure", "rate"),
     }
-    defaulted, unpriced = _stage_three(found, settings)
-    stages = pd.concat([loans, defaulted])
     choices = segment_choices(book)
-    segment = settings.segment if settings.segment in choices else choices[0]
-    groups = by_column(book_columns(book, rows)[str(segment)]())
-    allowance, late = loans.allowance.sum(), loans.exposure[stage == 2].sum() / found.exposure
+    segment = str(settings.segment if settings.segment in choices else choices[0])
+    like = projector.books.first(_segment_values, segment)  # so that every piece has the same bands
+    segments = add_tables(projector.books.zip(live).collect(_by_segment, segment, like))
+    allowance, late = total.allowance, stages.exposure[2] / found.exposure
+    blank = defaulted.total(lambda loans: int(loans.allowance.isna().sum()))
+    counted = {
+        "with a blank balance or driver left out of stage 3": (blank, "recent default"),
+        "too new for an earlier PD can reach stage 2 only by the other tests": (total.new, "loan"),
+    }
+
+    def by_loan() -> Table:
+        loans = pd.concat(
+            [*live.collect(pd.DataFrame.copy), *defaulted.collect(pd.DataFrame.dropna)], ignore_index=True
+        )
+        return Table(
+            loans.sort_values("allowance", ascending=False), "Expected credit loss by loan", loan_columns
+        )
+
     loan_columns: Columns = {
         "loan": "Loan",
         "stage": ("Stage", "count"),
@@ -93,8 +139,8 @@ def _provisions(found: Stress, settings: StressSettings) -> Provisions:
             f"{words.percent(late)} of exposure in stage 2."
         ),
         figures=[
-            ("12-month ECL", found.amount(mixed.ecl_year.sum())),
-            ("Lifetime ECL", found.amount(mixed.ecl_life.sum())),
+            ("12-month ECL", found.amount(total.ecl_year)),
+            ("Lifetime ECL", found.amount(total.ecl_life)),
             ("Allowance, stages 1 and 2", found.amount(allowance)),
         ],
         by_scenario=Table(
@@ -102,53 +148,31 @@ def _provisions(found: Stress, settings: StressSettings) -> Provisions:
             "Expected credit loss",
             scenario_columns,
         ),
-        by_stage=_grouped(
-            stages,
-            pd.Categorical("Stage " + stages.stage.astype(str), ["Stage 1", "Stage 2", "Stage 3"]),
-            "Stage",
-        ),
-        by_segment=_grouped(loans, groups, str(segment)),
-        by_loan=Table(
-            stages.sort_values("allowance", ascending=False), "Expected credit loss by loan", loan_columns
-        ),
-        remarks=[*_rule(settings), *unpriced, *_no_reference(first)],
+        by_stage=_grouped(stages.rename("Stage {}".format), "Stage"),
+        by_segment=_grouped(segments, segment),
+        by_loan=by_loan,
+        remarks=[*_rule(settings), *(f"{words.count(*n)} {what}." for what, n in counted.items() if n[0])],
     )
 
 
-def _stage_three(found: Stress, rule: StagingRule) -> tuple[pd.DataFrame, list[str]]:
-    """Recent defaults, at their balance and LGD when they defaulted."""
-    book, lgd = found.book, found.projector.models.lgd
+def _stage_three(book: Portfolio, lgd: LgdModel | float, rule: StagingRule) -> pd.DataFrame:
+    """Recent defaults, at their balance and LGD when they defaulted; NaN where one of those is blank."""
     rows = credit_loss.recent_defaults(book, rule)
-    frame = book.frame.iloc[rows]
-    frame = frame.assign(
-        **{name: series.to_numpy() for name, series in book.macro.reindex(book.period[rows]).items()}
-    )
+    series = book.macro.reindex(book.period[rows])
+    frame = book.frame.iloc[rows].assign(**{name: values.to_numpy() for name, values in series.items()})
     exposure = frame[book.roles.balance].to_numpy() if book.roles.balance else np.ones(len(rows))
-    loss = exposure * (
-        np.maximum(lgd.predict(frame).lgd.to_numpy(), 0)
-        if isinstance(lgd, LgdModel) and len(rows)
-        else 0.0
-        if isinstance(lgd, LgdModel)
-        else lgd
+    rate = (
+        lgd
+        if not isinstance(lgd, LgdModel)
+        else np.maximum(lgd.predict(frame).lgd.to_numpy(), 0)
+        if len(rows)
+        else 0
     )
-    table = pd.DataFrame(
-        {"loan": np.asarray(book.loan_ids[book.loan[rows]]), "stage": 3, "exposure": exposure}, index=rows
-    )
-    table = table.assign(pd_year=1.0, pd_life=1.0, ecl_year=loss, ecl_life=loss, allowance=loss)
-    blank = int(np.isnan(loss).sum())
-    return table.dropna(), [
-        f"{words.count(blank, 'recent default')} with a blank balance or driver left out of stage 3."
-    ] * bool(blank)
+    known = {"loan": np.asarray(book.loan_ids[book.loan[rows]]), "loans": 1, "stage": 3, "exposure": exposure}
+    return pd.DataFrame(known).assign(pd_year=1.0, pd_life=1.0, **dict.fromkeys(_SUMMED[3:], exposure * rate))
 
 
-def _grouped(loans: pd.DataFrame, groups: pd.Categorical, title: str) -> Table:
-    sums = (
-        loans.assign(loans=1)
-        .groupby(groups, observed=False)[
-            ["loans", "exposure", "pd_year", "ecl_year", "ecl_life", "allowance"]
-        ]
-        .sum()
-    )
+def _grouped(sums: pd.DataFrame, title: str) -> Table:
     frame = sums.assign(pd_year=sums.pd_year / sums.loans, coverage=sums.allowance / sums.exposure)
     columns: Columns = {
         "group": f"{title} ",
@@ -160,7 +184,7 @@ def _grouped(loans: pd.DataFrame, groups: pd.Categorical, title: str) -> Table:
         "allowance": ("Allowance", "money"),
         "coverage": ("Of exposure", "rate"),
     }
-    return Table(frame.set_axis(pd.Index(groups.categories, name="group")), f"Allowance by {title}", columns)
+    return Table(frame.rename_axis("group"), f"Allowance by {title}", columns)
 
 
 def _rule(rule: StagingRule) -> list[str]:
@@ -172,10 +196,3 @@ def _rule(rule: StagingRule) -> list[str]:
         "at their balance and predicted "
         "LGD on default, the same in every scenario. They are not in the live loans' figures.",
     ]
-
-
-def _no_reference(first: np.ndarray) -> list[str]:
-    new = int(np.isnan(first).sum())
-    return [
-        f"{words.count(new, 'loan')} too new for an earlier PD can reach stage 2 only by the other tests."
-    ] * bool(new)

@@ -9,7 +9,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.data.portfolio import Portfolio
 from mortcore.stress import uncertainty
-from mortcore.stress.projection import Projection, Projector
+from mortcore.stress.whole import BookProjector
 from mortcore.study.stress import notes
 from mortcore.study.stress.scenarios import Scenarios, ScenarioSettings, scenario_paths
 from mortcore.study.stress.setup import Setup, setup
@@ -25,16 +25,16 @@ class Stress:
     setup: Setup
     scenarios: Scenarios
     horizon: int
-    projections: dict[str, Projection]
+    projections: dict[str, pd.DataFrame]  # by period, to the end of the last loan
     _derived: Memo = field(default_factory=lambda: Memo(16))
 
     @property
-    def projector(self) -> Projector:
+    def projector(self) -> BookProjector:
         return self.setup.projector
 
     @property
     def exposure(self) -> float:
-        return float(self.projector.exposure.sum())
+        return self.projector.exposure
 
     @property
     def span(self) -> str:
@@ -45,10 +45,10 @@ class Stress:
 
     def tables(self, bands: bool = False) -> dict[str, pd.DataFrame]:
         """Each scenario's figures by period, within the horizon."""
-        tables = {name: projection.table[: self.horizon] for name, projection in self.projections.items()}
+        tables = {name: table[: self.horizon] for name, table in self.projections.items()}
         if not bands:
             return tables
-        given = self.book, self.projector, self.scenarios.paths, self.projections, self.horizon
+        given = self.projector, self.scenarios.paths, self.projections, self.horizon
         found = self.remembered("bands", lambda: uncertainty.bands(*given))
         return {name: table.join(found[name]) for name, table in tables.items()}
 
@@ -66,7 +66,7 @@ class Stress:
         )
         said = (
             f"Over {self.span}, {words.percent(end.cumulative_default_rate)} of the "
-            f"{words.count(len(self.projector.rows), 'live loan')} default and "
+            f"{words.count(self.projector.n_loans, 'live loan')} default and "
             f"{self.amount(end.cumulative_loss)} is lost"
         )
         if worst == first:
@@ -141,9 +141,7 @@ def stress(workspace: Workspace) -> Stress:
     scenarios = scenario_paths(workspace, found.series, steps)
 
     def project() -> Stress:
-        projections = {
-            name: projector.project(path, steps, horizon) for name, path in scenarios.paths.items()
-        }
+        projections = {name: projector.table(path, steps) for name, path in scenarios.paths.items()}
         return Stress(workspace.book, found, scenarios, horizon, projections)
 
     # One at a time: it holds figures for every loan, and each move of a slider makes another.

@@ -9,17 +9,17 @@ import pandas as pd
 from mortcore import words
 from mortcore.data.defaults import LOSS
 from mortcore.data.portfolio import Portfolio
-from mortcore.errors import ModelError, MortcoreError
+from mortcore.errors import ClusterError, ModelError, MortcoreError
 from mortcore.estimation.coding import plain_factors
 from mortcore.models.hazard.curves import typical_value
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.rows import selected_rows
+from mortcore.models.hazard.rows import count_prepayments
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.models.lgd import LgdModel, LgdSpec, fit_lgd
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Assumptions, Models
 from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.pieces import terms_of
-from mortcore.stress.projection import Projector
+from mortcore.stress.whole import BookProjector
 from mortcore.study.hazard import HazardSettings, fitted, hazard_fit, is_text
 from mortcore.study.lgd import data as lgd
 from mortcore.study.workspace import Workspace
@@ -52,11 +52,9 @@ class StressSettings(StagingRule, Assumptions):
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    projector: Projector
+    projector: BookProjector
     series: tuple[str, ...]  # the macro series that the models read
-    no_lgd_model: (
-        str | None
-    )  # why a stated LGD, or a smaller model, stands in for the model that was asked for
+    no_lgd_model: str | None  # why a stated LGD or a smaller model stands in for the one asked for
 
 
 def hazards(workspace: Workspace, sample: Sample = WHOLE_BOOK) -> Models:
@@ -69,13 +67,11 @@ def hazards(workspace: Workspace, sample: Sample = WHOLE_BOOK) -> Models:
         model = replace(model, year_dummies=False, macro_difference=0)
     default, book = hazard_fit(workspace, model, sample), workspace.book
     if not default.converged or default.n_events <= default.n_parameters or not default.regimes[-1].events:
+        why = next(iter(default.warnings), "It has too few defaults.")
         raise ModelError(
-            f"The hazard cannot support a projection. {default.warnings[0]} Simplify it on the Hazard model page."
+            f"The hazard cannot support a projection. {why} Simplify it on the Hazard model page."
         )
-    if (
-        not settings.prepayment
-        or np.count_nonzero(book.prepaid & selected_rows(book, sample)) < FEWEST_PREPAYMENTS
-    ):
+    if not settings.prepayment or count_prepayments(book, sample) < FEWEST_PREPAYMENTS:
         return Models(default)
     return Models(
         default, fitted(workspace, replace(default.spec, event="prepayment", break_at=None), sample=sample)
@@ -112,6 +108,8 @@ def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, str | None]:
             return float(frame[LOSS].mean()), f"{why}, so that file's average LGD is used for every loan."
         spec, changed = _for_live_loans(workspace, frame, spec)
         return lgd.remembered(workspace, ("pooled", spec), lambda: fit_lgd(frame, spec)), changed
+    except ClusterError:
+        raise  # a failing cluster says nothing about the book's losses
     except MortcoreError as error:
         return (
             settings.stated_lgd,
@@ -134,7 +132,7 @@ def fading_choices(book: Portfolio, models: Models) -> list[str]:
 def backstop_choices(book: Portfolio) -> list[str]:
     roles = book.roles
     late = [roles.default] if roles.default_threshold is not None else []
-    return [c for c in (*late, *roles.behavioural) if c in book.frame and not is_text(book, c)]
+    return [c for c in (*late, *roles.behavioural) if c in book.schema and not is_text(book, c)]
 
 
 def setup(workspace: Workspace) -> Setup:
@@ -153,5 +151,5 @@ def setup(workspace: Workspace) -> Setup:
         f.column for f in plain_factors(terms_of(models)) if f.column in book.macro.columns
     )
     memo = workspace.private if lgd.uploaded(workspace) else workspace.bulky
-    projector = memo.get(("projector", models, assumptions), lambda: Projector(book, models, assumptions))
+    projector = memo.get(("projector", models, assumptions), lambda: BookProjector(book, models, assumptions))
     return Setup(projector, tuple(series), why)

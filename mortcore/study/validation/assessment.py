@@ -9,15 +9,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from mortcore.arrays import Floats
+from mortcore.arrays import Floats, Integers
 from mortcore.errors import ModelError
 from mortcore.estimation.results import HypothesisTest
 from mortcore.study.validation.settings import AssessmentSettings
 from mortcore.study.workspace import Memo
 from mortcore.validation import calibration, groups, stability
 from mortcore.validation.cutoffs import cut_points
-from mortcore.validation.discrimination import Roc, brier, compare_auc, roc
-from mortcore.validation.discrimination import roc_of as roc_of_tally
+from mortcore.validation.discrimination import Roc, brier, compare_auc, roc_of
 from mortcore.validation.loss import (
     SEGMENT_STARTS,
     GeneralisedAuc,
@@ -56,8 +55,8 @@ class Ranking:
 def rankings(predictions: Predictions) -> dict[str, Ranking]:
     found = {}
     for model, score in predictions.scores.items():
-        counts = tally(predictions.outcome, score)
-        curve = roc_of_tally(counts)
+        counts = tally(predictions.outcome, score, predictions.count)
+        curve = roc_of(counts)
         cuts = None if curve.reason else cut_points(counts)
         found[model] = Ranking(curve, cuts, brier(counts) if predictions.is_rate(model) else None)
     return found
@@ -91,7 +90,7 @@ def _grouping(
     predictions: Predictions, score: Floats, by: str, column: str | None, scale: tuple[float, ...]
 ) -> pd.Categorical:
     if by == "decile":
-        return groups.by_quantile(score)
+        return groups.by_quantile(score, count=predictions.count)
     if by == "grade":
         return grades(predictions, score, scale)
     if by == "all":
@@ -121,15 +120,22 @@ def _group_sums(
 ) -> dict[str, pd.DataFrame]:
     return {
         model: calibration.group_sums(
-            predictions.outcome, score, _grouping(predictions, score, by, column, scale)
+            predictions.outcome, score, _grouping(predictions, score, by, column, scale), predictions.count
         )
         for model, score in predictions.scores.items()
         if predictions.is_rate(model)
     }
 
 
-def _auc(binary: bool, outcome: Floats, score: Floats) -> Roc | GeneralisedAuc:
-    return roc(outcome, score) if binary else generalised_auc(outcome, score)
+def _auc(
+    predictions: Predictions, score: Floats, rows: Integers | slice = slice(None)
+) -> Roc | GeneralisedAuc:
+    outcome, count = predictions.outcome[rows], None if predictions.count is None else predictions.count[rows]
+    return (
+        roc_of(tally(outcome, score[rows], count))
+        if predictions.binary
+        else generalised_auc(outcome, score[rows])
+    )
 
 
 @_remembered
@@ -140,7 +146,7 @@ def auc_by_group(predictions: Predictions, by: str, column: str | None) -> dict[
     members = np.split(order, np.cumsum(np.bincount(grouping.codes, minlength=len(grouping.categories)))[:-1])
     tables = {}
     for model, score in predictions.scores.items():
-        found = [_auc(predictions.binary, predictions.outcome[rows], score[rows]) for rows in members]
+        found = [_auc(predictions, score, rows) for rows in members]
         lines = [(one.auc, *one.auc_interval, one.reason or "") for one in found]
         index = pd.Index(grouping.categories, name="group")
         tables[model] = pd.DataFrame(lines, index, ["auc", "auc_lower", "auc_upper", "auc_reason"])
@@ -189,9 +195,9 @@ def _then_and_now(predictions: Predictions) -> tuple[Predictions | None, Predict
     return then, now, f"The latest rows ({time.categories[dated[-1]]}), against all those before."
 
 
-def _counts(grouping: pd.Categorical) -> pd.Series:
+def _counts(sample: Predictions, grouping: pd.Categorical) -> pd.Series:
     return pd.Series(
-        np.bincount(grouping.codes, minlength=len(grouping.categories)), list(grouping.categories)
+        np.bincount(grouping.codes, sample.count, len(grouping.categories)), list(grouping.categories)
     )
 
 
@@ -203,8 +209,7 @@ def _stability(predictions: Predictions, scale: tuple[float, ...]) -> tuple[Stab
     def auc(sample: Predictions) -> Roc | GeneralisedAuc:
         on_grades = graded and sample.binary
         return _auc(
-            sample.binary,
-            sample.outcome,
+            sample,
             grades(sample, sample.score, scale).codes if on_grades else sample.score,
         )
 
@@ -212,20 +217,22 @@ def _stability(predictions: Predictions, scale: tuple[float, ...]) -> tuple[Stab
     found = Stability(basis, current_auc=current.auc)
     if graded:
         samples = {"current": now} | ({"initial": then} if then else {})
-        counts = pd.DataFrame({name: _counts(grades(s, s.score, scale)) for name, s in samples.items()})
+        counts = pd.DataFrame({name: _counts(s, grades(s, s.score, scale)) for name, s in samples.items()})
         shares = (counts / counts.sum()).rename_axis("group")
         found = replace(
             found, concentration=stability.concentration(counts.current.to_numpy()), grade_shares=shares
         )
     if then is not None:
-        pairs: dict[str, Any] = {"The score": (then.score, now.score)}
-        pairs |= {
-            name: (then.columns[name](), now.columns[name]()) for name in now.drivers if name in now.columns
-        }
+        starts = groups.quantile_starts(then.score, 10, then.count).tolist()
+        deciles = [str(i + 1) for i in range(len(starts) + 1)]
+        pairs = {"The score": [groups.by_scale(sample.score, starts, deciles) for sample in (then, now)]}
+        for name in (driver for driver in now.drivers if driver in now.columns):
+            initial = then.columns[name]()
+            pairs[name] = [
+                groups.by_column(values, 10, like=initial) for values in (initial, now.columns[name]())
+            ]
         shifts = {
-            name: stability.population_stability(
-                *(_counts(groups.by_column(v, 10, like=pair[0])) for v in pair)
-            )
+            name: stability.population_stability(*map(_counts, (then, now), pair))
             for name, pair in pairs.items()
         }
         found = replace(found, initial_auc=auc(then).auc, shifts=shifts)

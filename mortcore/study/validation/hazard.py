@@ -23,6 +23,7 @@ from mortcore.study.hazard_view import model_label
 from mortcore.study.saved.model import SavedModel
 from mortcore.study.validation.settings import ValidationSettings
 from mortcore.study.workspace import Workspace
+from mortcore.validation.book import binned_predictions
 from mortcore.validation.predictions import Predictions
 
 _DEVELOPMENT = "Development sample: the rows that the model was fitted on"
@@ -90,6 +91,10 @@ def _predictions(
 ) -> Predictions:
     calendar = book.calendar
     remarks = [f"{role}: {model_label(fit)}." for role, fit in fits.items()]
+    if not book.local and settings.horizon == "period":
+        found = binned_predictions(book, next(iter(fits.values())), sample, name)[0]
+        alone = ["On a cluster the champion is not scored beside it."] * (len(fits) > 1)
+        return replace(found, fitted=sample == fit_on, remarks=(remarks[0], *alone, *found.remarks))
     if settings.horizon == "year":
         rows = cohorts.cohort_rows(book, sample)
         scores = {

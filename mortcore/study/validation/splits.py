@@ -8,10 +8,10 @@ import pandas as pd
 from mortcore import words
 from mortcore.study.comparison import Champion
 from mortcore.study.hazard import HazardSettings, specification
+from mortcore.study.validation.assessment import rankings
 from mortcore.study.validation.hazard import hazard_predictions
 from mortcore.study.validation.settings import ValidationSettings
 from mortcore.study.workspace import Memo, Workspace
-from mortcore.validation.discrimination import roc
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,10 @@ def _repeat(workspace: Workspace, progress: Callable[[float], None] | None) -> S
             scratch, replace(settings, sample="held out", seed=settings.seed + split)
         )
         for model, score in predictions.scores.items():
-            measures = roc(predictions.outcome, score).auc, score.mean(), predictions.outcome.mean()
+            measures = (
+                rankings(predictions)[model].roc.auc,
+                *(predictions.total(own) / predictions.total() for own in (score, predictions.outcome)),
+            )
             lines.append((split + 1, model, *measures, len(predictions.warnings)))
         if progress:
             progress((split + 1) / settings.splits)

@@ -221,7 +221,9 @@ def summarise(predictions: Predictions, settings: AssessmentSettings) -> Summary
         if overall.verdict != UNTESTED:
             fits = f"the overall level is {overall.verdict.lower()}; of the deciles, {level[1][1]}"
     if predictions.binary:
-        figures.append((f"{predictions.event.capitalize()}s", words.number(predictions.outcome.sum(), 0)))
-    figures.append(("Rows", words.number(len(predictions.outcome), 0)))
+        figures.append(
+            (f"{predictions.event.capitalize()}s", words.number(predictions.total(predictions.outcome), 0))
+        )
+    figures.append(("Rows", words.number(predictions.total(), 0)))
     table = pd.DataFrame(lines, columns=["test", "figure", "verdict", "meaning"])
     return Summary(f"{predictions.sample_name}: {ranks} and {fits}.", figures, table)

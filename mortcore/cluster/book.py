@@ -1,0 +1,34 @@
+"""A loan book whose rows stay on the workers."""
+
+from dataclasses import fields
+from typing import Any
+
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ClusterError
+
+
+class ClusterPortfolio(Portfolio):
+    """It knows its totals, and reaches rows only through `pieces`. Asking for the rows themselves is an error."""
+
+    def __init__(self, **known: Any) -> None:
+        vars(self).update(known)
+
+    @property
+    def local(self) -> bool:
+        return False
+
+    @property
+    def pieces(self) -> Any:
+        return vars(self)["pieces"]
+
+    @property
+    def schema(self) -> Any:
+        return vars(self)["schema"]
+
+    def __getattr__(self, name: str) -> Any:
+        if name in {field.name for field in fields(Portfolio)}:
+            raise ClusterError(
+                f"This needs the rows of {self.name} in one place, and they stay on the cluster's workers. "
+                "Load a sample of the loans without the cluster for it."
+            )
+        raise AttributeError(name)

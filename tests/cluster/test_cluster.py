@@ -1,0 +1,226 @@
+"""Two worker processes on loopback, against the same book on this machine."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mortcore as mc
+from mortcore.cli import main
+from mortcore.cluster.connect import connected
+from mortcore.data import overview
+from mortcore.data.defaults import book_defaults
+from mortcore.data.loans import reduce_book
+from mortcore.data.simulate import simulate_book
+from mortcore.estimation import newton
+from mortcore.models.backtest import Schedule, backtest
+from mortcore.study.hazard import HazardSettings
+from mortcore.study.source import data_folders, digest
+from mortcore.study.stress import questions
+from mortcore.study.stress.provisions import provisions
+from mortcore.study.stress.results import stress
+from mortcore.study.stress.setup import StressSettings
+from mortcore.study.workspace import Workspace
+from tests.pages.visit import labelled, minimal_book, rerun, visit
+
+DRIVERS = ("product", "ltv", "urban", "unemployment")
+SPEC = mc.HazardSpec(
+    [
+        "product",
+        "urban",
+        mc.Term("ltv", lag=3),
+        mc.Term("income", bands=4),
+        mc.Term("unemployment", 3, "difference", 3),
+    ],
+    break_at="2012-01",
+)
+
+
+@pytest.fixture(scope="module")
+def tape():
+    """With what only some pieces will see: a rare level, another spelling, blanks, duplicates and a gap."""
+    frame = simulate_book(2500, reviews=True).astype({"product": str, "loan_id": str, "urban": float})
+    rare = frame.loan_id == frame.loan_id[frame.default == 1].iloc[0]
+    frame.loc[rare, "product"] = "bridging"
+    frame.loc[frame.loan_id == "SIM-000007", "product"] = "REPAIR"
+    frame.loc[frame.loan_id == "SIM-000009", "urban"] = np.nan
+    return pd.concat([frame.drop(index=500), frame[100:110]])
+
+
+@pytest.fixture(scope="module")
+def client():
+    with connected(None, 2) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def folder(tape, tmp_path_factory):
+    (folder := tmp_path_factory.mktemp("data") / "by_year").mkdir()
+    for year, rows in tape.groupby(tape.month.dt.year):
+        rows.astype({"product": "category"}).to_parquet(folder / f"{year}.parquet", index=False)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def books(tape, client, folder):
+    return mc.load_portfolio(tape, name="b"), mc.load_portfolio(
+        folder, name="b", client=client, partition_rows=50_000
+    )
+
+
+def same(function, books, **tolerance):
+    here, there = map(function, books)
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(here), pd.DataFrame(there), check_dtype=False, **{"rtol": 1e-8} | tolerance
+    )
+
+
+def test_the_book_and_its_overview(books):
+    local, spread = books
+    assert len(spread.pieces.parts) == 3
+    assert (spread.roles, spread.n_rows, spread.n_loans) == (local.roles, local.n_rows, local.n_loans)
+    same(lambda book: book.quality.set_index("check").sort_index(), books)
+    same(overview.history, books)
+    same(lambda book: overview.vintages(book).curves, books)
+    same(lambda book: overview.correlations(book, 3), books)
+    same(lambda book: overview.driver_history(book, "product").table, books)
+    same(lambda book: overview.driver_history(book, "ltv").table, books, rtol=0.02)
+    same(lambda book: book_defaults(book).groupby("loan_id").loss.sum(), books)
+    same(lambda book: reduce_book(book).frame.set_index("(loan)").sort_index().select_dtypes("number"), books)
+    with pytest.raises(mc.MortcoreError, match="stay on the cluster"):
+        _ = spread.frame
+
+
+@pytest.mark.parametrize(
+    ("link", "errors"), [("logit", "model"), ("cloglog", "robust"), ("logit", "loan"), ("cloglog", "period")]
+)
+def test_a_fit_is_the_local_one(books, link, errors):
+    here, there = (mc.fit_hazard(book, replace(SPEC, link=link), errors) for book in books)
+    assert there.loglik == pytest.approx(here.loglik, rel=1e-10)
+    assert there.notes == here.notes
+    pd.testing.assert_frame_equal(here.coefficients, there.coefficients, rtol=1e-5)
+
+
+def test_search_backtest_and_validation(books):
+    here, there = (mc.scan_breaks(book, SPEC, step=6) for book in books)
+    assert (there.best, there.sup_lr) == (here.best, pytest.approx(here.sup_lr))
+    schedule = Schedule(books[0].last_period - 6, step=6, window=24)
+    same(
+        lambda book: backtest(book, mc.HazardSpec(["ltv"]), schedule).forecasts.probability, books, rtol=1e-6
+    )
+    binned, exact = (
+        mc.validate_hazard(books[1], there.fit),
+        mc.roc(books[0].default, here.fit.predict(books[0])),
+    )
+    assert abs(binned.roc.auc - exact.auc) <= binned.auc_bound < 1e-3
+    same(lambda book: mc.validate_hazard(book, here.fit).deciles, books)
+
+
+def workspace_on(book):
+    workspace = Workspace(book)
+    workspace.choose(HazardSettings, drivers=DRIVERS, added=(), break_mode="none", year_dummies=False)
+    return workspace
+
+
+def test_the_stress_projection_and_provisions(books):
+    workspaces = [workspace_on(book) for book in books]
+    for workspace in workspaces:
+        workspace.choose(StressSettings, fading=("moratorium",))
+    results = [stress(workspace) for workspace in workspaces]
+    same(lambda found: found.by_period().frame, results, rtol=1e-6)
+    same(
+        lambda found: provisions(found, StressSettings(segment="product")).by_stage.frame, results, rtol=1e-6
+    )
+    same(
+        lambda found: provisions(found, StressSettings(segment="product")).by_segment.frame.sort_index(),
+        results,
+        rtol=1e-6,
+    )
+    same(lambda workspace: questions.replay_check(workspace).table.frame, workspaces, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "page", ["portfolio", "hazard", "validation", "scenarios", "lgd", "drivers", "lifetime"]
+)
+def test_pages_open_on_a_cluster(books, page):
+    app = visit(page, workspace_on(books[1]))
+    assert not app.error
+    assert app.metric
+
+
+def test_a_folder_is_picked_on_the_page_but_not_one_that_leads_outside(books, folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("mortcore.study.source._folder", folder.parent)
+    (folder.parent / "linked").mkdir()
+    (tmp_path / "outside.parquet").write_bytes((folder / "2012.parquet").read_bytes())
+    (folder.parent / "linked" / "a.parquet").symlink_to(tmp_path / "outside.parquet")
+    assert data_folders() == ["by_year/"]
+    app = visit("portfolio", minimal_book())
+    labelled(app.multiselect, "Files of the loan book").select("by_year/")
+    rerun(app).button(key="folder.load").click()
+    workspace = rerun(app, "portfolio", "Column roles").session_state["workspace"]
+    assert not app.error
+    assert (workspace.book.local, workspace.book.n_rows) == (False, books[0].n_rows)
+    assert workspace.source.files[0].sha256 == digest(folder) != digest(tmp_path)
+
+
+def test_a_study_runs_on_a_scheduler_with_the_local_figures(client, tape, folder, tmp_path, capsys):
+    tape.to_parquet(tmp_path / "one.parquet", index=False)
+
+    def run(path, *flags):
+        (tmp_path / "s.toml").write_text(
+            f"format = 1\n[book]\nfiles = [{{path = '{path}'}}]\n"
+            f"[hazard]\ndrivers = {list(DRIVERS)}\nadded = []\nyear_dummies = false\nbreak_mode = 'none'\n"
+            "[report]\nsections = ['data', 'hazard', 'validation', 'stress']\n"
+        )
+        assert main(["run", str(tmp_path / "s.toml"), "--out", str(tmp_path), *flags]) == 0
+        return json.loads((tmp_path / "s.json").read_text())
+
+    here, there = run("one.parquet"), run(folder, "--scheduler", client.scheduler.address)
+    assert there["hazard"]["loglik"] == pytest.approx(here["hazard"]["loglik"], rel=1e-10)
+    assert there["summary"]["findings"]["stress"] == here["summary"]["findings"]["stress"] != []
+    for figure in ("rows", "observed", "predicted", "auc"):
+        assert there["validation"][figure] == pytest.approx(here["validation"][figure], rel=1e-3)
+
+
+def test_a_worker_killed_during_a_fit_changes_nothing(books, client, monkeypatch):
+    expected, inverse, victims = mc.fit_hazard(books[1], SPEC), newton.inverse, []
+
+    def kill_once(information):
+        if not victims:
+            holder = max(client.has_what().items(), key=lambda pair: len(pair[1]))[0]
+            victims.append(client.run(os.getpid, workers=[holder])[holder])
+            os.kill(victims[0], getattr(signal, "SIGKILL", signal.SIGTERM))
+        return inverse(information)
+
+    monkeypatch.setattr(newton, "inverse", kill_once)
+    after = mc.fit_hazard(books[1], SPEC)
+    assert victims[0] not in client.run(os.getpid).values()
+    pd.testing.assert_frame_equal(after.coefficients, expected.coefficients, check_exact=True)
+
+
+def test_bad_folders_are_explained(client, tape, tmp_path):
+    with pytest.raises(mc.MortcoreError, match="there is none"):
+        mc.load_portfolio(tmp_path / "absent", client=client)
+    with pytest.raises(mc.MortcoreError, match="Parquet"):
+        mc.load_portfolio(tmp_path, client=client)
+    pd.concat([tape[:3000], tape[:1].assign(ltv=1.0)]).to_parquet(tmp_path / "a.parquet", index=False)
+    with pytest.raises(mc.MortcoreError, match="SIM-000001 has two rows"):
+        mc.load_portfolio(tmp_path, client=client)
+
+
+def test_without_a_cluster_nothing_imports_dask_and_the_flags_say_what_to_install():
+    script = (
+        "import sys; sys.modules['dask'] = sys.modules['distributed'] = None\n"
+        "import mortcore as mc, mortcore.dashboard.shell\n"
+        "from mortcore.cli import main\n"
+        "[getattr(mc, name) for name in mc.__all__]\n"
+        "sys.exit(main(['app', '--workers', '2']))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert (done.returncode, "[cluster]" in done.stderr) == (2, True)
