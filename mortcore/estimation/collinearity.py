@@ -25,6 +25,8 @@ def independent_columns(gram: Floats, tolerance: float = 1e-10) -> Flags:
 
 def _triangular_factor(matrix: Floats, scale: Floats) -> Floats:
     """R of the scaled rows' QR, a block of rows at a time: a tall matrix does not fit in cache."""
+    if not matrix.shape[1]:
+        return np.zeros((0, 0))
     block = max(_BLOCK_ROWS, 8 * matrix.shape[1])
     while True:
         roots: list[Any] = [
