@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import reduce
+from itertools import chain
 from typing import Any, TypeVar
 
 from dask.sizeof import sizeof
@@ -16,6 +17,7 @@ from mortcore.partitions import Partitions
 
 P = TypeVar("P")
 R = TypeVar("R")
+_BATCH = 64
 
 
 class Held:
@@ -94,7 +96,11 @@ class ClusterPartitions(Partitions[P]):
             return self.client.gather(self._submit(function, arguments, False))
 
     def total(self, function: Callable[..., R], *arguments: Any) -> R:
-        return reduce(operator.add, self.collect(function, *arguments))
+        """In the partitions' order, wherever they ran, and with only a batch of their sums here at a time."""
+        futures = self._submit(function, arguments, False)
+        batches = (self.client.gather(futures[at : at + _BATCH]) for at in range(0, len(futures), _BATCH))
+        with cluster_errors():
+            return reduce(operator.add, chain.from_iterable(batches))
 
     def zip(self, other: Any) -> Any:
         return replace(

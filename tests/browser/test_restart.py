@@ -15,6 +15,6 @@ def test_a_page_opened_by_its_url_after_a_restart_has_the_navigation(browser, pa
         assert app.widget("stSidebar").bounding_box()["width"] == 215
         assert app.page.get_by_role("dialog").all_inner_texts() == []
         assert app.errors() == []
-        assert app.go_to("Scenarios").title() == "Scenarios"
+        assert app.go_to("Report").title() == "Report"
         assert app.go_to(title).title() == title
         assert app.foreign_requests == []

@@ -6,7 +6,10 @@ from tests.browser.driver import App
 
 def test_four_browsers_never_see_each_others_books(browser, server, tmp_path):
     """The files have one name and one shape, and differ only in their values."""
-    users, frames = [App(browser, server).open() for _ in range(4)], [panel(seed, 500) for seed in range(4)]
+    users, frames = (
+        [App(browser, server, 1024, 640).open() for _ in range(4)],
+        [panel(seed, 500) for seed in range(4)],
+    )
     for place, (user, frame) in enumerate(zip(users, frames, strict=True)):
         (folder := tmp_path / str(place)).mkdir()
         frame.rename(columns={"start": "origination", "bad": "default"}).to_csv(
