@@ -2,4 +2,5 @@
 
 from mortcore.dashboard.shell import run_app
 
-run_app()
+if __name__ == "__main__":  # a restarted Dask worker imports this script too
+    run_app()
