@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mortcore.data.simulate import simulated_portfolio
 from mortcore.errors import ModelError
 from mortcore.study.attachments import Attachment
 from mortcore.study.macro.model import holdout, macro_model
@@ -36,6 +37,13 @@ def test_the_cointegrated_flow_gets_its_error_correction(small_book):
     assert [slope for _, slope in model.fit.equation.form.long_run] == pytest.approx([0.15, 0.25], abs=0.01)
     ends = [path.rate.iloc[-1] for path in macro_projection(workspace).paths.values()]
     assert ends[0] < ends[1] < ends[2]
+
+
+@pytest.mark.parametrize("logit", [False, True])
+def test_a_band_below_zero_is_warned_of(logit):
+    found = macro_projection(chosen(simulated_portfolio(), logit=logit))
+    assert any((path.lower < 0).any() for path in found.paths.values()) != logit
+    assert any("below zero" in said for said in found.warnings) != logit
 
 
 def test_the_hold_out_does_not_see_what_it_forecasts(small_book):

@@ -107,6 +107,10 @@ def _project(
             f"The macro model's rate falls below zero under {words.listing(negative)}, which only a net flow "
             "can. The logit of the target prevents that."
         )
+    elif any((path["lower"] < 0).any() for path in paths.values()):
+        warnings.append(
+            "The band reaches below zero, which only a net flow can. The logit of the target prevents that."
+        )
     return paths, warnings
 
 
