@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from mortcore.errors import MortcoreError
     from mortcore.estimation.terms import Term
     from mortcore.models.breaks.search import scan_breaks
+    from mortcore.models.forecast.fit import fit_forecast
+    from mortcore.models.forecast.spec import ForecastChoices
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
     from mortcore.models.lifetime.fit import fit_lifetime
@@ -19,15 +21,18 @@ if TYPE_CHECKING:
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
     from mortcore.stress.files import read_scenarios
+    from mortcore.stress.run import project
     from mortcore.validation.book import validate_hazard
     from mortcore.validation.discrimination import roc
     from mortcore.validation.loss import loss_capture
 
 # Loaded on first use, so that `mortcore --help` does not wait for pandas and numba.
 _HOMES = {
+    "ForecastChoices": "models.forecast.spec",
     "HazardSpec": "models.hazard.spec",
     "MortcoreError": "errors",
     "Term": "estimation.terms",
+    "fit_forecast": "models.forecast.fit",
     "fit_hazard": "models.hazard.fit",
     "fit_logit": "models.logit.fit",
     "fit_lifetime": "models.lifetime.fit",
@@ -35,6 +40,7 @@ _HOMES = {
     "fit_panel_linear": "models.panel.linear",
     "load_portfolio": "data.load",
     "loss_capture": "validation.loss",
+    "project": "stress.run",
     "read_scenarios": "stress.files",
     "read_table": "data.read",
     "roc": "validation.discrimination",
@@ -42,9 +48,11 @@ _HOMES = {
     "validate_hazard": "validation.book",
 }
 __all__ = [
+    "ForecastChoices",
     "HazardSpec",
     "MortcoreError",
     "Term",
+    "fit_forecast",
     "fit_hazard",
     "fit_lifetime",
     "fit_logit",
@@ -52,6 +60,7 @@ __all__ = [
     "fit_panel_linear",
     "load_portfolio",
     "loss_capture",
+    "project",
     "read_scenarios",
     "read_table",
     "roc",

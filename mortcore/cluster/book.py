@@ -25,6 +25,15 @@ class ClusterPortfolio(Portfolio):
     def schema(self) -> Any:
         return vars(self)["schema"]
 
+    def made_of(self, pieces: Any) -> Portfolio:
+        def each(name: str) -> list[Any]:
+            return pieces.collect(getattr, name)
+
+        shared = {name: pieces.first(getattr, name) for name in ("macro", "span", "first_period", "last_period")}
+        summed = {name: sum(each(name)) for name in ("n_rows", "n_loans", "n_defaults")}
+        changed = shared | summed | {"pieces": pieces, "longest_duration": max(each("longest_duration"))}
+        return ClusterPortfolio(**vars(self) | changed)
+
     def __getattr__(self, name: str) -> Any:
         if name in {field.name for field in fields(Portfolio)}:
             raise ClusterError(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.arrays import Integers
 from mortcore.data import columns, names
 from mortcore.data.calendar import Calendar
 from mortcore.data.periods import parse_times
@@ -33,6 +34,12 @@ class WorkoutRoles:
     loan: str | None = None
     year: str | None = None
     exposure: str | None = None
+
+    @classmethod
+    def of_book(cls, book: Portfolio, defaults: pd.DataFrame) -> Self:
+        """For the table that `book_defaults` gives."""
+        given = book.roles
+        return cls.guess(defaults, loss=given.loss, loan=given.loan, year=YEAR, exposure=given.balance)
 
     @classmethod
     def guess(cls, table: pd.DataFrame, **known: str | None) -> Self:
@@ -68,6 +75,14 @@ def _periods(book: Portfolio) -> pd.DataFrame:
     return book.frame[[book.roles.period]].drop_duplicates()
 
 
+def period_numbers(book: Portfolio, table: pd.DataFrame) -> Integers:
+    """Of rows that are not among the book's own, such as those after a default."""
+    # Beside all the book's periods, since the form of a date is decided for its column as a whole.
+    column = book.roles.period
+    periods = joined_tables([table[[column]], *book.pieces.collect(_periods)])[column]
+    return parse_times(periods).on(book.calendar)[: len(table)].astype(np.int64)
+
+
 def _performing_zeros(book: Portfolio, column: str) -> int:
     return int(book.frame[column][~book.default].eq(0).sum())
 
@@ -95,9 +110,7 @@ def book_defaults(book: Portfolio) -> pd.DataFrame:
     else:
         results = [*outcomes, *filter(None, [guessed.resolved])]
         table = table.assign(**{name: by_loan[name].transform("last") for name in results})[: len(first)]
-    # Beside all the book's periods, since the form of a date is decided for its column as a whole.
-    periods = joined_tables([table[[roles.period]], *book.pieces.collect(_periods)])[roles.period]
-    numbers = parse_times(periods).on(book.calendar)[: len(table)].astype(np.int64)
+    numbers = period_numbers(book, table)
     series = book.macro.reindex(numbers)
     table = table.assign(
         **{name: series[name].to_numpy() for name in series}, **{YEAR: book.calendar.year(numbers)}

@@ -48,6 +48,10 @@ class Portfolio:
         """Books of whole loans that together make this one."""
         return Partitions([self])
 
+    def made_of(self, pieces: "Partitions[Portfolio]") -> "Portfolio":
+        """The book whose pieces are these, which were made from this one's."""
+        return pieces.parts[0]
+
     @property
     def schema(self) -> pd.DataFrame:
         """The columns of `frame` and their types, with no rows."""
@@ -92,3 +96,14 @@ class Portfolio:
         """The last row of each loan that is still at risk when the book ends."""
         last = self.bounds[1:] - 1
         return last[(self.period[last] == self.last_period) & ~self.default[last] & ~self.prepaid[last]]
+
+    @cached_property
+    def leaves(self) -> Flags:
+        """The rows on which a loan prepays, or drops out of the file before maturity without a default."""
+        last = self.bounds[1:] - 1
+        gone = (self.period[last] < self.last_period) & ~self.default[last]
+        if self.maturity is not None:
+            gone &= self.period[last] != self.maturity[last]
+        found = self.prepaid.copy()
+        found[last[gone]] = True
+        return found

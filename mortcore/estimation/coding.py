@@ -6,18 +6,20 @@ and a projected future.
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from mortcore import words
 from mortcore.arrays import Array, Flags, Floats, Integers
-from mortcore.data.summaries import quantiles, value_counts
+from mortcore.data.summaries import quantiles, rounded, value_counts
 from mortcore.errors import ModelError
-from mortcore.estimation.terms import Term, level_label
+from mortcore.estimation import splines
+from mortcore.estimation.terms import SIGNS, Term, level_label
 from mortcore.partitions import add_tables
 
 Column: TypeAlias = Array | pd.Categorical
@@ -43,14 +45,10 @@ def transformed(term: Term, read: Reader) -> Column:
     """A plain term's values after its lag and transform."""
     values = read(term.column, term.lag)
     if isinstance(values, pd.Categorical):
-        if (
-            term.transform not in ("level", "category")
-            or term.threshold is not None
-            or term.bands is not None
-        ):
+        if term.numeric:
             raise ModelError(
                 f"'{term.column}' holds text, so it can enter only as categories. "
-                "Remove its transform, threshold or bands, or make the column numeric."
+                "Remove its transform, shape or direction, or make the column numeric."
             )
         return values
     if term.transform == "level":
@@ -74,10 +72,22 @@ class Factor:
     base: str | None = None
     cuts: tuple[float, ...] = ()
     blanks: bool = False  # whether missing values have a dummy
+    knots: tuple[float, ...] = ()
+    limits: tuple[float, float] | None = None  # to which values are clipped
+    clipped: int = 0  # rows of the fit that lay beyond them
+
+    @property
+    def ramps(self) -> list[splines.Ramp]:
+        return splines.ramps(self.knots, self.term.smooth) if self.knots else []
 
     @property
     def names(self) -> tuple[str, ...]:
         shown = [level for level in self.levels if level != self.base] if self.levels else [None]
+        if self.knots:
+            edges = [level_label(knot) for knot in self.knots]
+            stretches = [f"up to {edges[0]}", *map(" to ".join, pairwise(edges)), f"from {edges[-1]}"]
+            places = [f"at {edge}" for edge in edges] if self.term.smooth else stretches
+            shown = [f"slope {place}" for place in places]
         blank = [f"({MISSING})" if MISSING in self.levels else MISSING] if self.blanks else []
         return tuple(self.term.label(level) for level in [*shown, *blank])
 
@@ -93,7 +103,21 @@ class Factor:
             raise ModelError(
                 f"'{self.term.column}' held numbers when the model was fitted, but holds text here."
             )
-        return values
+        if self.limits is None:
+            return values
+        return np.where(np.isfinite(values), np.clip(values.astype(np.float64), *self.limits), np.nan)
+
+    @property
+    def bounds(self) -> Floats:
+        """Rows by `names`, whose products with the coefficients the term's direction keeps at 0 or more."""
+        sign, columns = SIGNS[self.term.direction], np.eye(len(self.names))
+        if not sign:
+            return columns[:0]
+        if self.cuts:  # each band against the one below; the base has no coefficient
+            shown = [i for i, level in enumerate(self.levels) if level != self.base]
+            return sign * np.diff(np.eye(len(self.levels))[:, shown], axis=0) @ columns[: len(shown)]
+        below = self.term.threshold is not None and self.term.side == "below"
+        return (-sign if below else sign) * columns[: len(columns) - self.blanks]
 
     def known(self, values: Array) -> Flags | None:
         """Which rows can be coded; None when all can."""
@@ -120,6 +144,8 @@ class Factor:
             ]
             bands = zip(self.levels, pairwise(over), strict=True)
             return [lower & ~upper for level, (lower, upper) in bands if level != self.base]
+        if self.knots:
+            return [ramp(values) for ramp in self.ramps]
         if self.term.threshold is None:
             return [values]
         holds = values >= self.term.threshold if self.term.side == "above" else values <= self.term.threshold
@@ -136,6 +162,10 @@ class Coding:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(" × ".join(parts) for parts in product(*(factor.names for factor in self.factors)))
+
+    @property
+    def bounds(self) -> Floats:
+        return self.factors[0].bounds if len(self.factors) == 1 else np.zeros((0, len(self.names)))
 
     def columns(self, values: Sequence[Array]) -> list[Array]:
         """The design columns, given each factor's values."""
@@ -172,7 +202,8 @@ class Survey:
 
 def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Survey:
     """Look at the term on the rows that will be fitted, and no others."""
-    plain = term.transform != "category" and term.missing == "drop" and not isinstance(term.bands, int)
+    counted = isinstance(term.bands, int) or isinstance(term.knots, int) or term.clip is not None
+    plain = term.transform != "category" and term.missing == "drop" and not counted
     if plain and not isinstance(read(term.column, 0), pd.Categorical):
         return Survey(None, None, False)
     values = transformed(term, read)
@@ -186,7 +217,7 @@ def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Su
                 levels[level_label(level)] += seen
         return Survey(levels, None, bool(counts[0]), values.categories.dtype.kind in "biuf")
     finite = np.isfinite(values)
-    return Survey(None, value_counts(values) if isinstance(term.bands, int) else None, not finite.all())
+    return Survey(None, value_counts(values) if counted else None, not finite.all())
 
 
 def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
@@ -202,15 +233,48 @@ def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
             )
         levels = tuple(sorted(counts, key=float) if surveys[0].numeric_levels else sorted(counts))
         return Factor(term, levels, _base(term, levels, max(levels, key=counts.__getitem__)), blanks=blanks)
+    values = None if surveys[0].values is None else add_tables([part.values for part in surveys])
+    factor = Factor(term, blanks=blanks, knots=_knots(term, values))
+    if term.clip is not None:
+        factor = _with_limits(factor, values)
     if term.bands is None:
-        return Factor(term, blanks=blanks)
+        return factor
     if isinstance(term.bands, int):
-        cuts = _quantile_cuts(term, term.bands, add_tables([part.values for part in surveys]))
+        cuts = _quantile_cuts(term, term.bands, values)
     else:
         cuts = tuple(map(float, term.bands))
     edges = [level_label(cut) for cut in cuts]
     levels = (f"≤ {edges[0]}", *(f"({low}, {high}]" for low, high in pairwise(edges)), f"> {edges[-1]}")
-    return Factor(term, levels, _base(term, levels, levels[0]), cuts, blanks)
+    return replace(factor, levels=levels, base=_base(term, levels, levels[0]), cuts=cuts)
+
+
+def _knots(term: Term, counts: pd.Series) -> tuple[float, ...]:
+    if not isinstance(term.knots, int):
+        return tuple(map(float, term.knots or ()))
+    if len(counts):
+        knots = quantile_knots(counts, splines.knot_shares(term.knots, term.smooth))
+        if not term.smooth:  # a stretch beyond the data would have no slope to estimate
+            knots = tuple(knot for knot in knots if counts.index.min() < knot < counts.index.max())
+        if len(knots) > term.smooth:
+            return knots
+    raise ModelError(f"'{term.name}' has too few different values for knots. Enter it as a straight line.")
+
+
+def quantile_knots(counts: pd.Series, shares: Floats) -> tuple[float, ...]:
+    """The distinct quantiles, to the fewest digits that hardly move them."""
+    exact = np.unique(quantiles(counts, shares))
+    room = np.diff(exact).min() if len(exact) > 1 else float(counts.index.max() - counts.index.min()) / 4
+    digits = next((n for n in range(2, 6) if np.abs(rounded(exact, n) - exact).max() <= room / 10), 6)
+    return tuple(np.unique(rounded(exact, digits)).tolist())
+
+
+def _with_limits(factor: Factor, counts: pd.Series) -> Factor:
+    clip = factor.term.clip
+    if isinstance(clip, float) and not len(counts):
+        raise ModelError(f"'{factor.term.name}' has no value on the rows to fit. Remove it or shorten its lag.")
+    low, high = quantiles(counts, np.array([clip, 1 - clip])) if isinstance(clip, float) else np.array(clip)
+    beyond = counts[(counts.index < low) | (counts.index > high)].sum()
+    return replace(factor, limits=(float(low), float(high)), clipped=int(beyond))
 
 
 def _base(term: Term, levels: tuple[str, ...], usual: str) -> str:
@@ -245,3 +309,23 @@ def learn(terms: Sequence[Term], surveys: Sequence[Sequence[Survey]]) -> tuple[C
 def design_matrix(codings: Sequence[Coding], read: Reader, rows: int) -> Floats:
     """All the terms' columns side by side, for tables that are small enough to hold them."""
     return np.hstack([np.empty((rows, 0)), *(coding.matrix(read) for coding in codings)])
+
+
+def direction_bounds(codings: Sequence[Coding], before: int) -> Floats:
+    """Every term's bounds, over `before` free coefficients and then the terms' own."""
+    return linalg.block_diag(np.zeros((0, before)), *(coding.bounds for coding in codings))
+
+
+def clipping_notes(codings: Iterable[Coding]) -> list[str]:
+    factors = dict.fromkeys(factor for coding in codings for factor in coding.factors)
+    clipped = [
+        f"'{factor.term.name}' to {_span(*factor.limits)} on {words.count(factor.clipped, 'row')}"
+        for factor in factors
+        if factor.limits and factor.clipped
+    ]
+    return [f"Clipped: {'; '.join(clipped)}."] if clipped else []
+
+
+def _span(low: float, high: float) -> str:
+    ends = [f"{word} {end:,.6g}" for word, end in (("at least", low), ("at most", high)) if np.isfinite(end)]
+    return " and ".join(ends)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcore.arrays import Floats
+from mortcore.estimation.bounds import nearest_within
 
 # Both are in units of the Newton decrement g'H⁻¹g: the squared distance to the top in standard errors.
 TOLERANCE = 1e-9
@@ -36,6 +37,7 @@ def maximise(
     start: Floats,
     *,
     gram: Floats | None = None,
+    bounds: Floats | None = None,
     tolerance: float = TOLERANCE,
     most: int = 100,
 ) -> Solution:
@@ -43,12 +45,19 @@ def maximise(
 
     `gram` is X'X of a binary model. With it, separation is recognised by its mark: the likelihood
     has stopped rising while each step still moves some rows' linear predictor by about one.
+    With `bounds`, the climb keeps `bounds @ θ ≥ 0`: each step goes to the best such point of the quadratic.
     """
     theta, point = start, evaluate(start)
+    if bounds is not None and (bounds @ theta < -1e-12).any() and np.isfinite(point.information).all():
+        theta = nearest_within(theta, inverse(point.information), bounds)
+        point = evaluate(theta)
     for iteration in range(1, most + 1):
         if not (np.isfinite(point.value) and np.isfinite(point.information).all()):
             break
-        step = inverse(point.information) @ point.gradient
+        covariance = inverse(point.information)
+        step = covariance @ point.gradient
+        if bounds is not None:
+            step = nearest_within(theta + step, covariance, bounds) - theta
         decrement = float(step @ point.gradient)
         if gram is not None and decrement < _FLAT and step @ gram @ step > 0.25:
             return Solution(theta, point.value, iteration, True, step)

@@ -19,13 +19,16 @@ def coefficient_table(
     covariance: Floats,
     *,
     unknown: Flags | None = None,
+    held: Flags | None = None,
     degrees: float | None = None,
 ) -> pd.DataFrame:
     """Wald statistics and 95% intervals: normal, or Student's t given `degrees` of freedom.
 
-    Rows marked `unknown` (collinear or separated) are blank.
+    Rows marked `unknown` (collinear or separated) are blank. Those `held` by a bound have only an estimate.
     """
     error = np.sqrt(np.maximum(np.diag(covariance), 0))
+    if held is not None:
+        error[held] = np.nan
     if unknown is not None:
         estimate, error = np.where(unknown, np.nan, estimate), np.where(unknown, np.nan, error)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -14,6 +14,7 @@ from mortcore.estimation.coding import (
     Coding,
     Column,
     Reader,
+    clipping_notes,
     column_values,
     design_matrix,
     learn,
@@ -168,6 +169,8 @@ def table_design(
     """Keeps the rows that have every term and every `needed` column, such as the outcome, and counts the rest."""
     terms, columns = as_terms(terms), [column for column in needed if column is not None]
     require_columns(frame, columns)
+    if directed := [term.name for term in terms if term.direction]:
+        raise ModelError(f"Only a hazard can keep a term to a direction. Remove that of '{directed[0]}'.")
     read = table_reader(frame, panel)
     known = {
         column: (frame[column].notna() & ~frame[column].isin([np.inf, -np.inf])).to_numpy()
@@ -197,7 +200,7 @@ def table_design(
     lost = (
         f"{len(frame) - len(rows):,} of {words.count(len(frame), 'row')} were left out as missing: {causes}."
     )
-    return TableDesign(layout, rows, matrix[rows], (lost,) if causes else ())
+    return TableDesign(layout, rows, matrix[rows], (*[lost] * bool(causes), *clipping_notes(layout.codings)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,11 +11,14 @@ from mortcore.errors import ModelError
 
 Transform = Literal["level", "difference", "growth", "log", "category"]
 Side = Literal["above", "below"]
+Direction = Literal["rising", "falling"]
+SIGNS: dict[str | None, int] = {"rising": 1, "falling": -1, None: 0}
+_MOST_KNOTS = 20
 
 
 @dataclass(frozen=True)
 class Term:
-    """A column, lagged, then transformed, then cut at a threshold or into bands, then interacted.
+    """A column, lagged, transformed and clipped, then cut or bent, then interacted.
 
     lag: periods back on the calendar, so that a gap in a loan's history gives a missing value.
     transform: "difference" and "growth" (in percent) look `span` periods further back; "category"
@@ -25,6 +28,10 @@ class Term:
     base: the level or band without a dummy; by default the most frequent level or the lowest band.
     missing: "drop" leaves out, and counts, rows without a value; "category" gives them a dummy.
     interaction: a second column or term to multiply by.
+    knots: rising values at which the slope changes, or a number of them to put at quantiles.
+    smooth: the slope changes gradually from knot to knot, which makes a spline of the bent line.
+    clip: the least and greatest value to let through, or the share of rows to clip at each end.
+    direction: "rising" or "falling" keeps the effect from going the other way anywhere.
     """
 
     column: str
@@ -38,15 +45,23 @@ class Term:
     base: str | None = None
     missing: Literal["drop", "category"] = "drop"
     interaction: "Term | str | None" = None
+    knots: Sequence[float] | int | None = None
+    smooth: bool = False
+    clip: Sequence[float] | float | None = None
+    direction: Direction | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.interaction, str):
             object.__setattr__(self, "interaction", Term(self.interaction))
         if self.base is not None:
             object.__setattr__(self, "base", level_label(self.base))
-        if isinstance(self.bands, Iterable):
-            object.__setattr__(self, "bands", tuple(self.bands))
-        if problem := self._problem():
+        for field in ("bands", "knots", "clip"):
+            if isinstance(getattr(self, field), Iterable):
+                object.__setattr__(self, field, tuple(getattr(self, field)))
+        if isinstance(self.clip, tuple) and len(self.clip) == 2:
+            ends = zip(self.clip, (-math.inf, math.inf), strict=True)
+            object.__setattr__(self, "clip", tuple(open_end if end is None else end for end, open_end in ends))
+        if problem := self._problem() or self._shape_problem():
             raise ModelError(f"The term on '{self.column}' is not valid: {problem}.")
 
     def _problem(self) -> str | None:
@@ -62,14 +77,11 @@ class Term:
             return "threshold must be a number"
         if self.indicator and self.threshold is None:
             return "an indicator needs a threshold"
-        if (self.threshold is not None) + (self.bands is not None) + (self.transform == "category") > 1:
-            return "choose one of a threshold, bands and categories"
+        shapes = sum(shape is not None for shape in (self.threshold, self.bands, self.knots))
+        if shapes + (self.transform == "category") > 1:
+            return "choose one of a threshold, bands, knots and categories"
         if isinstance(self.bands, tuple):
-            if (
-                not self.bands
-                or not all(map(_finite, self.bands))
-                or sorted(set(self.bands)) != list(self.bands)
-            ):
+            if not _rising(self.bands):
                 return "cut points must be numbers in rising order, such as 60, 80, 100"
         elif self.bands is not None and not (isinstance(self.bands, Integral) and 2 <= self.bands <= 100):
             return "bands must be cut points, or a number of bands from 2 to 100"
@@ -78,6 +90,34 @@ class Term:
         ):
             return "an interaction joins two columns or terms, no more"
         return None
+
+    def _shape_problem(self) -> str | None:
+        if self.knots is not None and (problem := knots_problem(self.knots, fewest=1 + self.smooth)):
+            return problem
+        if self.smooth and self.knots is None:
+            return "a smooth spline needs knots, such as knots=4"
+        if isinstance(self.clip, tuple):
+            numbers = len(self.clip) == 2 and all(isinstance(end, Real) for end in self.clip)
+            if not (numbers and self.clip[0] < self.clip[1]):
+                return "clip must be a least and a greater value, such as (20, 150)"
+        elif self.clip is not None and not (isinstance(self.clip, float) and 0 < self.clip < 0.5):
+            return "clip must be a least and a greatest value, or a share of the rows under 0.5"
+        if self.direction not in SIGNS:
+            return "direction must be 'rising' or 'falling'"
+        if self.transform == "category" and (self.clip is not None or self.direction):
+            return "categories have no order, so they cannot be clipped or given a direction"
+        if any(factor.direction for factor in (self, self.interaction) if isinstance(factor, Term)):
+            if self.interaction is not None:
+                return "an interaction cannot have a direction"
+            if self.threshold is not None and self.side == "below" and not self.indicator:
+                return "a value that drops to 0 above its threshold cannot have a direction"
+        return None
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it asks for anything that text cannot give."""
+        shapes = self.threshold, self.bands, self.knots, self.clip, self.direction
+        return self.transform not in ("level", "category") or any(shape is not None for shape in shapes)
 
     @property
     def factors(self) -> "tuple[Term, ...]":
@@ -120,6 +160,18 @@ def as_terms(terms: Iterable[Term | str] | Term | str) -> tuple[Term, ...]:
 def level_label(value: object) -> str:
     """A level or cut point as text, with 3.0 and 3 alike."""
     return f"{float(value):.12g}" if isinstance(value, Real) else str(value)
+
+
+def knots_problem(knots: Sequence[float] | int, fewest: int) -> str | None:
+    if isinstance(knots, tuple) and _rising(knots) and fewest <= len(knots) <= _MOST_KNOTS:
+        return None
+    if isinstance(knots, Integral) and fewest <= knots <= _MOST_KNOTS:
+        return None
+    return f"knots must be {fewest} to {_MOST_KNOTS} numbers in rising order, or how many of them to place"
+
+
+def _rising(values: tuple[float, ...]) -> bool:
+    return bool(values) and all(map(_finite, values)) and sorted(set(values)) == list(values)
 
 
 def _finite(value: object) -> bool:

@@ -11,10 +11,13 @@ from mortcore.kernels.exp import exp_into
 # The four linear predictors of a loan in a period, and their links.
 DEFAULT, PREPAYMENT, CURE, LOSS = range(4)
 LOGIT, CLOGLOG, IDENTITY = range(3)
-# A feature is a function of a column that moves with the loan: (column, lag, span, transform, low, high, kind).
-LTV, BALANCE = range(2)
+# A feature is a function of a column that moves with the loan. It is the column, lag, span and transform; the
+# floor and ceiling that it is clipped to; its kind; and start, low, high and end, as in splines.Ramp.
+FEATURE_SIZE = 11
+LTV, BALANCE, INCENTIVE, BURNOUT = range(4)
 LEVEL, DIFFERENCE, GROWTH, LOG = range(4)
-VALUE, INDICATOR, BLANK = range(3)  # the value between low and high, 1 there, or 1 where there is no value
+# The value between low and high, 1 there, 1 where there is no value, or a ramp.
+VALUE, INDICATOR, BLANK, RAMP = range(4)
 # Rows of `loans`.
 RATE, INSTALMENT, EXPOSURE, DISCOUNT, LIFE, AGE = range(6)
 FLOWS = ("at_risk", "defaults", "prepayments", "matured", "exposure", "defaulted_exposure", "loss", "floored")
@@ -27,7 +30,8 @@ _STRIP = 256
 @vector_kernel
 def _feature(feature: Floats, recent: Floats, step: int, size: int, out: Floats) -> None:
     column, lag, span, transform = int(feature[0]), int(feature[1]), int(feature[2]), int(feature[3])
-    low, high, kind, depth = feature[4], feature[5], int(feature[6]), recent.shape[1]
+    floor, ceiling, kind, depth = feature[4], feature[5], int(feature[6]), recent.shape[1]
+    start, low, high, end = feature[7], feature[8], feature[9], feature[10]
     now, then = recent[column, (step - lag) % depth], recent[column, (step - lag - span) % depth]
     if transform == LEVEL:
         for i in range(size):
@@ -38,9 +42,21 @@ def _feature(feature: Floats, recent: Floats, step: int, size: int, out: Floats)
     else:
         for i in range(size):
             out[i] = now[i] - then[i] if transform == DIFFERENCE else 100 * (now[i] / then[i] - 1)
+    if kind == RAMP:
+        origin = low if low > -np.inf else 0.0
+        # A straight end has no curve, whose place is then taken by an empty one at zero.
+        first, climb = (start, low - start) if start < low else (0.0, 0.0)
+        last, descent = (high, end - high) if high < end else (0.0, 0.0)
+        up, down = 0.5 / climb if climb else 0.0, 0.5 / descent if descent else 0.0
+        for i in range(size):
+            value = min(max(out[i], floor), ceiling)
+            climbed, passed = min(max(value - first, 0.0), climb), min(max(value - last, 0.0), descent)
+            ramp = min(max(value, low), high) - origin + up * climbed * climbed + passed * (1 - down * passed)
+            out[i] = ramp if abs(out[i]) < np.inf else 0.0
+        return
     for i in range(size):
-        value = out[i]
-        finite = abs(value) < np.inf
+        finite = abs(out[i]) < np.inf
+        value = min(max(out[i], floor), ceiling)
         inside = (value >= low) & (value <= high) & finite
         out[i] = (
             (0.0 if finite else 1.0)
@@ -83,6 +99,7 @@ def project_loans(
     multipliers: Floats,
     memory: Floats,
     prices: Floats,
+    cheaper: Floats,
     links: Integers,
     year: int,
     horizon: int,
@@ -90,7 +107,8 @@ def project_loans(
 ) -> Floats:
     """FLOWS by step for the loans from `first` up to `last`, whose BY_LOAN figures go into `by_loan`.
 
-    past[column, periods back, loan]: LTV and balance up to the start.
+    past[column, periods back, loan]: the moving columns up to the start.
+    prices and cheaper, by step: what LTV is multiplied by, and how far the market rate has fallen.
     steady[predictor, slot, loan]: the part of η from columns that stay as they are. Early steps, whose lags
         reach into the past, have a slot each; the last slot is what they fade to, as `memory` falls from 1.
     by_age[predictor, regime, age] and by_step[predictor, step]: the baseline, and the macro series' part.
@@ -98,7 +116,7 @@ def project_loans(
     """
     steps, depth, rested = len(prices), past.shape[1], steady.shape[1] - 1
     flows = np.zeros((steps, len(FLOWS)))
-    recent, values = np.empty((2, depth, _STRIP)), np.ones((len(features) + 1, _STRIP))
+    recent, values = np.empty((len(past), depth, _STRIP)), np.ones((len(features) + 1, _STRIP))
     eta, spare = np.empty((4, _STRIP)), np.empty(_STRIP)
     alive, share, discount = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP)
     owed, defaulted, lost, present = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP)
@@ -125,6 +143,13 @@ def project_loans(
                 index = prices[t] if column == LTV else 1.0
                 for i in range(size):
                     current[i] = opening[i] * share[i] * index
+            if len(past) > BURNOUT:
+                missed, before = recent[INCENTIVE, t % depth], recent[BURNOUT, t % depth]
+                incentive, burnout = recent[INCENTIVE, step % depth], recent[BURNOUT, step % depth]
+                opening = past[INCENTIVE, 0, start:stop]
+                for i in range(size):
+                    burnout[i] = before[i] + (missed[i] / year if missed[i] > 0 else 0.0)
+                    incentive[i] = opening[i] + cheaper[t]
             for f in range(len(features)):
                 _feature(features[f], recent, step, size, values[f])
 

@@ -1,12 +1,14 @@
 """What a projection takes for granted."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from mortcore.arrays import Floats, Integers
+from mortcore.data.calendar import Calendar
 from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.lgd import LgdModel
 
 FEWEST_PREPAYMENTS = 30  # to fit their hazard
@@ -17,6 +19,8 @@ class Models:
     default: HazardFit
     prepayment: HazardFit | None = None
     lgd: LgdModel | float = 1.0  # a pooled model on the book's own columns, or a stated figure
+    shocks: tuple[Shocks, Shocks] = (Shocks(), Shocks())  # of the two hazards
+    lgd_spread: float = 0.0  # the standard deviation of one default's loss rate around its prediction
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,10 @@ class Assumptions:
     half_life: int = 12  # of that fading, in periods
     discount: float | None = None  # a year; None uses each loan's own rate
     open_life: int = 360  # periods left to a loan with no maturity ahead
+
+    @classmethod
+    def usual(cls, calendar: Calendar) -> Self:
+        return cls(half_life=calendar.per_year, open_life=20 * calendar.per_year)
 
     def memory(self, steps: int) -> Floats:
         """How much of a fading driver's own effect is left at each step."""

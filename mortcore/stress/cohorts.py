@@ -43,16 +43,10 @@ def year_outcomes(book: Portfolio, rows: Integers) -> tuple[Flags, Flags]:
 
 def _leaving(book: Portfolio, fit: HazardFit, sample: Sample) -> HazardFit | None:
     """The hazard of leaving the file before maturity for any reason but default."""
-    last = book.bounds[1:] - 1
-    gone = (book.period[last] < book.last_period) & ~book.default[last]
-    if book.maturity is not None:
-        gone &= book.period[last] != book.maturity[last]
-    leaves = book.prepaid.copy()
-    leaves[last[gone]] = True
-    if np.count_nonzero(leaves & selected_rows(book, sample)) < FEWEST_PREPAYMENTS:
+    if np.count_nonzero(book.leaves & selected_rows(book, sample)) < FEWEST_PREPAYMENTS:
         return None
     return fit_hazard(
-        replace(book, prepaid=leaves), replace(fit.spec, event="prepayment", break_at=None), sample=sample
+        replace(book, prepaid=book.leaves), replace(fit.spec, event="prepayment", break_at=None), sample=sample
     )
 
 

@@ -12,6 +12,7 @@ from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.data.calendar import Calendar
 from mortcore.data.columns import spaced
+from mortcore.data.meanings import is_index, topic
 from mortcore.errors import DataError
 
 HOW = {"additive": "Changes", "proportional": "Percent changes", "levels": "Levels"}
@@ -21,17 +22,6 @@ CONVERT = {
     "annual": "Annualised rate to year-on-year",
     "growth": "Index to year-on-year",
 }
-_TOPICS = {
-    "unemployment": r"unemp|\buer\b|unrate|jobless",
-    "house prices": r"hpi\b|(house|home|housing) ?price|residential.*price|^property price|csushp",
-    "mortgage rate": r"mortgage ?(interest )?rate|mortgage\d\d",
-    "short rate": r"policy rate|bank rate|3 month|euribor|libor|sofr|fedfunds|tb3ms|short rate|^interest rate",
-    "prices": r"inflation|\bcpi|hicp|consumer price",
-    "nominal output": r"nominal gdp",
-    "output": r"\br?gdp",
-    "income": r"(disposable|household) income",
-}
-_RATE_OF_CHANGE = r"growth|inflation|yoy|change|^gdp time$"
 _AMERICAN = r"^(unrate|mortgage\d\dus|ussthpi|gdpc1|cpiaucsl|fedfunds|tb3ms|csushp\w+)$|^us "
 _ANNUALISED = r"^(real|nominal) (gdp|disposable income) growth$|^cpi inflation rate$|annuali[sz]ed"
 _PER_YEAR = {"M": 12, "Q": 4, "Y": 1}
@@ -52,22 +42,6 @@ class Joined:
     path: pd.DataFrame
     rules: tuple[str, ...]  # what was done
     warnings: tuple[str, ...]  # what may make the path wrong
-
-
-def topic(name: str) -> str | None:
-    """What a series measures, by its name."""
-    return next((found for found, form in _TOPICS.items() if re.search(form, spaced(name))), None)
-
-
-def is_index(name: str, values: pd.Series | None = None) -> bool:
-    """Whether a series is a level that trends, such as prices or output, and not a rate."""
-    if topic(name) not in ("house prices", "prices", "output", "nominal output", "income"):
-        return False
-    if re.search(_RATE_OF_CHANGE, spaced(name)):
-        return False
-    if values is None or not values.count():
-        return True
-    return bool(values.min() > 0 and (values.median() > 15 or topic(name) == "house prices"))
 
 
 def guess_links(

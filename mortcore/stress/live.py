@@ -11,6 +11,7 @@ from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Column, column_values, plain_factors
 from mortcore.estimation.terms import Term
+from mortcore.models.hazard.refinancing import implied_columns, implied_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,8 @@ def _history(
 ) -> tuple[list[Column], Flags]:
     """With `fill`, an absent value is the loan's last known one before it, or else its first known one."""
     first = book.bounds[book.loan[last]]
-    values = column_values(book.frame[column])
+    implied = column in implied_columns(book)
+    values = implied_values(book, column) if implied else column_values(book.frame[column])
     present = values.codes >= 0 if isinstance(values, pd.Categorical) else np.isfinite(values)
     known = None if present.all() else np.concatenate([[-1], np.flatnonzero(present), [book.n_rows]])
     history: list[Column] = []

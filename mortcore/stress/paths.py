@@ -1,6 +1,5 @@
 """Macro paths that start from the book's last values."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,8 +10,6 @@ from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 
 _HOUSE_PRICES = "House prices"  # the series' name in a book that has no index of its own
-_WORSE_UP = r"unemp|\buer\b|unrate|jobless|inflation|\bcpi|hicp|\brate|yield|spread|euribor|libor|sofr|\bvix"
-_WORSE_DOWN = r"gdp|growth|income|wage|\bemployment|\bhpi|house|home|property|equity|stock|confidence"
 
 
 def house_price_series(book: Portfolio) -> str | None:
@@ -27,14 +24,6 @@ def macro_history(book: Portfolio) -> pd.DataFrame:
     if (prices := house_price_series(book)) and prices not in history:
         history[prices] = 100.0
     return history
-
-
-def adverse_direction(series: str) -> int:
-    """+1 if by its name a rise is bad for borrowers, −1 if a fall is, 0 if the name does not say."""
-    name = re.sub(r"[\W_]+", " ", series.lower())
-    if re.search(r"unemp", name):
-        return 1
-    return -1 if re.search(_WORSE_DOWN, name) else 1 if re.search(_WORSE_UP, name) else 0
 
 
 def worst_move(values: pd.Series, direction: int, periods: int, in_percent: bool) -> float:

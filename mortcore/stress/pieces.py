@@ -9,11 +9,12 @@ import numpy as np
 from mortcore.arrays import Array, Flags, Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
-from mortcore.estimation.coding import Coding, Factor, Reader
+from mortcore.estimation.coding import Coding, Factor, Reader, plain_factors
 from mortcore.estimation.logistic import LogisticFit
 from mortcore.estimation.table import TableFit
 from mortcore.estimation.terms import Term, level_label
 from mortcore.kernels import projection as kernel
+from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.lgd import ALL, LgdModel
 from mortcore.stress.assumptions import Models
@@ -56,10 +57,14 @@ def parts_of(models: Models) -> list[Part]:
 def terms_of(models: Models) -> list[Term]:
     """Everything that the live loans must be able to say about themselves."""
     parts = parts_of(models)
-    return [
-        *(c.term for part in parts for c in part.codings),
-        *(Term(p.segment[0]) for p in parts if p.segment),
-    ]
+    terms = [coding.term for part in parts for coding in part.codings]
+    burns_out = any(factor.column == BURNOUT for factor in plain_factors(terms))  # which grows by the incentive
+    return [*terms, *(Term(p.segment[0]) for p in parts if p.segment), *[Term(INCENTIVE)] * burns_out]
+
+
+def moving_columns(book: Portfolio) -> tuple[str | None, ...]:
+    """The columns that the kernel moves, in its order."""
+    return book.roles.ltv, book.roles.balance, INCENTIVE, BURNOUT
 
 
 def links_of(models: Models) -> Array:
@@ -89,7 +94,7 @@ class Sorter:
 
     def __init__(self, book: Portfolio, live: LiveLoans, rested: Mapping[Factor, Floats], slots: int) -> None:
         self._book, self._live, self._rested, self._slots = book, live, rested, slots
-        self._moving = {book.roles.ltv: kernel.LTV, book.roles.balance: kernel.BALANCE}
+        self._moving = {column: place for place, column in enumerate(moving_columns(book))}
         self._steady: dict[Factor, Floats] = {}
         self.scorable: Flags = np.ones(len(live), bool)
 
@@ -156,16 +161,23 @@ class Sorter:
             if (known := factor.known(factor.values(self._reader(step)))) is not None:
                 self.scorable &= known
         source = (self._moving[term.column], term.lag, term.reach - term.lag, _TRANSFORMS[term.transform])
+        limits = factor.limits or (-np.inf, np.inf)
+
+        def between(kind: int, low: float = -np.inf, high: float = np.inf) -> Feature:
+            return *source, *limits, kind, low, low, high, high
+
         if factor.cuts:
             bands = zip(factor.levels, pairwise((-np.inf, *factor.cuts, np.inf)), strict=True)
-            ranges = [
-                (np.nextafter(low, np.inf), high, kernel.INDICATOR)
+            found = [
+                between(kernel.INDICATOR, np.nextafter(low, np.inf), high)
                 for level, (low, high) in bands
                 if level != factor.base
             ]
+        elif factor.knots:
+            found = [(*source, *limits, kernel.RAMP, *ramp) for ramp in factor.ramps]
         elif term.threshold is None:
-            ranges = [(-np.inf, np.inf, kernel.VALUE)]
+            found = [between(kernel.VALUE)]
         else:
-            low, high = (term.threshold, np.inf) if term.side == "above" else (-np.inf, term.threshold)
-            ranges = [(low, high, kernel.INDICATOR if term.indicator else kernel.VALUE)]
-        return [(*source, *own) for own in ranges + [(0, 0, kernel.BLANK)] * factor.blanks]
+            ends = (term.threshold, np.inf) if term.side == "above" else (-np.inf, term.threshold)
+            found = [between(kernel.INDICATOR if term.indicator else kernel.VALUE, *ends)]
+        return found + [between(kernel.BLANK)] * factor.blanks

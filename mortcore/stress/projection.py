@@ -3,17 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats, Integers
+from mortcore.data.meanings import market_rate
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor
 from mortcore.kernels import projection as kernel
 from mortcore.kernels.exp import LIMIT
+from mortcore.models.hazard.refinancing import INCENTIVE, market_points
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import macro_reader
 from mortcore.models.lgd import LgdModel
@@ -21,10 +23,18 @@ from mortcore.partitions import in_threads
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series
-from mortcore.stress.pieces import Sorter, links_of, parts_of, terms_of
+from mortcore.stress.pieces import Sorter, links_of, moving_columns, parts_of, terms_of
 
 _LOANS_A_TASK = 2048
 _LONGEST_YEARS = 60
+
+
+class Economy(NamedTuple):
+    """A macro path as the kernel reads it, by step."""
+
+    scales: Floats  # each piece's macro factor
+    prices: Floats  # what house prices multiply LTV by
+    cheaper: Floats  # how far the market rate has fallen, in points
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +103,11 @@ class Projector:
         self._loans = np.array(
             [np.broadcast_to(column, len(live))[order] for column in columns], dtype=np.float64
         )
-        self._past = np.zeros((2, reach + 1, len(order)))
-        for place, column in enumerate((book.roles.ltv, book.roles.balance)):
+        refinances = INCENTIVE in live.past
+        self._market = (market_rate(book), market_points(book)) if refinances else None
+        moving = moving_columns(book)[: 4 if refinances else 2]
+        self._past = np.zeros((len(moving), reach + 1, len(order)))
+        for place, column in enumerate(moving):
             for back, values in enumerate(live.past.get(column or "", ())):
                 self._past[place, back] = np.asarray(values)[order]
         self._prices = house_price_series(book)
@@ -130,8 +143,7 @@ class Projector:
             pd.DataFrame(flows, periods, kernel.FLOWS), pd.DataFrame(by_loan.T, self.rows, kernel.BY_LOAN)
         )
 
-    def economy(self, path: pd.DataFrame, steps: int) -> tuple[Floats, Floats]:
-        """By step: each piece's macro factor, and what house prices multiply LTV by."""
+    def economy(self, path: pd.DataFrame, steps: int) -> Economy:
         periods = self.end + 1 + np.arange(steps)
         read, scales = macro_reader(path, periods), np.ones((len(self._pieces), steps))
         columns: dict[Factor, Floats] = {}
@@ -152,19 +164,28 @@ class Projector:
                 raise ModelError(
                     f"'{self._prices}' must be an index above zero all along the path. Check the scenario."
                 )
-        return scales, prices
+        cheaper = np.zeros(steps)
+        if self._market:
+            series, points = self._market
+            cheaper = points * (path[series][self.end] - np.asarray(read(str(series), 0)))
+        return Economy(scales, prices, cheaper)
 
     def run(
         self,
-        economy: tuple[Floats, Floats],
+        economy: Economy,
         estimates: Sequence[Floats] | None = None,
         horizon: int | None = None,
+        shocks: Floats | float = 0.0,
     ) -> tuple[Floats, Floats]:
-        """The kernel's flows and figures by loan. `estimates`, one for each of `parts`, replace those fitted."""
-        scales, prices = economy
+        """The kernel's flows and figures by loan. `estimates`, one for each of `parts`, replace those fitted.
+
+        `shocks` add to the two hazards' predictors, by step.
+        """
+        scales, prices, cheaper = economy
         steady, multipliers = self._fitted if estimates is None else self._loan_parts(estimates)
         estimates = estimates or [part.fit.estimate for part in self.parts]
         by_age, regime, by_step = self._baselines(estimates, len(prices))
+        by_step[:2] += np.array([own.fading(len(prices)) for own in self.models.shocks]) + shocks
         features: dict[tuple[float, ...], int] = {}
         products, scaled, multiplied = [], [], 0
         for piece, scale in zip(self._pieces, scales, strict=True):
@@ -181,10 +202,10 @@ class Projector:
         by_loan = np.zeros((len(kernel.BY_LOAN), len(self.rows)))
         arguments: tuple[Any, ...] = (
             self._loans, self._past, steady, by_age, regime, by_step,
-            np.array(list(features), dtype=np.float64).reshape(-1, 7),
+            np.array(list(features), dtype=np.float64).reshape(-1, kernel.FEATURE_SIZE),
             np.array(products, dtype=np.int64).reshape(-1, 4),
             np.array(scaled).reshape(-1, len(prices)), multipliers, self.assumptions.memory(len(prices)), prices,
-            links_of(self.models), self.calendar.per_year, horizon or len(prices), by_loan,
+            cheaper, links_of(self.models), self.calendar.per_year, horizon or len(prices), by_loan,
         )  # fmt: skip
         tasks = pairwise([*range(0, len(self.rows), _LOANS_A_TASK), len(self.rows)])
         flows = np.sum(

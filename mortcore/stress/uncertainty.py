@@ -1,7 +1,7 @@
-"""Bands for a projection, from the uncertainty of its coefficients alone."""
+"""95% bands for a projection: of what may come true, or of what the coefficients alone leave open."""
 
 from collections.abc import Mapping
-from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,39 +9,40 @@ import pandas as pd
 from mortcore.arrays import Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.estimation.blas import serial_algebra
-from mortcore.kernels.projection import FLOWS
+from mortcore.estimation.results import Z95
+from mortcore.kernels.projection import BY_LOAN, FLOWS
 from mortcore.models.hazard.result import HazardFit
 from mortcore.partitions import in_threads
 from mortcore.stress.pieces import Part
 from mortcore.stress.projection import Projector
 from mortcore.stress.whole import BookProjector
 
+Cover = Literal["outcomes", "coefficients"]
 DRAWS, LOANS = 200, 1000
 BANDED = ("default_rate", "cumulative_default_rate", "loss", "cumulative_loss")
 
 
-def _draws(part: Part, rng: np.random.Generator) -> Floats:
-    """Coefficients from their normal limit, in mirrored pairs. Those that ran off to infinity stay there."""
-    fit = part.fit
-    spread = np.sqrt(np.maximum(np.diag(fit.covariance), 0))
-    free = (spread > 0) & ~(fit.separated if isinstance(fit, HazardFit) else fit.unknown)
-    values, vectors = np.linalg.eigh(
-        fit.covariance[np.ix_(free, free)] / np.outer(spread[free], spread[free])
-    )
+def _mirrored(covariance: Floats, rng: np.random.Generator) -> Floats:
+    """DRAWS normal vectors, in pairs of opposite sign."""
+    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
+    free = spread > 0
+    values, vectors = np.linalg.eigh(covariance[np.ix_(free, free)] / np.outer(spread[free], spread[free]))
     moves = np.zeros((DRAWS // 2, len(free)))
-    moves[:, free] = (
-        (rng.normal(size=(DRAWS // 2, free.sum())) * np.sqrt(np.maximum(values, 0)))
-        @ vectors.T
-        * spread[free]
-    )
-    return fit.estimate + np.vstack([moves, -moves])
+    standard = rng.normal(size=(DRAWS // 2, free.sum())) * np.sqrt(np.maximum(values, 0))
+    moves[:, free] = standard @ vectors.T * spread[free]
+    return np.vstack([moves, -moves])
+
+
+def _draws(part: Part, rng: np.random.Generator) -> Floats:
+    """Coefficients from their normal limit. Those that ran off to infinity stay there."""
+    fit = part.fit
+    free = ~(fit.separated if isinstance(fit, HazardFit) else fit.unknown)
+    return fit.estimate + _mirrored(fit.covariance * np.outer(free, free), rng)
 
 
 def _measures(flows: Floats) -> Floats:
     at_risk, defaults, loss = (flows[:, FLOWS.index(name)] for name in ("at_risk", "defaults", "loss"))
-    return np.array(
-        [defaults / np.where(at_risk > 0, at_risk, np.nan), defaults.cumsum(), loss, loss.cumsum()]
-    )
+    return np.array([defaults / np.where(at_risk > 0, at_risk, np.nan), defaults.cumsum(), loss, loss.cumsum()])
 
 
 def bands(
@@ -49,39 +50,72 @@ def bands(
     paths: Mapping[str, pd.DataFrame],
     tables: Mapping[str, pd.DataFrame],
     steps: int,
+    cover: Cover = "outcomes",
 ) -> dict[str, pd.DataFrame]:
-    """95% bands by scenario, as `<measure>_lower` and `_upper` for each of BANDED.
+    """By scenario, `<measure>_lower` and `_upper` for each of BANDED.
 
     The draws run on LOANS loans spread evenly over the book, and scale the whole book's figures.
     """
-    sides = list(enumerate(("lower", "upper")))
-    return {
-        name: pd.DataFrame(
-            {
-                f"{m}_{side}": tables[name][m][:steps] * ratios[i, j]
-                for j, m in enumerate(BANDED)
-                for i, side in sides
-            }
+    found = {}
+    for name, (ratios, size) in projector.pieces.first(_ratios, paths, steps, cover).items():
+        table = tables[name][:steps]
+        if cover == "coefficients":
+            ends = np.quantile(ratios, [0.025, 0.975], axis=0)
+        else:
+            ends = _with_chance(ratios, table, size, projector)
+        sides = {"lower": ends[0], "upper": ends[1]}
+        found[name] = pd.DataFrame(
+            {f"{m}_{side}": table[m] * own[j] for j, m in enumerate(BANDED) for side, own in sides.items()}
         )
-        for name, ratios in projector.pieces.first(_ratios, paths, steps).items()
-    }
+    return found
+
+
+def _with_chance(ratios: Floats, table: pd.DataFrame, size: float, projector: BookProjector) -> Floats:
+    """Add which loans happen to default. A count with mean m then has variance m + s²m², where s is the
+    spread of the draws in logs, and (2 / s) asinh(s √count) has unit variance.
+
+    A loss is such a count of typical losses. `size` is the balance of the typical unit of money that defaults.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = np.maximum(np.nan_to_num(np.log(ratios).std(axis=0)), 1e-6)
+        lgd = table.loss.sum() / table.defaulted_exposure.sum()
+        typical = size * (lgd + projector.models.lgd_spread**2 / lgd)
+        defaults, total = table.defaults, table.defaults.cumsum()
+        counts = np.array(
+            [
+                defaults / (1 - table.default_rate),
+                total / (1 - total / projector.n_loans),
+                table.loss / typical,
+                table.cumulative_loss / typical,
+            ]
+        )
+        centre = np.arcsinh(spread * np.sqrt(counts))
+        ends = np.sinh(np.maximum(centre + np.multiply.outer([-Z95, Z95], spread / 2), 0)) / spread
+        ends = np.nan_to_num(ends**2 / counts, nan=1.0, posinf=1.0)
+        ends[1, :2] = np.fmin(ends[1, :2], 1 / table[list(BANDED[:2])].to_numpy().T)  # no more than every loan
+    return ends
 
 
 @serial_algebra()
 def _ratios(
-    piece: tuple[Portfolio, Projector], paths: Mapping[str, pd.DataFrame], steps: int
-) -> dict[str, Floats]:
+    piece: tuple[Portfolio, Projector], paths: Mapping[str, pd.DataFrame], steps: int, cover: Cover
+) -> dict[str, tuple[Floats, float]]:
+    """By scenario: each draw's measures over the central ones, and the typical balance that defaults."""
     book, whole = piece
     picked = whole.rows[np.unique(np.linspace(0, len(whole.rows) - 1, LOANS).astype(int))]
-    sample, rng = (
-        Projector(book, whole.models, whole.assumptions, np.sort(picked), whole.rested),
-        np.random.default_rng(0),
-    )
-    draws = list(zip(*(_draws(part, rng) for part in sample.parts), strict=True))
-    found = {}
-    for name, path in paths.items():
+    sample = Projector(book, whole.models, whole.assumptions, np.sort(picked), whole.rested)
+    rng = np.random.default_rng(0)
+    estimates = list(zip(*(_draws(part, rng) for part in sample.parts), strict=True))
+    shocks = np.zeros((DRAWS, 2, steps))
+    if cover == "outcomes":
+        shocks = np.stack([_mirrored(own.ahead(steps), rng) for own in whole.models.shocks], axis=1)
+
+    def scenario(path: pd.DataFrame) -> tuple[Floats, float]:
         economy = sample.economy(path, steps)
-        drawn = np.array([_measures(flows) for flows, _ in in_threads(partial(sample.run, economy), draws)])
+        drawn = in_threads(lambda i: _measures(sample.run(economy, estimates[i], shocks=shocks[i])[0]), range(DRAWS))
+        flows, by_loan = sample.run(economy)
+        at_stake = by_loan[BY_LOAN.index("pd_life")] * sample.exposure
         with np.errstate(divide="ignore", invalid="ignore"):
-            found[name] = np.quantile(drawn, [0.025, 0.975], axis=0) / _measures(sample.run(economy)[0])
-    return found
+            return np.array(list(drawn)) / _measures(flows), float(at_stake @ sample.exposure / at_stake.sum())
+
+    return {name: scenario(path) for name, path in paths.items()}

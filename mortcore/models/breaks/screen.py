@@ -14,9 +14,9 @@ import numpy as np
 
 from mortcore.arrays import Floats, Integers
 from mortcore.estimation.collinearity import orthonormaliser
+from mortcore.estimation.newton import inverse
 from mortcore.kernels.cells import best_gains
 from mortcore.kernels.hazard import OWN, SCORE, WEIGHT
-from mortcore.models.hazard.baseline import duration_terms
 from mortcore.models.hazard.problem import Problem
 
 # Set by comparing screened with exact values on small books with high default rates. Errors above the
@@ -36,7 +36,7 @@ class Screen:
     @classmethod
     def of(cls, null: Problem, dates: Sequence[int]) -> Self:
         design = null.design
-        changing = duration_terms(design.duration)
+        changing = null.baseline.duration_terms(design.duration)
         if null.baseline.intercept_shift:
             changing = np.hstack([changing, np.ones((len(changing), 1))])
         changing = changing @ orthonormaliser(changing, design.rows / design.n_rows)
@@ -60,6 +60,11 @@ class Screen:
         curvature[own, own] = sums.products[np.ix_(null.kept, null.kept)] - means.T @ (
             means * weight[:, None]
         )
+        if null.bounds is not None:  # a bound that binds without a break is taken to bind with one
+            spread = np.sqrt(((null.bounds @ inverse(null.point(sums).information)) * null.bounds).sum(axis=1))
+            binding = np.abs(null.bounds @ theta) < 1e-4 * spread
+            stiff = 1e3 * null.bounds[binding] / spread[binding, None]
+            curvature[: len(theta), : len(theta)] += stiff.T @ stiff
         # This chance matches the curvature, and the slope as a cell's hazard falls to nothing.
         expected = np.maximum(events - score, weight)
         chance = np.clip(1 - weight / expected, 1e-12, 1 - 1e-6)

@@ -183,7 +183,7 @@ class Searcher:
     def _solve(self, problem: Problem, start: Floats) -> newton.Solution:
         if self._tolerance is None:
             return problem.solve(start)
-        return newton.maximise(problem.evaluate, start, tolerance=self._tolerance)
+        return newton.maximise(problem.evaluate, start, bounds=problem.bounds, tolerance=self._tolerance)
 
 
 def _warnings(found: Search, at_edge: bool) -> tuple[str, ...]:

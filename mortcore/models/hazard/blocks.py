@@ -162,7 +162,7 @@ def build_block(rows: Rows, plan: Plan) -> Block:
 
 def _source(factor: Factor) -> str:
     """What is missing when the factor is: its column as lagged and transformed."""
-    return replace(factor.term, threshold=None, indicator=False).name
+    return replace(factor.term, threshold=None, indicator=False, direction=None).name
 
 
 def _stack(columns: list[Array], rows: int, dtype: type) -> Array:

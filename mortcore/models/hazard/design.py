@@ -33,6 +33,7 @@ from mortcore.estimation.links import LINKS, Link
 from mortcore.estimation.terms import Term
 from mortcore.kernels import hazard as kernels
 from mortcore.models.hazard.blocks import Block, Plan, build_block
+from mortcore.models.hazard.refinancing import implied_columns
 from mortcore.models.hazard.rows import Rows, check_columns, is_macro, macro_reader, partition
 from mortcore.models.hazard.spec import Event, Sample
 from mortcore.partitions import Partitions
@@ -229,7 +230,7 @@ def design_for(book: Portfolio, terms: Sequence[Term], sample: Sample, event: Ev
     held = [
         (book.macro if f.column in book.macro.columns else book.frame)[f.column]
         for f in factors
-        if book.local
+        if book.local and f.column not in implied_columns(book)
     ]
     key = (tuple(terms), sample, event, tuple(map(_address, held)))
     with _lock:

@@ -104,3 +104,10 @@ def rows_left_out(design: Design) -> list[str]:
         f"{words.count(design.offered_events - design.n_events, design.event)}, were left out because a value "
         f"is blank or a lag reaches outside the history. Missing: {causes}."
     ]
+
+
+def held_notes(problem: Problem, names: Sequence[str], held: Flags) -> list[str]:
+    flat = [f"'{names[j]}'" for j in np.flatnonzero(held) if j not in problem.zeroed]
+    if not flat:
+        return []
+    return [f"Held at zero, because the data would go against the direction given: {words.listing(flat)}."]

@@ -1,20 +1,23 @@
 """Maximum likelihood for the discrete-time hazard."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
 from mortcore import words
-from mortcore.arrays import Floats
+from mortcore.arrays import Flags, Floats
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.bounds import given_binding
+from mortcore.estimation.coding import clipping_notes
 from mortcore.estimation.terms import as_terms
 from mortcore.kernels.hazard import EXPECTED
 from mortcore.models.hazard import diagnosis
-from mortcore.models.hazard.baseline import Baseline
+from mortcore.models.hazard.baseline import Baseline, knots_of_age
 from mortcore.models.hazard.covariance import sandwich
 from mortcore.models.hazard.design import Design, design_for
 from mortcore.models.hazard.problem import Problem
@@ -60,7 +63,11 @@ def baseline_for(design: Design, spec: HazardSpec, break_period: int | None) -> 
             f"run from {calendar.phrase(first)} to {calendar.label(last)}. Choose a date after the first."
         )
     years = tuple(np.unique(calendar.year(design.period)).tolist()) if spec.year_dummies else ()
-    return Baseline(calendar, break_period, spec.intercept_shift, years)
+    if isinstance(spec.age_knots, int):
+        knots = knots_of_age(np.bincount(design.duration, design.rows), spec.age_knots)
+    else:
+        knots = tuple(map(float, spec.age_knots or ()))
+    return Baseline(calendar, break_period, spec.intercept_shift, years, knots)
 
 
 def leaks(book: Portfolio, spec: HazardSpec) -> list[str]:
@@ -85,12 +92,19 @@ def describe(
     information = solution.information
     if information is None:
         information = problem.evaluate(theta, EXPECTED).information
-    covariance, clusters = sandwich(problem, theta, newton.inverse(information), errors)
+    free = bread = newton.inverse(information)
+    binding = 0
+    if problem.bounds is not None:
+        bread, binding = given_binding(theta, free, problem.bounds)
+    covariance, clusters = sandwich(problem, theta, bread, errors)
     regimes = _regimes(design, problem.baseline)
     separated = diagnosis.separated(problem, solution)
     runaway = [name for name, flag in zip(names, separated, strict=True) if flag]
     low, high = diagnosis.column_ranges(problem)
     transform: Floats = problem.to_reported
+    variance, free_variance = (((transform @ own) * transform).sum(axis=1) for own in (bread, free))
+    held = variance < 1e-9 * free_variance
+    moving = transform * ~held[:, None]
     return HazardFit(
         spec=spec,
         errors=errors,
@@ -98,7 +112,7 @@ def describe(
         n_rows=design.n_rows,
         n_events=design.n_events,
         n_loans=design.n_loans,
-        n_parameters=len(theta),
+        n_parameters=len(theta) - binding,
         converged=solution.converged,
         warnings=(
             *warnings,
@@ -106,17 +120,32 @@ def describe(
             *diagnosis.collinear_notes(problem, names),
             *diagnosis.cluster_warnings(errors, clusters, len(theta)),
         ),
-        remarks=tuple(diagnosis.rows_left_out(design)),
+        remarks=(
+            *diagnosis.rows_left_out(design),
+            *clipping_notes(design.codings),
+            *diagnosis.held_notes(problem, names, held),
+        ),
         baseline=problem.baseline,
         codings=design.codings,
         regimes=regimes,
-        estimate=transform @ theta,
-        covariance=transform @ covariance @ transform.T,
+        estimate=moving @ theta,
+        covariance=moving @ covariance @ moving.T,
         collinear=np.count_nonzero(transform, axis=1) == 0,
         separated=separated,
         low=low,
         high=high,
+        finite=_without(problem, separated, spec, errors) if separated.any() else None,
     )
+
+
+def _without(problem: Problem, separated: Flags, spec: HazardSpec, errors: Errors) -> HazardFit | None:
+    """The fit with the separated coefficients at zero; None if that leaves the intercept alone to run away."""
+    zeroed = {*problem.zeroed, *np.flatnonzero(separated).tolist()} - {0}
+    if len(zeroed) == len(problem.zeroed):
+        return None
+    smaller = replace(problem, zeroed=tuple(sorted(zeroed)))
+    fit = describe(smaller, smaller.solve(), spec, errors, [])
+    return fit.finite if fit.separated.any() else fit
 
 
 def _regimes(design: Design, baseline: Baseline) -> tuple[Regime, ...]:

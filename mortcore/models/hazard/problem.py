@@ -7,6 +7,7 @@ import numpy as np
 
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.estimation import links, newton
+from mortcore.estimation.coding import direction_bounds
 from mortcore.estimation.collinearity import independent_columns, orthonormaliser
 from mortcore.estimation.links import Link
 from mortcore.kernels import hazard as kernels
@@ -25,6 +26,7 @@ class Problem:
     to_cells: Floats  # basis = cell_matrix @ to_cells
     basis: Floats  # orthonormal over the rows
     kept: Flags
+    zeroed: tuple[int, ...] = ()  # reported coefficients that are kept at 0
 
     @classmethod
     def of(cls, design: Design, baseline: Baseline, link: Link) -> "Problem":
@@ -71,6 +73,15 @@ class Problem:
     def gram(self) -> Floats:
         return self.point(self.design.moments).information
 
+    @cached_property
+    def bounds(self) -> Floats | None:
+        """What the terms' directions ask of θ; None where they ask nothing."""
+        directed = direction_bounds(self.design.codings, len(self.baseline.names))
+        if not len(directed) and not self.zeroed:
+            return None
+        zeroed = np.eye(directed.shape[1])[list(self.zeroed)]
+        return np.vstack([directed, zeroed, -zeroed]) @ self.to_reported
+
     def constant(self, eta: float) -> Floats:
         """The θ that adds `eta` to every row."""
         theta = np.zeros(len(self.gram))
@@ -84,15 +95,15 @@ class Problem:
             pilot, step = design.pilot
             thinned = replace(self, design=pilot, link="logit")
             start = self.constant(links.predictor(pilot.n_events / pilot.n_rows, "logit"))
-            guess = newton.maximise(thinned.evaluate, start, tolerance=0.05, most=12)
+            guess = newton.maximise(thinned.evaluate, start, bounds=self.bounds, tolerance=0.05, most=12)
             if guess.converged:
                 return guess.estimate - self.constant(np.log(step))
         return self.constant(links.predictor(design.n_events / design.n_rows, self.link))
 
     def solve(self, start: Floats | None = None) -> newton.Solution:
         start = self.first_guess() if start is None else start
-        if self.design.n_rows < LARGE:
-            return newton.maximise(self.evaluate, start, gram=self.gram)
+        if self.design.n_rows < LARGE or self.bounds is not None:
+            return newton.maximise(self.evaluate, start, gram=self.gram, bounds=self.bounds)
         # Passes are dear, so the one that confirms the top also gives the information for the errors.
         near = newton.maximise(self.evaluate, start, gram=self.gram, tolerance=0.01)
         if near.drift is not None or not near.converged:

@@ -60,6 +60,12 @@ class HazardFit(FitMeasures):
     separated: Flags = field(repr=False)
     low: Floats = field(repr=False)  # the range of each column on the rows fitted
     high: Floats = field(repr=False)
+    finite: "HazardFit | None" = field(default=None, repr=False)  # refitted with the separated terms at zero
+
+    @property
+    def held(self) -> Flags:
+        """The coefficients that a direction keeps at zero."""
+        return (np.diag(self.covariance) == 0) & ~self.collinear
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -69,7 +75,7 @@ class HazardFit(FitMeasures):
     def coefficients(self) -> pd.DataFrame:
         """By term: estimate, std_error, statistic, p_value, lower, upper. Blank where not estimable."""
         unknown = self.collinear | self.separated
-        return coefficient_table(self.names, self.estimate, self.covariance, unknown=unknown)
+        return coefficient_table(self.names, self.estimate, self.covariance, unknown=unknown, held=self.held)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from mortcore.errors import ModelError
 from mortcore.estimation.coding import Column, Reader, column_values
 from mortcore.estimation.terms import Term
 from mortcore.kernels.lags import lagged_rows
+from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE, implied_columns, implied_values
 from mortcore.models.hazard.spec import Event, Sample
 from mortcore.partitions import Partitions
 
@@ -57,9 +58,12 @@ class Rows:
         def look_up(column: str, lag: int) -> Column:
             if column in self.book.macro.columns:
                 return macro_values(self.book.macro, column, self.period - lag)
-            if column not in self.columns:
-                self.columns[column] = column_values(self.book.frame[column])
-            values = self.columns[column][self.span]
+            if column in (INCENTIVE, BURNOUT):
+                values: Column = implied_values(self.book, column, self.span)
+            else:
+                if column not in self.columns:
+                    self.columns[column] = column_values(self.book.frame[column])
+                values = self.columns[column][self.span]
             if not lag:
                 return values
             if lag not in sources:
@@ -137,7 +141,7 @@ def is_macro(term: Term, book: Portfolio) -> bool:
 
 
 def check_columns(terms: Iterable[Term], book: Portfolio) -> None:
-    known = [*book.schema.columns, *book.macro.columns]
+    known = [*book.schema.columns, *book.macro.columns, *implied_columns(book)]
     for term in terms:
         for factor in term.factors:
             if factor.column not in known:

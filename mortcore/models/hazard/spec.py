@@ -1,6 +1,6 @@
 """What to fit, and on which rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -8,7 +8,7 @@ from mortcore import words
 from mortcore.data.calendar import When
 from mortcore.errors import ModelError
 from mortcore.estimation.links import LINKS, Link
-from mortcore.estimation.terms import Term, as_terms
+from mortcore.estimation.terms import Term, as_terms, knots_problem
 
 Errors = Literal["model", "robust", "loan", "period"]
 Event = Literal["default", "prepayment"]
@@ -26,6 +26,8 @@ class HazardSpec:
     break_at: the first period of the new regime, in which the four duration terms take new values.
     intercept_shift: let the intercept change at the break too.
     event: "prepayment" models paying off, among the loans that did not default in the period.
+    age_knots: ages, or how many to put at quantiles, for a spline in log d in place of the four duration
+        terms. It is flat from the last knot on.
     """
 
     terms: Sequence[Term | str] = ()
@@ -34,11 +36,18 @@ class HazardSpec:
     year_dummies: bool = False
     intercept_shift: bool = False
     event: Event = "default"
+    age_knots: Sequence[float] | int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", as_terms(self.terms))
         require("link", self.link, LINKS)
         require("event", self.event, get_args(Event))
+        if isinstance(self.age_knots, Iterable):
+            object.__setattr__(self, "age_knots", tuple(self.age_knots))
+        if self.age_knots is not None and (problem := knots_problem(self.age_knots, fewest=2)):
+            raise ModelError(f"age_knots is not valid: {problem}.")
+        if isinstance(self.age_knots, tuple) and self.age_knots[0] < 1:
+            raise ModelError("age_knots is not valid: a loan's age starts at 1.")
 
 
 @dataclass(frozen=True)

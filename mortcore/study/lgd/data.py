@@ -48,7 +48,7 @@ class LgdSettings(LgdSpec, WorkoutRoles):
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
         table, given = book_defaults(book), book.roles
-        roles = WorkoutRoles.guess(table, loss=given.loss, loan=given.loan, year=YEAR, exposure=given.balance)
+        roles = WorkoutRoles.of_book(book, table)
         first = [
             column
             for column in (given.ltv, *given.behavioural, *given.application)

@@ -9,7 +9,8 @@ import pandas as pd
 from mortcore import words
 from mortcore.errors import ModelError, MortcoreError
 from mortcore.stress.files import ScenarioFile, baseline_name
-from mortcore.stress.joining import Link, guess_links, is_index, joined
+from mortcore.data.meanings import is_index
+from mortcore.stress.joining import Link, guess_links, joined
 from mortcore.study.macro import setup
 from mortcore.study.macro.model import MacroModel, macro_model
 from mortcore.study.stress import scenarios

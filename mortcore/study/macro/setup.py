@@ -15,7 +15,8 @@ from mortcore.errors import DataError, ModelError
 from mortcore.models.macro import presets
 from mortcore.models.macro.integration import unit_root
 from mortcore.models.macro.terms import Driver
-from mortcore.stress.joining import Link, is_index, topic
+from mortcore.data.meanings import is_index, topic
+from mortcore.stress.joining import Link
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
 

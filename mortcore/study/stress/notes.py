@@ -11,7 +11,8 @@ from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import is_macro, macro_reader
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS
-from mortcore.stress.paths import adverse_direction, house_price_series
+from mortcore.data.meanings import adverse_direction
+from mortcore.stress.paths import house_price_series
 from mortcore.stress.whole import BookProjector
 from mortcore.study.hazard_view import model_label
 from mortcore.study.stress.setup import Setup

@@ -8,7 +8,8 @@ import pandas as pd
 from mortcore import words
 from mortcore.errors import ModelError
 from mortcore.models.hazard.spec import Sample
-from mortcore.stress.paths import adverse_direction, house_price_series, ramp, worst_move
+from mortcore.data.meanings import adverse_direction
+from mortcore.stress.paths import house_price_series, ramp, worst_move
 from mortcore.stress.replay import replay
 from mortcore.stress.what_if import MOST_MULTIPLE, TOGETHER, Explorer
 from mortcore.study.hazard_view import model_label

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.data.meanings import is_index, topic
 from mortcore.data.portfolio import Portfolio
 from mortcore.stress import joining, paths
 from mortcore.stress.files import ScenarioFile, baseline_name
@@ -28,7 +29,7 @@ class Drafts:
 def trending(book: Portfolio) -> list[str]:
     """The series that are indices: they move in proportion, and have no mean to revert to."""
     past, prices = paths.macro_history(book), paths.house_price_series(book)
-    return [name for name in past if name == prices or joining.is_index(name, past[name])]
+    return [name for name in past if name == prices or is_index(name, past[name])]
 
 
 def from_sliders(book: Portfolio, settings: ScenarioSettings, sliders: Sequence[Dial]) -> Drafts:
@@ -39,7 +40,7 @@ def from_preset(book: Portfolio, settings: ScenarioSettings, sliders: Sequence[D
     preset, year = PRESETS[settings.preset], book.calendar.per_year
     severe = {
         d.series: d.severe
-        * preset.sizes.get("house prices" if d.in_percent else joining.topic(d.series), 0.0)
+        * preset.sizes.get("house prices" if d.in_percent else topic(d.series), 0.0)
         for d in sliders
     }
     timed = replace(settings, peak=round(preset.peak * year), recovery=round(preset.recovery * year))

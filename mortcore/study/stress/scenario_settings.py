@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from mortcore.data.meanings import adverse_direction
 from mortcore.data.overview import history
 from mortcore.data.portfolio import Portfolio
 from mortcore.stress import paths
@@ -32,7 +33,7 @@ class Preset:
     """Sizes are multiples of each series' severe move, so that they suit any book and any units."""
 
     title: str
-    sizes: dict[str | None, float]  # by `joining.topic`; None stands for series of no known topic
+    sizes: dict[str | None, float]  # by `meanings.topic`; None stands for series of no known topic
     peak: float  # years
     recovery: float
 
@@ -94,7 +95,7 @@ def dials(book: Portfolio, series: Sequence[str]) -> list[Dial]:
     past, prices = paths.macro_history(book), paths.house_price_series(book)
     found = []
     for name in (name for name in dict.fromkeys([*series, prices]) if name and name in past):
-        direction = -1 if name == prices else paths.adverse_direction(name) or _observed_direction(book, name)
+        direction = -1 if name == prices else adverse_direction(name) or _observed_direction(book, name)
         worst = paths.worst_move(past[name], direction, 2 * book.calendar.per_year, name == prices)
         if name == prices:
             found.append(Dial(name, True, -1, max(float(round(min(worst, _PRICE_FALL))), -70.0), 70.0, 1.0))

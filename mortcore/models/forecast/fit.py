@@ -1,0 +1,129 @@
+"""The three models of a forecast, together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from mortcore import words
+from mortcore.data.defaults import WorkoutRoles
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import DataError, ModelError
+from mortcore.estimation.blas import serial_algebra
+from mortcore.models.forecast.economy import NO_TERM
+from mortcore.models.forecast.hazard import FEWEST_EVENTS, ForecastHazard, fit_forecast_hazard
+from mortcore.models.forecast.loss import ForecastLoss, fit_forecast_loss
+from mortcore.models.forecast.sample import unmarked_exits
+from mortcore.models.forecast.spec import ForecastChoices
+from mortcore.models.hazard.refinancing import implied_columns
+
+STATED_LGD = 0.25  # where a book has no losses to learn from
+NO_CHOICES = ForecastChoices()
+_SHOWN = 0.75  # the weight of the candidates with macro terms from which the book shows an effect
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    default: ForecastHazard = field(repr=False)
+    prepayment: ForecastHazard | None = field(repr=False)  # None where too few loans leave
+    loss: ForecastLoss | None = field(repr=False)
+    no_loss_model: str | None  # why there is none
+    warnings: tuple[str, ...]  # what may make a projection wrong
+    remarks: tuple[str, ...]  # what was done to the data
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The candidates for the default hazard's macro terms, the best supported first.
+
+        weight: its share in the forecast; support: the same with no candidate picked; right_signs: whether its
+        terms run the way they should; error: the mean absolute log error of a year's defaults, out of time.
+        """
+        return self.default.ranking
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.warnings, *self.remarks)
+
+    @property
+    def shows_economy(self) -> bool:
+        """Whether defaults respond to a macro series, by the book's evidence or the analyst's word."""
+        return _shows_economy(self.default)
+
+
+def _shows_economy(default: ForecastHazard) -> bool:
+    return bool(default.stated) or 1 - default.ranking.weight.get(NO_TERM, 0.0) >= _SHOWN
+
+
+def _no_economy(book: Portfolio, default: ForecastHazard) -> str:
+    if not book.roles.macro:
+        why, cure = "The book has no macro series", "Add a macro file"
+    elif len(default.ranking) == 1:
+        why, cure = "The book is too short to show how defaults respond to the economy", "State a sensitivity"
+    else:
+        why, cure = "The book's past is too calm or too thin to show a macro effect on defaults", "State a sensitivity"
+    through_ltv = any(verdict.used and verdict.column == book.roles.ltv for verdict in default.drivers)
+    then = "a stress acts through LTV alone, and may be understated" if through_ltv else "a stress cannot be estimated"
+    return f"{why}, so {then}. {cure}."
+
+
+@serial_algebra()
+def fit_forecast(
+    book: Portfolio,
+    default: ForecastChoices = NO_CHOICES,
+    prepayment: ForecastChoices = NO_CHOICES,
+    loss: ForecastChoices = NO_CHOICES,
+    *,
+    progress: Callable[[float, str], None] | None = None,
+    workouts: WorkoutRoles | None = None,
+    ranked: bool = True,
+) -> Forecast:
+    """Choose and fit the default, prepayment and loss models on the book's own past.
+
+    progress: called with the share done and what is under way.
+    workouts: how the book records its losses, if not as guessed.
+    ranked: also try each candidate out of time, for the ranking's `error`.
+    """
+    if not isinstance(book, Portfolio):
+        raise ModelError("A forecast needs a loan book. Pass the table through load_portfolio first.")
+    for choices, implied in ((default, ()), (prepayment, implied_columns(book)), (loss, ())):
+        _check(book, choices, [*book.roles.drivers, *implied])
+    report = progress or (lambda share, doing: None)
+    defaults = fit_forecast_hazard(
+        book, "default", default, lambda share: report(0.45 * share, "Choosing the default model…"), ranked
+    )
+    warnings = [*defaults.fit.warnings, *([] if _shows_economy(defaults) else [_no_economy(book, defaults)])]
+    remarks = [f"Default: {note}" for note in defaults.fit.remarks]
+
+    unmarked, exits = unmarked_exits(book)
+    leaving = None
+    if FEWEST_EVENTS <= exits <= book.n_rows - book.n_defaults - FEWEST_EVENTS:
+        leaving = fit_forecast_hazard(
+            book, "prepayment", prepayment, lambda share: report(0.45 + 0.45 * share, "Choosing the prepayment model…"), ranked
+        )
+        warnings += [f"Prepayment: {note}" for note in leaving.fit.warnings]
+        remarks += [f"Prepayment: {note}" for note in leaving.fit.remarks]
+        if unmarked:
+            remarks.append(f"Prepayment: {words.count(unmarked, 'loan')} left the file early, unmarked, and count as prepaid.")
+    else:
+        remarks.append(f"Loans do not prepay: the book has {words.count(exits, 'prepayment')} to learn from.")
+
+    report(0.9, "Choosing the loss model…")
+    losses, no_losses = None, None
+    try:
+        losses = fit_forecast_loss(book, loss, workouts)
+        warnings += losses.fit.warnings
+        remarks += [f"Loss: {note}" for note in losses.fit.remarks]
+    except DataError as error:
+        no_losses = str(error)
+        remarks.append(f"There is no loss model, so LGD is a stated figure. {error}")
+    return Forecast(defaults, leaving, losses, no_losses, tuple(warnings), tuple(remarks))
+
+
+def _check(book: Portfolio, choices: ForecastChoices, known: list[str]) -> None:
+    if not isinstance(choices, ForecastChoices):
+        raise ModelError(f"{choices!r} is not a ForecastChoices. Give one, such as ForecastChoices(exclude=['ltv']).")
+    for column in choices.columns:
+        if column not in known:
+            raise ModelError(f"{book.name} has no driver '{column}'. {words.suggestion(column, known)}")
+    for series in dict(choices.sensitivities).keys() - set(book.roles.macro):
+        raise ModelError(f"'{series}' is not a macro series, so it cannot be given a sensitivity.")

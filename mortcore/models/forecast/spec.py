@@ -1,0 +1,53 @@
+"""What an analyst may decide about the forecast model. Everything else follows from the book."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal, get_args
+
+from mortcore.errors import ModelError
+from mortcore.models.hazard.spec import require
+
+Way = Literal["rising", "falling", "free"]
+
+
+@dataclass(frozen=True)
+class ForecastChoices:
+    """For one of the three models. A column is a loan's driver or a macro series.
+
+    include, exclude: columns forced in or out, whatever they add.
+    directions: by column, how the outcome may move as it rises, in place of what its name implies.
+    candidate: a row of the ranking, whose macro terms then stand alone in place of the average.
+    sensitivities: by macro series, what the odds are multiplied by for each unit of an adverse move, or
+        for each 10% of an index. A stated sensitivity replaces the series' estimated terms.
+    """
+
+    include: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    directions: Sequence[tuple[str, Way]] = ()
+    candidate: str | None = None
+    sensitivities: Sequence[tuple[str, float]] = ()
+
+    def __post_init__(self) -> None:
+        for field in ("include", "exclude"):
+            given = getattr(self, field)
+            object.__setattr__(self, field, (given,) if isinstance(given, str) else tuple(given))
+        for field in ("directions", "sensitivities"):
+            given = getattr(self, field)
+            pairs = given.items() if isinstance(given, Mapping) else map(tuple, given)
+            object.__setattr__(self, field, tuple(pairs))
+        for column in set(self.include) & set(self.exclude):
+            raise ModelError(f"'{column}' is forced both in and out. Choose one.")
+        for column, way in self.directions:
+            require(f"The direction of '{column}'", way, get_args(Way))
+        for series, multiple in self.sensitivities:
+            if not (isinstance(multiple, Real) and 1 <= multiple < math.inf):
+                raise ModelError(
+                    f"The sensitivity to '{series}' is {multiple!r}. It multiplies the odds as the series "
+                    "worsens, so give 1 or more, such as 1.2."
+                )
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.include, *self.exclude, *dict(self.directions), *dict(self.sensitivities)]
