@@ -168,6 +168,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from mortcore.report.pack import build_pack, pack_files, write_files
     from mortcore.study.saved.model import SavedModel, scores
     from mortcore.study.saved.opening import open_on_next, open_study
+    from mortcore.study.saved.upgrade import on_opening
 
     study, shown = arguments.study, set()
 
@@ -182,6 +183,8 @@ def _run(arguments: argparse.Namespace) -> None:
     workspace = (
         open_on_next(study, arguments.next, arguments.next_macro) if arguments.next else open_study(study)
     )
+    for note in () if arguments.next else on_opening(workspace):
+        print(note, file=sys.stderr)
     stem, files = study.stem + "-next" * bool(arguments.next), {}
     if arguments.next and (model := workspace.settings(SavedModel).model):
         if workspace.book.local:

@@ -21,13 +21,18 @@ _worker = threading.local()
 
 def _start_pool() -> None:
     global _pool
-    _pool = ThreadPoolExecutor(THREADS, "mortcore", initializer=lambda: setattr(_worker, "inside", True))
+    _pool = ThreadPoolExecutor(THREADS, "mortcore", initializer=lambda: stay_on_this_thread())
 
 
 _pool: ThreadPoolExecutor
 _start_pool()
 if hasattr(os, "register_at_fork"):  # a forked child inherits the pool but not its threads
     os.register_at_fork(after_in_child=_start_pool)
+
+
+def stay_on_this_thread() -> None:
+    """For work in the background, which then leaves the pool to the pages."""
+    _worker.inside = True
 
 
 def in_threads(function: Callable[[P], R], items: Iterable[P]) -> Iterator[R]:

@@ -1,12 +1,18 @@
 """Hazard model: the controls beside the baseline hazards, then the coefficients and comparisons."""
 
+from collections.abc import Callable
+from functools import partial
+
 import streamlit as st
 
 from mortcore.charts import hazard as charts
 from mortcore.dashboard import controls, hazard_controls, hazard_tabs, show
+from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
 from mortcore.study import hazard_tables, hazard_view
 from mortcore.study.hazard import HazardSettings, hazard_fit
+from mortcore.study.workspace import Workspace
+from mortcore.views import effects
 
 workspace = start_page("Hazard model")
 choices, results = st.columns([1, 2.6], gap="medium")
@@ -23,9 +29,19 @@ with results:
         show.warnings(fit.warnings)
         show.figures(*hazard_view.fit_figures(fit))
         show.chart(charts.baselines(fit, view.curves), "Baseline hazards")
-        show.remarks([view.reference, " ".join([hazard_view.fit_summary(fit), *fit.remarks])])
+        show.warnings(effects.hazard_warnings(workspace))
+        if effects.has_shocks(workspace):
+            st.button(
+                "Use errors by period",
+                on_click=workspace.choose,
+                args=(HazardSettings,),
+                kwargs={"errors": "period"},
+            )
+        summary = [hazard_view.fit_summary(fit), *fit.remarks, effects.shock_test(workspace)]
+        show.remarks([view.reference, " ".join(summary)])
 
-further = {
+further: dict[str, Callable[[Workspace], None]] = {
+    "Effects": partial(render, effects.hazard),
     "Survival": hazard_tabs.survival,
     "Compare specifications": hazard_tabs.specifications,
     "Champion": hazard_tabs.champion,

@@ -15,7 +15,9 @@ LAYERS = [
     {"models"},
     {"stress", "validation"},
     {"study"},
-    {"report", "charts"},
+    {"charts"},
+    {"views"},
+    {"report"},
     {"dashboard"},
     {"pages", "app", "cli", "__main__", "__init__"},
 ]

@@ -70,7 +70,9 @@ class World:
                 "dti": rng.gamma(9, 4, loans).round(),
                 "investor": (rng.random(loans) < 0.15).astype(int),
                 "interest_rate": (
-                    self.macro.mortgage_rate[start].to_numpy() + (700 - score) / 200 + rng.normal(0.3, 0.4, loans)
+                    self.macro.mortgage_rate[start].to_numpy()
+                    + (700 - score) / 200
+                    + rng.normal(0.3, 0.4, loans)
                 ).round(2),
                 "lent": rng.lognormal(12, 0.5, loans).round(),
                 "first_ltv": np.clip(rng.normal(78, 13, loans), 25, 105),
@@ -88,7 +90,11 @@ class World:
         onset = rng.uniform(0.25, 0.6) * self.kind.years
         depth = rng.uniform(0.7, 1.2) * self.kind.downturn
         slump = depth * np.interp(years - onset, [0, 1.5, 2.5, 7], [0, 1, 1, 0])
-        fall = depth * rng.uniform(0.15, 0.3) * np.interp(years - onset - rng.uniform(-0.7, 0.5), [0, 2.5], [0, 1])
+        fall = (
+            depth
+            * rng.uniform(0.15, 0.3)
+            * np.interp(years - onset - rng.uniform(-0.7, 0.5), [0, 2.5], [0, 1])
+        )
         unemployment = 5.5 + 4.5 * slump + _wander(rng, n, 0.5, kept)
         growth = (0.025 + _wander(rng, n, 0.025, kept)) / self.year
         output = 2 - 1.2 * (unemployment - np.roll(unemployment, self.year)) + _wander(rng, n, 0.8, kept**3)
@@ -107,7 +113,9 @@ class World:
         loans = self._loans.take(rows)
         age, rate = (t - loans.origination + 1) / year, loans.interest_rate.clip(lower=0.5) / 100
         owed = 1 - ((1 + rate) ** (age - 1 / year) - 1) / ((1 + rate) ** 30 - 1)
-        ltv = loans.first_ltv * owed * macro.house_prices[loans.origination].to_numpy() / macro.house_prices[t]
+        ltv = (
+            loans.first_ltv * owed * macro.house_prices[loans.origination].to_numpy() / macro.house_prices[t]
+        )
         now, before = (macro.loc[t - round(kind.lag * year) - back] for back in (0, year))
         eta = np.log(0.022 / year) + 0.9 * np.log(age) - 0.3 * np.minimum(age, 9) + 0.5 + self._unseen[t]
         eta += -0.011 * (loans.credit_score - 700) + 0.015 * (loans.dti - 36) + 0.3 * loans.investor

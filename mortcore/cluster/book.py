@@ -29,7 +29,9 @@ class ClusterPortfolio(Portfolio):
         def each(name: str) -> list[Any]:
             return pieces.collect(getattr, name)
 
-        shared = {name: pieces.first(getattr, name) for name in ("macro", "span", "first_period", "last_period")}
+        shared = {
+            name: pieces.first(getattr, name) for name in ("macro", "span", "first_period", "last_period")
+        }
         summed = {name: sum(each(name)) for name in ("n_rows", "n_loans", "n_defaults")}
         changed = shared | summed | {"pieces": pieces, "longest_duration": max(each("longest_duration"))}
         return ClusterPortfolio(**vars(self) | changed)

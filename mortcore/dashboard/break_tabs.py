@@ -28,7 +28,9 @@ $p = (1 + \\text{draws at or above the statistic}) / (1 + \\text{usable draws})$
 
 The subsamples follow footnote 5 of Dendramis, Tzavalis and Adraktas: loans picked at random, over all periods,
 each sample with its own fit and draws. They show how critical values settle as a book grows. A small sample
-has little power, so the verdict is the whole book's. Defaults are taken to be independent given the drivers.
+has little power, so the verdict is the whole book's.
+
+Each draw also adds period shocks of the size and persistence that the no-break model leaves unexplained.
 """
 
 
@@ -67,6 +69,8 @@ def test(workspace: Workspace) -> None:
         counts = sorted({19, 99, 199, 499, 999, controls.settings.draws})
         controls.scale("draws", "Draws", counts, help="A 5% test takes at least 19, and a 1% test 99.")
         controls.number("seed", "Seed", 0, 999_999, 1, help="The same seed gives the same result.")
+        tip = "Without them, a run of good or bad periods reads as a break."
+        controls.toggle("shocks", "Allow for period shocks", help=tip)
         controls.toggle("subsamples", "The paper's subsamples", help="100, 500, 1,000 and 2,000 loans.")
     with results, show.mendable():
         dates, tested = _dates(workspace), breaks.is_tested(workspace)

@@ -43,9 +43,7 @@ def number_list(text: str) -> tuple[float, ...]:
     try:
         return tuple(float(piece) for piece in text.replace(";", " ").replace(", ", " ").split())
     except ValueError:
-        raise ModelError(
-            f"'{text}' is not a list of cut points. Write them like this: 60; 80; 92.5"
-        ) from None
+        raise ModelError(f"'{text}' is not a list of numbers. Write them like this: 60; 80; 92.5") from None
 
 
 class Controls(Generic[S]):

@@ -6,15 +6,22 @@ from mortcore import words
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls, bound, number_list
 from mortcore.data.portfolio import Portfolio
-from mortcore.errors import MortcoreError
+from mortcore.errors import ModelError, MortcoreError
 from mortcore.estimation.terms import Term, level_label
 from mortcore.models.hazard.curves import Profile
 from mortcore.models.hazard.result import HazardFit
-from mortcore.study.hazard import HazardSettings, break_scan, driver_choices, is_text
+from mortcore.study.hazard import (
+    HazardSettings,
+    break_scan,
+    driver_choices,
+    is_shape,
+    is_text,
+    replaces_its_column,
+)
 from mortcore.study.hazard_view import ERRORS, ReferenceLoan, level_columns
 from mortcore.study.workspace import Workspace
 
-_KINDS = ("Threshold", "Bands", "Categories", "Interaction")
+_KINDS = ("Shape", "Threshold", "Bands", "Categories", "Interaction")
 
 
 def model_controls(workspace: Workspace) -> None:
@@ -58,8 +65,13 @@ def model_controls(workspace: Workspace) -> None:
         controls.number(
             "macro_difference", f"Macro change over ({unit}s)", 0, most, 1, help="0 uses the level."
         )
-    if book.roles.drivers:
-        with st.expander("Thresholds, bands, interactions"):
+    with st.expander("Shapes, thresholds, interactions"):
+        splines = {
+            knots: f"A spline of {knots} knots, then flat"
+            for knots in sorted({3, 4, 5, 7, controls.settings.age_knots} - {0})
+        }
+        controls.select("age_knots", "Loan age", {0: "The paper's four terms"} | splines)
+        if book.roles.drivers:
             _added_terms(book, controls)
 
 
@@ -100,7 +112,17 @@ def _added_terms(book: Portfolio, controls: Controls[HazardSettings]) -> None:
     if column is None:
         return
     options: dict[str, object] = {}
-    if kind == "Threshold":
+    if kind == "Shape":
+        line = st.selectbox("Line", ["Bent", "Smooth spline", "Straight"])
+        tip = "Leave it empty for knots at quantiles."
+        knots = st.text_input("Knots", placeholder="60; 80; 100", help=tip, disabled=line == "Straight")
+        ways = {None: "Free", "rising": "Rising", "falling": "Falling"}
+        options["direction"] = st.selectbox(
+            "Direction", list(ways), format_func=ways.__getitem__, placeholder="Free"
+        )
+        tip = "The least and greatest value to let through. The page counts the rows that are clipped."
+        limits = st.text_input("Clip to", placeholder="20; 150", help=tip)
+    elif kind == "Threshold":
         options["side"] = st.selectbox(
             "Where it is", ["above", "below"], format_func=lambda side: f"At or {side}"
         )
@@ -120,21 +142,31 @@ def _added_terms(book: Portfolio, controls: Controls[HazardSettings]) -> None:
         with show.mendable():
             if kind == "Bands":
                 options["bands"] = number_list(cuts) or 5
+            if kind == "Shape":
+                options |= {"clip": number_list(limits) or None, "smooth": line == "Smooth spline"}
+                options["knots"] = None if line == "Straight" else number_list(knots) or 3 + (line != "Bent")
             term = Term(column, **options)  # type: ignore[arg-type]
-            # A column is grouped in one way at a time.
-            regrouped = kind in ("Bands", "Categories")
+            if kind == "Shape" and not is_shape(term):
+                raise ModelError(
+                    "A straight line is there already. Give it a direction, or limits to clip to."
+                )
+            # A column is grouped or shaped in one way at a time.
             kept = [
-                t for t in controls.settings.added if not (regrouped and t.column == column and _groups(t))
+                other
+                for other in controls.settings.added
+                if not (other.column == column and replaces_its_column(other) and replaces_its_column(term))
             ]
             controls.set(added=tuple(dict.fromkeys([*kept, term])))
             st.rerun()
 
 
-def _groups(term: Term) -> bool:
-    return term.bands is not None or term.transform == "category"
-
-
 def _describe(term: Term) -> str:
+    if is_shape(term):
+        at = f" at {words.listing(map(level_label, term.knots))}" if isinstance(term.knots, tuple) else ""
+        line = f"{'smooth' if term.smooth else 'bent'}{at}" if term.knots else None
+        return (
+            f"{term.column}: {', '.join(filter(None, [line, term.direction, 'clipped' * bool(term.clip)]))}"
+        )
     if isinstance(term.bands, int):
         return f"{term.column} in {term.bands} equal bands"
     if term.bands:

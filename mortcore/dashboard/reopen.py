@@ -12,6 +12,7 @@ from mortcore.errors import MortcoreError, StudyError
 from mortcore.study.attachments import Attachment
 from mortcore.study.saved.file import Study, from_toml, restore
 from mortcore.study.saved.opening import changed, judge_saved_model
+from mortcore.study.saved.upgrade import on_opening
 from mortcore.study.source import BookSource, DataFile
 from mortcore.study.workspace import Workspace
 
@@ -77,7 +78,7 @@ def _receive(waiting: _Reopening, uploads: list[Any], workspace: Workspace) -> s
         )
     waiting.files += [Attachment(file.name, file.getvalue()) for file in uploads if file not in studies]
     _open(waiting.study, waiting.files, workspace)
-    return f"'{waiting.name}' is open. Every page has its choices."
+    return " ".join([f"'{waiting.name}' is open. Every page has its choices.", *on_opening(state.current())])
 
 
 def _open(study: Study, offered: list[Attachment], workspace: Workspace) -> None:

@@ -26,7 +26,11 @@ PAGES = {
         ("lifetime", "Lifetime loss", "hourglass_bottom"),
     ],
     "Loss": [("lgd", "Loss given default", "trending_down")],
-    "Stress": [("macro", "Macro models", "public"), ("scenarios", "Scenarios", "thunderstorm")],
+    "Stress": [
+        ("forecast", "Forecast model", "online_prediction"),
+        ("scenarios", "Scenarios", "thunderstorm"),
+        ("macro", "Macro models", "public"),
+    ],
     "Review": [("validation", "Validation", "fact_check"), ("report", "Report", "description")],
 }
 _inside: ContextVar[bool] = ContextVar("inside_shell", default=False)

@@ -5,13 +5,16 @@ import streamlit as st
 from mortcore.charts import scenarios as charts
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls, bound
+from mortcore.dashboard.render import render
 from mortcore.data.overview import history
+from mortcore.models.lgd import LgdModel
 from mortcore.study.macro.projection import beside_loans
 from mortcore.study.stress import provisions, questions, setup
 from mortcore.study.stress.results import Stress
 from mortcore.study.stress.setup import StressSettings
 from mortcore.study.validation.hazard import column_remarks
 from mortcore.study.workspace import Workspace
+from mortcore.views import scenarios
 
 
 def projection(workspace: Workspace, found: Stress) -> None:
@@ -20,16 +23,13 @@ def projection(workspace: Workspace, found: Stress) -> None:
         charts.default_rates(calendar, workspace.compute(history).default_rate, tables),
         "Projected default rate",
     )
+    render(scenarios.side_by_side, workspace)
     losses = charts.losses(calendar, tables, found.exposure)
     show.side_by_side(
         {"Cumulative default rate": charts.cumulative_rates(calendar, tables), "Cumulative loss": losses}
     )
     show.result(found.summary())
-    show.remarks(
-        [
-            "Bands are 95%, for the uncertainty of the coefficients alone: not of the economy or the model's form."
-        ]
-    )
+    show.remarks([scenarios.BANDS[found.cover]])
     st.subheader("Assumptions", anchor=False)
     show.bullets(found.assumptions)
     with st.expander("Table by period"):
@@ -151,9 +151,10 @@ def assumptions(workspace: Workspace) -> None:
     book, controls = workspace.book, Controls(workspace, StressSettings)
     unit, year = book.calendar.unit, book.calendar.per_year
     tip = "The economy's past effect then falls on the macro series, which usually makes the stress bite harder."
-    controls.toggle("macro_levels", "Refit with no year dummies, macro in levels", help=tip)
+    if controls.settings.model == "hazard":
+        controls.toggle("macro_levels", "Refit with no year dummies, macro in levels", help=tip)
     controls.toggle("prepayment", "Loans prepay")
-    models = setup.hazards(workspace)
+    models = setup.chosen_models(workspace)[0]
     if len(models.default.regimes) > 1:
         controls.select("regime", "Regime", {None: "After the break", "before": "Before the break"})
     if years := setup.years_to_carry(models.default, controls.settings.regime):
@@ -165,11 +166,16 @@ def assumptions(workspace: Workspace) -> None:
             "fading", "Behavioural drivers that fade", choices, help=tip, placeholder="None", wrap=True
         ):
             controls.number("half_life", f"Half-life ({unit}s)", 1, 20 * year, 1)
-    if (
-        controls.buttons("lgd_source", "LGD", {"model": "Loss model", "stated": "Stated"}) == "stated"
-        or not book.roles.loss
-    ):
+    sources = {
+        "forecast": "The forecast's loss model",
+        "model": "The Loss given default page's",
+        "stated": "Stated",
+    }
+    if controls.select("lgd_source", "LGD", sources) == "stated" or not isinstance(models.lgd, LgdModel):
         controls.percent("stated_lgd", "Stated LGD", 0, 100)
     rates = {None: "Each loan's own rate"} | {rate / 200: f"{rate / 2:g}%" for rate in range(31)}
     controls.select("discount", "Discount rate", rates)
+    controls.select(
+        "bands", "Bands cover", {"outcomes": "What may come true", "coefficients": "The coefficients alone"}
+    )
     controls.number("open_life", f"Life without a maturity ({unit}s)", 1, 50 * year, 1)

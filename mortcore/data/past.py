@@ -48,5 +48,7 @@ def _unresolved(table: pd.DataFrame, column: str, calendar: Calendar, last: int)
     """Blank the dates on which workouts ended later. A flag does not say when, and stays."""
     if table[column].notna().any() and not is_flag(table[column]):
         with suppress(DataError):
-            return table.assign(**{column: table[column].mask(parse_times(table[column]).on(calendar) > last)})
+            return table.assign(
+                **{column: table[column].mask(parse_times(table[column]).on(calendar) > last)}
+            )
     return table

@@ -1,7 +1,10 @@
 """The checked loan book that every model reads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,9 @@ from mortcore.arrays import Flags, Floats, Integers
 from mortcore.data.calendar import Calendar
 from mortcore.data.roles import Roles
 from mortcore.partitions import Partitions
+
+K = TypeVar("K")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,3 +113,17 @@ class Portfolio:
         found = self.prepaid.copy()
         found[last[gone]] = True
         return found
+
+
+def remembered_with_the_book(function: Callable[[Portfolio, K], T]) -> Callable[[Portfolio, K], T]:
+    """For small summaries of a column, which several models ask for."""
+    known: WeakKeyDictionary[Portfolio, dict[K, T]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(book: Portfolio, key: K) -> T:
+        own = known.setdefault(book, {})
+        if key not in own:
+            own[key] = function(book, key)
+        return own[key]
+
+    return remembered

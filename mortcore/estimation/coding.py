@@ -239,10 +239,8 @@ def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
         factor = _with_limits(factor, values)
     if term.bands is None:
         return factor
-    if isinstance(term.bands, int):
-        cuts = _quantile_cuts(term, term.bands, values)
-    else:
-        cuts = tuple(map(float, term.bands))
+    bands = term.bands
+    cuts = _quantile_cuts(term, bands, values) if isinstance(bands, int) else tuple(map(float, bands))
     edges = [level_label(cut) for cut in cuts]
     levels = (f"≤ {edges[0]}", *(f"({low}, {high}]" for low, high in pairwise(edges)), f"> {edges[-1]}")
     return replace(factor, levels=levels, base=_base(term, levels, levels[0]), cuts=cuts)
@@ -271,7 +269,9 @@ def quantile_knots(counts: pd.Series, shares: Floats) -> tuple[float, ...]:
 def _with_limits(factor: Factor, counts: pd.Series) -> Factor:
     clip = factor.term.clip
     if isinstance(clip, float) and not len(counts):
-        raise ModelError(f"'{factor.term.name}' has no value on the rows to fit. Remove it or shorten its lag.")
+        raise ModelError(
+            f"'{factor.term.name}' has no value on the rows to fit. Remove it or shorten its lag."
+        )
     low, high = quantiles(counts, np.array([clip, 1 - clip])) if isinstance(clip, float) else np.array(clip)
     beyond = counts[(counts.index < low) | (counts.index > high)].sum()
     return replace(factor, limits=(float(low), float(high)), clipped=int(beyond))

@@ -218,6 +218,10 @@ class TableFit:
     degrees: float | None = field(default=None, repr=False)  # of Student's t; None for the normal
 
     @property
+    def codings(self) -> tuple[Coding, ...]:
+        return self.layout.codings
+
+    @property
     def coefficients(self) -> pd.DataFrame:
         """By term: estimate, std_error, statistic, p_value, lower, upper. Blank where not estimable."""
         names, unknown = self.layout.names, self.unknown

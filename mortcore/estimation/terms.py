@@ -58,9 +58,13 @@ class Term:
         for field in ("bands", "knots", "clip"):
             if isinstance(getattr(self, field), Iterable):
                 object.__setattr__(self, field, tuple(getattr(self, field)))
+        if isinstance(self.knots, Integral):
+            object.__setattr__(self, "knots", int(self.knots))
         if isinstance(self.clip, tuple) and len(self.clip) == 2:
             ends = zip(self.clip, (-math.inf, math.inf), strict=True)
-            object.__setattr__(self, "clip", tuple(open_end if end is None else end for end, open_end in ends))
+            object.__setattr__(
+                self, "clip", tuple(open_end if end is None else end for end, open_end in ends)
+            )
         if problem := self._problem() or self._shape_problem():
             raise ModelError(f"The term on '{self.column}' is not valid: {problem}.")
 
@@ -165,7 +169,7 @@ def level_label(value: object) -> str:
 def knots_problem(knots: Sequence[float] | int, fewest: int) -> str | None:
     if isinstance(knots, tuple) and _rising(knots) and fewest <= len(knots) <= _MOST_KNOTS:
         return None
-    if isinstance(knots, Integral) and fewest <= knots <= _MOST_KNOTS:
+    if isinstance(knots, int) and fewest <= knots <= _MOST_KNOTS:
         return None
     return f"knots must be {fewest} to {_MOST_KNOTS} numbers in rising order, or how many of them to place"
 

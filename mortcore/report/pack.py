@@ -24,6 +24,7 @@ from mortcore.study.report import SECTIONS, ReportSettings
 from mortcore.study.tables import Table
 from mortcore.study.validation.sources import uploaded_table
 from mortcore.study.workspace import Workspace
+from mortcore.views import forecast
 
 Progress = Callable[[float, str], None]
 _BUILDERS = {
@@ -40,6 +41,7 @@ _BUILDERS = {
     "splits": validation.splits,
     "lgd": loans.lgd,
     "macro": stress.macro,
+    "forecast": lambda out, workspace, progress: forecast.section(out, workspace),
     "stress": stress.stress,
 }
 # The uploaded table that a section shows in place of the book, if there is one.
@@ -75,6 +77,7 @@ def build_pack(workspace: Workspace, progress: Progress = lambda share, doing: N
         section = Section(
             key, SECTIONS[key], is_simulated(file.table) if file else book.simulated and key != "household"
         )
+        section.progress = report
         with section.part():
             _BUILDERS[key](section, workspace, report)
         sections.append(section)

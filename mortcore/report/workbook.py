@@ -15,6 +15,7 @@ from mortcore.study.tables import Table
 _NUMBER_FORMATS = {
     "rate": "0.00%",
     "small rate": "0.000%",
+    "share": "0%",
     "change": "+0.0%;-0.0%",
     "count": "#,##0",
     "money": "#,##0",

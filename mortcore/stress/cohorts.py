@@ -46,7 +46,9 @@ def _leaving(book: Portfolio, fit: HazardFit, sample: Sample) -> HazardFit | Non
     if np.count_nonzero(book.leaves & selected_rows(book, sample)) < FEWEST_PREPAYMENTS:
         return None
     return fit_hazard(
-        replace(book, prepaid=book.leaves), replace(fit.spec, event="prepayment", break_at=None), sample=sample
+        replace(book, prepaid=book.leaves),
+        replace(fit.spec, event="prepayment", break_at=None),
+        sample=sample,
     )
 
 

@@ -1,8 +1,6 @@
 """The models of a projection, from a forecast or from a default hazard alone."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 from mortcore import words
 from mortcore.data.portfolio import Portfolio
@@ -12,8 +10,10 @@ from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import count_prepayments
 from mortcore.models.hazard.shocks import Shocks, period_residuals
-from mortcore.models.hazard.spec import WHOLE_BOOK, HazardSpec, Sample
+from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Models
+
+SEPARATED = "A separated coefficient is infinite, and is never projected."
 
 
 def of_forecast(forecast: Forecast, prepayment: bool = True) -> Models:
@@ -28,17 +28,18 @@ def of_hazard(
     fit: HazardFit,
     prepayment: bool = True,
     sample: Sample = WHOLE_BOOK,
-    refit: Callable[[HazardSpec], HazardFit] | None = None,
 ) -> Models:
     """The prepayment hazard has the default hazard's terms and link, less their directions, and no break."""
     if not fit.converged or fit.n_events <= fit.n_parameters or not fit.regimes[-1].events:
         why = next(iter(fit.warnings), "It has too few defaults.")
-        raise ModelError(f"The hazard cannot support a projection. {why} Simplify it on the Hazard model page.")
+        raise ModelError(
+            f"The hazard cannot support a projection. {why} Simplify it on the Hazard model page."
+        )
     fits = [fit]
     if prepayment and count_prepayments(book, sample) >= FEWEST_PREPAYMENTS:
         terms = [replace(coding.term, direction=None) for coding in fit.codings]
         spec = replace(fit.spec, terms=terms, event="prepayment", break_at=None)
-        fits.append((refit or partial(fit_hazard, book, sample=sample))(spec))
+        fits.append(fit_hazard(book, spec, sample=sample))
     shocks = [period_residuals(book, own, sample).shocks() for own in fits]
     default, *leaving = map(_finite, fits)
     return Models(default, next(iter(leaving), None), shocks=(shocks[0], shocks[-1] if leaving else Shocks()))
@@ -51,5 +52,5 @@ def _finite(fit: HazardFit) -> HazardFit:
     names = words.listing(f"'{name}'" for name, flag in zip(fit.names, fit.separated, strict=True) if flag)
     if fit.finite is None:
         raise ModelError(f"The hazard cannot support a projection: {names} cannot be estimated. Simplify it.")
-    said = f"The {fit.spec.event} hazard is projected without {names}, which the data separate: it is refitted at zero."
+    said = f"{SEPARATED} The {fit.spec.event} hazard is refitted with {names} at zero."
     return replace(fit.finite, warnings=(said, *fit.finite.warnings))

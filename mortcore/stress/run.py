@@ -21,7 +21,7 @@ from mortcore.stress.uncertainty import bands
 from mortcore.stress.whole import BookProjector
 
 _LONGEST_YEARS = 60
-_FAINT = 0.02  # the share by which a scenario must move defaults to count as a stress
+_FAINT = 0.01  # the share by which a scenario must move defaults or losses to count as a stress
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +47,11 @@ def totals(tables: Mapping[str, pd.DataFrame], n_loans: int) -> pd.DataFrame:
     return pd.DataFrame([summed(table) for table in tables.values()], pd.Index(list(tables), name="scenario"))
 
 
-def unmoved(paths: Mapping[str, pd.DataFrame], tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    """The scenarios whose path differs from the first one's, while their defaults hardly do."""
-    first, *others = tables
-    base = tables[first].defaults.sum()
+def unmoved(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """The scenarios whose defaults and losses are about those of the first."""
+    base, *others = (table[["defaults", "loss"]].sum() for table in tables.values())
     return [
-        name
-        for name in others
-        if not paths[name].equals(paths[first]) and abs(tables[name].defaults.sum() / base - 1) < _FAINT
+        name for name, own in zip(list(tables)[1:], others, strict=True) if np.allclose(own, base, _FAINT, 0)
     ]
 
 
@@ -74,7 +71,9 @@ def project(
     """
     if not isinstance(book, Portfolio):
         raise ModelError("A projection needs a loan book. Pass the table through load_portfolio first.")
-    if not (isinstance(paths, Mapping) and paths and all(isinstance(p, pd.DataFrame) for p in paths.values())):
+    if not (
+        isinstance(paths, Mapping) and paths and all(isinstance(p, pd.DataFrame) for p in paths.values())
+    ):
         raise ModelError("paths must give a table for each scenario, such as {'Baseline': frame}.")
     ahead = {name: _ahead(book, name, path) for name, path in paths.items()}
     horizon = max(map(len, ahead.values())) if horizon is None else horizon
@@ -84,17 +83,25 @@ def project(
     models, notes = _models(book, model, lgd)
     history, periods = macro_history(book), book.last_period + 1 + np.arange(horizon)
     whole = {name: pd.concat([history, path.reindex(periods)]).ffill() for name, path in ahead.items()}
-    notes += [f"'{name}' ends early, and holds its last values." for name, path in ahead.items() if len(path) < horizon]
+    notes += [
+        f"'{name}' ends early, and holds its last values."
+        for name, path in ahead.items()
+        if len(path) < horizon
+    ]
 
     projector = BookProjector(book, models, Assumptions.usual(book.calendar))
     tables = {name: projector.table(path, horizon) for name, path in whole.items()}
     banded = {name: tables[name].join(own) for name, own in bands(projector, whole, tables, horizon).items()}
-    if idle := unmoved(whole, tables):
-        notes.append(f"{words.listing(map(repr, idle))} hardly moves defaults in this model, so it is no stress test.")
+    first = next(iter(whole.values()))
+    for name in unmoved(tables):
+        if not whole[name].equals(first):
+            notes.append(f"'{name}' hardly moves this model's defaults or losses, so it shows no stress.")
     if projector.n_unscored:
         notes.append(f"{words.count(projector.n_unscored, 'live loan')} cannot be scored, and are left out.")
     by_period = pd.concat(banded, names=["scenario"])
-    return Run(totals(banded, projector.n_loans), by_period, projector.n_loans, projector.exposure, tuple(notes))
+    return Run(
+        totals(banded, projector.n_loans), by_period, projector.n_loans, projector.exposure, tuple(notes)
+    )
 
 
 def _models(book: Portfolio, model: Forecast | HazardFit, lgd: float | None) -> tuple[Models, list[str]]:
@@ -116,7 +123,9 @@ def _models(book: Portfolio, model: Forecast | HazardFit, lgd: float | None) -> 
     if lgd is None and loss:
         return replace(models, lgd=loss.model, lgd_spread=loss.spread), notes
     if lgd is None:
-        notes.append(f"The book has no losses to learn from, so LGD is {words.percent(STATED_LGD)}. Give lgd=.")
+        notes.append(
+            f"The book has no losses to learn from, so LGD is {words.percent(STATED_LGD)}. Give lgd=."
+        )
     return replace(models, lgd=STATED_LGD if lgd is None else float(lgd)), notes
 
 

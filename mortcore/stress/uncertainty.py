@@ -42,7 +42,9 @@ def _draws(part: Part, rng: np.random.Generator) -> Floats:
 
 def _measures(flows: Floats) -> Floats:
     at_risk, defaults, loss = (flows[:, FLOWS.index(name)] for name in ("at_risk", "defaults", "loss"))
-    return np.array([defaults / np.where(at_risk > 0, at_risk, np.nan), defaults.cumsum(), loss, loss.cumsum()])
+    return np.array(
+        [defaults / np.where(at_risk > 0, at_risk, np.nan), defaults.cumsum(), loss, loss.cumsum()]
+    )
 
 
 def bands(
@@ -92,7 +94,9 @@ def _with_chance(ratios: Floats, table: pd.DataFrame, size: float, projector: Bo
         centre = np.arcsinh(spread * np.sqrt(counts))
         ends = np.sinh(np.maximum(centre + np.multiply.outer([-Z95, Z95], spread / 2), 0)) / spread
         ends = np.nan_to_num(ends**2 / counts, nan=1.0, posinf=1.0)
-        ends[1, :2] = np.fmin(ends[1, :2], 1 / table[list(BANDED[:2])].to_numpy().T)  # no more than every loan
+        ends[1, :2] = np.fmin(
+            ends[1, :2], 1 / table[list(BANDED[:2])].to_numpy().T
+        )  # no more than every loan
     return ends
 
 
@@ -112,10 +116,14 @@ def _ratios(
 
     def scenario(path: pd.DataFrame) -> tuple[Floats, float]:
         economy = sample.economy(path, steps)
-        drawn = in_threads(lambda i: _measures(sample.run(economy, estimates[i], shocks=shocks[i])[0]), range(DRAWS))
+        drawn = in_threads(
+            lambda i: _measures(sample.run(economy, estimates[i], shocks=shocks[i])[0]), range(DRAWS)
+        )
         flows, by_loan = sample.run(economy)
         at_stake = by_loan[BY_LOAN.index("pd_life")] * sample.exposure
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.array(list(drawn)) / _measures(flows), float(at_stake @ sample.exposure / at_stake.sum())
+            return np.array(list(drawn)) / _measures(flows), float(
+                at_stake @ sample.exposure / at_stake.sum()
+            )
 
     return {name: scenario(path) for name, path in paths.items()}

@@ -21,7 +21,7 @@ NEARLY = -2 * math.log(1 - math.sqrt(0.95))
 SUBSAMPLES = (100, 500, 1000, 2000)  # the paper's
 LEVELS = {"critical_10": 0.10, "critical_5": 0.05, "critical_1": 0.01}
 CALENDAR_SHOCK = (
-    "A shock common to all loans that the model leaves out, such as a recession or a change in collection "
+    "A lasting step common to all loans that the model leaves out, such as a change in collection "
     "policy, also reads as a break. Check the macro drivers and year dummies before concluding that the age "
     "profile changed."
 )
@@ -32,6 +32,7 @@ class BreakTestSettings:
     draws: int = 99
     seed: int = 1
     subsamples: bool = True
+    shocks: bool = True  # whether the null has period shocks
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
@@ -184,6 +185,11 @@ class BreakTest:
             f"{words.count(self.settings.draws, 'draw')} a sample, seed {self.settings.seed}. A draw with under "
             f"{FEWEST_EVENTS} defaults is set aside and not replaced; p-values and critical values use the rest."
         ]
+        notes.append(
+            f"The no-break books have period shocks like this book's, of about {words.percent(self.whole.shock, 0)}."
+            if self.settings.shocks
+            else "The no-break books have no period shocks, so any in this book will read as a break."
+        )
         for name, test in self.samples.items():
             said = [f"Not tested: {test.reason}."] if test.reason else []
             if test.too_few:
@@ -232,7 +238,7 @@ def is_tested(workspace: Workspace) -> bool:
 
 def break_test(workspace: Workspace, progress: Progress | None = None) -> BreakTest:
     """Each sample is remembered as it ends, so work that is abandoned resumes at the sample it was in."""
-    spec, trim, step, draws, seed = choices = _choices(workspace)
+    spec, trim, step, draws, seed, shocks = choices = _choices(workspace)
     n_loans = break_scan(workspace).fit.n_loans
     # A draw's cost is about proportional to its loans, plus a part that small samples pay too.
     costs = {size: (size or n_loans) + 10_000 for size in _sizes(workspace)}
@@ -248,6 +254,7 @@ def break_test(workspace: Workspace, progress: Progress | None = None) -> BreakT
             "draws": draws,
             "seed": seed,
             "loans": size,
+            "shocks": shocks,
             "progress": partial(report, size),
         }
         run = partial(sup_lr_test, workspace.book, spec, trim, **options)  # type: ignore[arg-type]
@@ -256,10 +263,10 @@ def break_test(workspace: Workspace, progress: Progress | None = None) -> BreakT
     return BreakTest(workspace.settings(BreakTestSettings), tests[None], subsamples)
 
 
-def _choices(workspace: Workspace) -> tuple[HazardSpec, float, int, int, int]:
+def _choices(workspace: Workspace) -> tuple[HazardSpec, float, int, int, int, bool]:
     hazard, test = workspace.settings(HazardSettings), workspace.settings(BreakTestSettings)
     spec = specification(workspace, replace(hazard, break_mode="estimated"))
-    return spec, hazard.trim, hazard.step, test.draws, test.seed
+    return spec, hazard.trim, hazard.step, test.draws, test.seed, test.shocks
 
 
 def _sizes(workspace: Workspace) -> list[int | None]:

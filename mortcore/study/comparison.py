@@ -263,7 +263,15 @@ def _differences(champion: HazardFit, current: HazardFit) -> tuple[str, ...]:
     def choices(fit: HazardFit) -> dict[str, str]:
         date = fit.baseline.break_period
         when = "none" if date is None else fit.calendar.phrase(date)
-        return {"Link": fit.spec.link, "Break": when, "Standard errors": ERRORS[fit.errors].lower()}
+        age = (
+            f"a spline of {len(fit.baseline.age_knots)} knots" if fit.baseline.age_knots else "the four terms"
+        )
+        return {
+            "Link": fit.spec.link,
+            "Age": age,
+            "Break": when,
+            "Standard errors": ERRORS[fit.errors].lower(),
+        }
 
     old, new = choices(champion), choices(current)
     lines = [
@@ -297,7 +305,11 @@ def likelihood_ratio_test(one: HazardFit, other: HazardFit) -> HypothesisTest:
     small, large = sorted((one, other), key=lambda fit: fit.n_parameters)
     dates = {small.baseline.break_period, large.baseline.break_period}
     nested = set(_parts(small)) <= set(_parts(large)) and set(small.spec.terms) <= set(large.spec.terms)
+    nested &= small.baseline.age_knots == large.baseline.age_knots
     obstacles = {
+        "a direction bounds the coefficients, so the statistic is not χ²": any(
+            c.term.direction for c in large.codings
+        ),
         "the links differ, so neither model is a special case of the other": small.spec.link
         != large.spec.link,
         "only one model has a break, and at a date found in the data the statistic is not χ². "

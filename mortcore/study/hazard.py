@@ -11,10 +11,12 @@ from mortcore.data.overview import history
 from mortcore.data.portfolio import Portfolio
 from mortcore.data.summaries import extent
 from mortcore.estimation.links import Link
+from mortcore.estimation.results import HypothesisTest
 from mortcore.estimation.terms import Term
 from mortcore.models.breaks.search import BreakScan, scan_breaks
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.shocks import period_residuals
 from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.workspace import Workspace
@@ -38,13 +40,16 @@ class HazardSettings:
     behavioural_lag: int = 0
     macro_lag: int = 0
     macro_difference: int = 0  # periods; 0 uses levels
-    added: tuple[Term, ...] = ()  # thresholds, bands and interactions; bands replace their column
+    added: tuple[
+        Term, ...
+    ] = ()  # thresholds and interactions; and bands and shapes, which replace their column
     break_mode: Literal["none", "chosen", "estimated"] = "none"
     break_at: str | None = None  # when chosen
     intercept_shift: bool = False
     trim: float = 0.15
     step: int = 1
     errors: Errors = "model"
+    age_knots: int = 0  # of a spline with a flat tail; 0 for the paper's four duration terms
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
@@ -97,16 +102,17 @@ class HazardSettings:
         return tuple(terms)
 
     def added_term(self, book: Portfolio, term: Term) -> Term:
-        """An added term with each column at the lag of its role."""
+        """An added term with each column at the lag of its role. A shape also takes the role's difference."""
+        if is_shape(term):
+            usual = self.term(book, term.column)
+            return replace(term, lag=usual.lag, transform=usual.transform, span=usual.span)
         first, *second = (replace(factor, lag=self.term(book, factor.column).lag) for factor in term.factors)
         return replace(first, interaction=second[0]) if second else first
 
     def spec(self, book: Portfolio, blanks_as_category: tuple[str, ...] = ()) -> HazardSpec:
         """The specification, less its break date."""
         added = [self.added_term(book, term) for term in self.added]
-        grouped = {
-            t.column: t for t in added if t.interaction is None and (t.bands or t.transform == "category")
-        }
+        grouped = {term.column: term for term in added if replaces_its_column(term)}
         terms = [grouped.get(c) or self.term(book, c) for c in self.drivers if c not in book.roles.macro]
         terms += self.policy_terms(book) if self.policy_dummies else ()
         terms += [grouped.get(c) or self.term(book, c) for c in self.drivers if c in book.roles.macro]
@@ -118,9 +124,18 @@ class HazardSettings:
             return replace(first, interaction=second[0]) if second else first
 
         shift = self.intercept_shift and self.break_mode != "none"
-        return HazardSpec(
-            [with_blanks(term) for term in (*terms, *added)], self.link, None, self.year_dummies, shift
-        )
+        every = [with_blanks(term) for term in (*terms, *added)]
+        return HazardSpec(every, self.link, None, self.year_dummies, shift, age_knots=self.age_knots or None)
+
+
+def is_shape(term: Term) -> bool:
+    """Whether it is its column as a bent, smooth, clipped or directed line."""
+    plain = term.interaction is None and term.threshold is None and term.bands is None
+    return plain and any(part is not None for part in (term.knots, term.clip, term.direction))
+
+
+def replaces_its_column(term: Term) -> bool:
+    return is_shape(term) or (term.interaction is None and bool(term.bands or term.transform == "category"))
 
 
 def driver_choices(book: Portfolio) -> list[str]:
@@ -131,7 +146,11 @@ def driver_choices(book: Portfolio) -> list[str]:
 
 
 def is_text(book: Portfolio, column: str) -> bool:
-    return column not in book.macro.columns and isinstance(book.schema[column].dtype, pd.CategoricalDtype)
+    return (
+        column in book.schema
+        and column not in book.macro.columns
+        and isinstance(book.schema[column].dtype, pd.CategoricalDtype)
+    )
 
 
 def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
@@ -191,6 +210,18 @@ def fitted(
     workspace: Workspace, spec: HazardSpec, errors: Errors = "model", sample: Sample = WHOLE_BOOK
 ) -> HazardFit:
     return workspace.compute(_fit, spec, errors, sample)
+
+
+def period_shocks(workspace: Workspace) -> tuple[HypothesisTest, float]:
+    """The test for shocks that the model leaves out, and their standard deviation."""
+    return workspace.compute(
+        _shocks, hazard_fit(workspace, replace(workspace.settings(HazardSettings), errors="model"))
+    )
+
+
+def _shocks(book: Portfolio, fit: HazardFit) -> tuple[HypothesisTest, float]:
+    residuals = period_residuals(book, fit)
+    return residuals.test(), residuals.shocks().size
 
 
 def _scan(book: Portfolio, spec: HazardSpec, trim: float, step: int, sample: Sample) -> BreakScan:

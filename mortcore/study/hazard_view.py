@@ -118,7 +118,9 @@ def coefficient_view(fit: HazardFit) -> pd.DataFrame:
             table[["estimate", "lower", "upper"]].where(pd.Series(meaningful, table.index), axis=0)
         )
     table[["ratio", "ratio_lower", "ratio_upper"]] = ratios
-    table["remark"] = np.select([fit.collinear, fit.separated], ["collinear", "separated"], "")
+    table["remark"] = np.select(
+        [fit.collinear, fit.separated, fit.held], ["collinear", "separated", "held at 0"], ""
+    )
     return table
 
 
@@ -152,8 +154,9 @@ def model_label(fit: HazardFit) -> str:
     """'logit, year dummies, break at 2012-01'."""
     date = fit.baseline.break_period
     years = ["year dummies"] if fit.baseline.year_names else []
+    age = ["age as a spline"] if fit.baseline.age_knots else []
     return ", ".join(
-        [fit.spec.link, *years, "no break" if date is None else f"break at {fit.calendar.phrase(date)}"]
+        [fit.spec.link, *age, *years, "no break" if date is None else f"break at {fit.calendar.phrase(date)}"]
     )
 
 

@@ -21,6 +21,7 @@ SECTIONS = {
     "splits": "Repeated splits",
     "lgd": "Loss given default",
     "macro": "Macro model",
+    "forecast": "Forecast model",
     "stress": "Stress results",
 }
 SLOW = ("specifications", "break_test", "backtest", "splits")  # each refits the hazard many times

@@ -13,6 +13,7 @@ Columns = Mapping[str, str | tuple[str, str]]
 FORMATS: dict[str, Callable[[float], str]] = {
     "rate": lambda value: words.percent(value, 2),
     "small rate": lambda value: words.percent(value, 3),
+    "share": lambda value: words.percent(value, 0),
     "change": lambda value: f"{value:+.1%}",
     "count": lambda value: words.number(value, 0),
     "money": lambda value: words.number(value, 0),

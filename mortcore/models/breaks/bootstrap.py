@@ -1,7 +1,8 @@
 """The sup-LR test of no break, by a parametric bootstrap with a fixed design.
 
 Every draw keeps the rows and their drivers, takes new 0/1 outcomes from the fitted no-break model, and
-repeats the whole search. A draw has its own random stream, so threads cannot change the result.
+repeats the whole search. It also draws period shocks like those that the no-break model leaves unexplained,
+since a run of them reads as a break too. A draw has its own random stream, so threads cannot change the result.
 """
 
 import math
@@ -24,6 +25,7 @@ from mortcore.models.hazard.design import Design, build_design
 from mortcore.models.hazard.fit import baseline_for, checked_design
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.rows import loan_lottery
+from mortcore.models.hazard.shocks import Residuals, Shocks
 from mortcore.models.hazard.spec import WHOLE_BOOK, HazardSpec, Sample
 
 FEWEST_EVENTS = 10  # for the sample and for each draw alike
@@ -41,6 +43,7 @@ class SupLrTest:
     too_few: int = 0  # draws set aside for having under FEWEST_EVENTS
     unconverged: int = 0  # usable draws in which a fit stopped short; they keep the best value reached
     converged: bool = True  # the sample's own search
+    shock: float = 0.0  # the standard deviation of the period shocks drawn
     reason: str = ""  # why there is no test
 
     @property
@@ -76,9 +79,13 @@ def sup_lr_test(
     draws: int = 99,
     seed: int = 1,
     loans: int | None = None,
+    shocks: bool = True,
     progress: Progress | None = None,
 ) -> SupLrTest:
-    """Test the whole book, or so many of its `loans` picked at random. `progress` runs in the caller's thread."""
+    """Test the whole book, or so many of its `loans` picked at random. `progress` runs in the caller's thread.
+
+    Without `shocks`, the null takes defaults to be independent given the terms.
+    """
     for name, value, least in (
         ("draws", draws, 1),
         ("seed", seed, 0),
@@ -106,10 +113,12 @@ def sup_lr_test(
     searcher = Searcher(null, dates, _TOLERANCE)
     observed = searcher.search()
     theta = observed.null.estimate
-    chances = design.blocks.collect(_chances, design.centre, *null.split(theta), spec.link)
+    predictors = design.blocks.collect(_predictors, design.centre, *null.split(theta))
+    unexplained = Residuals.of(null, theta).shocks() if shocks else None
 
     def draw(number: int) -> tuple[float, bool] | None:
-        drawn = redrawn(design, chances, np.random.default_rng([seed, design.n_loans, number]))
+        rng = np.random.default_rng([seed, design.n_loans, number])
+        drawn = redrawn(design, predictors, spec.link, unexplained, rng)
         if drawn.n_events < FEWEST_EVENTS:
             return None
         found = searcher.search(drawn, theta)
@@ -132,23 +141,29 @@ def sup_lr_test(
         too_few=draws - len(usable),
         unconverged=sum(failed for _, failed in usable),
         converged=not observed.failures,
+        shock=unexplained.size if unexplained else 0.0,
         reason="" if usable else f"every draw had under {FEWEST_EVENTS} {spec.event}s",
     )
 
 
-def redrawn(design: Design, chances: list[Floats], rng: np.random.Generator) -> Design:
+def redrawn(
+    design: Design, predictors: list[Floats], link: Link, shocks: Shocks | None, rng: np.random.Generator
+) -> Design:
     """The same rows with new outcomes."""
+    periods, place = np.unique(design.period, return_inverse=True)
+    by_cell = np.zeros(len(place))
+    if shocks:
+        drawn = shocks.draw(periods, rng)[place]
+        by_cell = drawn - np.average(drawn, weights=design.events)  # the book's own level stays
     blocks = [
-        replace(block, event=rng.random(len(chance)) < chance)
-        for block, chance in zip(design.blocks.parts, chances, strict=True)
+        replace(block, event=rng.random(len(eta)) < links.probability(eta + by_cell[block.cell], link))
+        for block, eta in zip(design.blocks.parts, predictors, strict=True)
     ]
     return replace(design, blocks=partitions.Partitions(blocks))
 
 
-def _chances(block: Block, centre: Floats, beta: Floats, cell_eta: Floats, link: Link) -> Floats:
-    return links.probability(
-        linear_predictor(block.dense, block.flags, block.cell, centre, beta, cell_eta), link
-    )
+def _predictors(block: Block, centre: Floats, beta: Floats, cell_eta: Floats) -> Floats:
+    return linear_predictor(block.dense, block.flags, block.cell, centre, beta, cell_eta)
 
 
 def _subsample(book: Portfolio, design: Design, loans: int, seed: int) -> Sample:

@@ -61,7 +61,9 @@ class Screen:
             means * weight[:, None]
         )
         if null.bounds is not None:  # a bound that binds without a break is taken to bind with one
-            spread = np.sqrt(((null.bounds @ inverse(null.point(sums).information)) * null.bounds).sum(axis=1))
+            spread = np.sqrt(
+                ((null.bounds @ inverse(null.point(sums).information)) * null.bounds).sum(axis=1)
+            )
             binding = np.abs(null.bounds @ theta) < 1e-4 * spread
             stiff = 1e3 * null.bounds[binding] / spread[binding, None]
             curvature[: len(theta), : len(theta)] += stiff.T @ stiff

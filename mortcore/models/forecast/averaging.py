@@ -1,7 +1,7 @@
 """The level of each period as macro terms plus shocks, averaged over which terms and what kind of shocks.
 
 Each candidate is a set of at most two macro terms. Its weight is its marginal likelihood, with the slopes,
-the intercept and the shocks integrated out. A candidate whose estimate has a wrong sign gets none.
+the intercept and the shocks integrated out. Its coefficients are their means among those of the right sign.
 """
 
 from collections.abc import Sequence
@@ -15,12 +15,12 @@ from mortcore.estimation import newton
 from mortcore.models.forecast.evidence import Evidence
 from mortcore.models.hazard.shocks import Process, Shocks
 
-KNOBS = dict(macro=0.3, temper=1.0, size=0.3)
+MACRO_EFFECT = 0.3  # the prior's standard deviation, in log-odds for one usual swing of a term
 
 
 @dataclass(frozen=True, eq=False)
 class Economy:
-    """The macro terms on offer. Columns are centred and in standard deviations."""
+    """The macro terms on offer. Columns are centred, and in units of their usual swing."""
 
     periods: Integers
     columns: Floats  # (periods, terms)
@@ -29,6 +29,12 @@ class Economy:
     signs: Integers  # that each term's coefficient must have; 0 for either
     candidates: Sequence[tuple[int, ...]]
     prior: Floats  # the log of each candidate's weight before the data
+
+    @property
+    def places(self) -> Integers:
+        """Each candidate's terms, padded with the place after the last term."""
+        most = max(1, *map(len, self.candidates))
+        return np.array([[*own, *[len(self.signs)] * (most - len(own))] for own in self.candidates])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,7 @@ class Average:
     shocks: Shocks
     weights: Floats  # by candidate
     each: Floats  # by candidate, its own estimate
-    right: Flags  # by candidate, whether its signs are
+    right: Flags  # by candidate, whether the data alone give it the right signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,9 @@ class _Given:
     evidence: float  # the log marginal likelihood with no macro term
     information: Floats  # of the macro coefficients
     linear: Floats
-    base: Floats  # the slopes, today's level, today's lasting shock and each period's level, with no macro term
+    base: (
+        Floats  # the slopes, today's level, today's lasting shock and each period's level, with no macro term
+    )
     response: Floats  # how those move with each macro coefficient
     covariance: Floats  # of the slopes and today's level, given the macro coefficients
 
@@ -100,54 +108,63 @@ def _given(found: Evidence, precision: Floats, economy: Economy, process: Proces
     )
 
 
-def _candidates(given: Sequence[_Given], economy: Economy) -> tuple[Floats, Floats, Floats]:
-    """By process and candidate: the log marginal likelihood, and the mean and covariance of the macro terms."""
-    terms, most = len(economy.signs), max(map(len, economy.candidates))
-    pick = np.zeros((len(economy.candidates), most, terms))
-    for c, candidate in enumerate(economy.candidates):
-        pick[c, range(len(candidate)), candidate] = 1
-    back = pick.transpose(0, 2, 1)
-    information = pick @ np.array([own.information for own in given])[:, None] @ back
-    linear = pick @ np.array([own.linear for own in given])[:, None, :, None]
-    scale = KNOBS["macro"]
-    covariance = np.linalg.inv(information + np.eye(most) / scale**2)
+def _candidates(given: Sequence[_Given], economy: Economy) -> tuple[Floats, Floats, Floats, Flags]:
+    """By process and candidate: the log marginal likelihood, its terms' mean and covariance, and whether
+    the data alone give them the right signs."""
+    places, most = economy.places, economy.places.shape[1]
+    information = np.array([np.pad(own.information, (0, 1)) for own in given])[
+        :, places[:, :, None], places[:, None]
+    ]
+    linear = np.array([np.append(own.linear, 0) for own in given])[:, places, None]
+    covariance = np.linalg.inv(information + np.eye(most) / MACRO_EFFECT**2)
     mean = covariance @ linear
-    gain = ((mean * linear).sum(axis=(2, 3)) + np.linalg.slogdet(covariance / scale**2)[1]) / 2
-    # A direction halves the prior, and keeps only the part of the posterior that lies its way.
-    signs = pick @ economy.signs
-    standard = signs * mean[..., 0] / np.sqrt(np.einsum("gcii->gci", covariance))
-    gain += (np.log(2) + special.log_ndtr(standard)).sum(axis=2)
-    gain[(standard < 0).any(axis=2)] = -np.inf
+    gain = ((mean * linear).sum(axis=(2, 3)) + np.linalg.slogdet(covariance / MACRO_EFFECT**2)[1]) / 2
+    signs = np.append(economy.signs, 0)[places]
+    right = (signs * mean[..., 0] >= 0).all(axis=2)
+    # A direction halves the prior and cuts off the posterior's wrong side. The moments of what is left are
+    # matched a term at a time.
+    for j, sign in enumerate(signs.T):
+        spread = np.sqrt(covariance[..., j, j])
+        z = sign * mean[..., j, 0] / spread
+        gain += np.log(2) + special.log_ndtr(z)
+        mills = np.abs(sign) * np.exp(-z * z / 2 - special.log_ndtr(z)) / np.sqrt(2 * np.pi)
+        along = covariance[..., [j]] / spread[..., None, None]
+        mean = mean + (sign * mills)[..., None, None] * along
+        covariance = covariance - (mills * (mills + z))[..., None, None] * along * along.swapaxes(2, 3)
+    mean = np.where(signs[..., None] * mean < 0, 0, mean)
     evidence = np.array([own.evidence for own in given])[:, None] + gain
-    return evidence, (back @ mean)[..., 0], back @ covariance @ pick
+    return evidence, mean[..., 0], covariance, right
 
 
 def average(found: Evidence, precision: Floats, economy: Economy, grid: Sequence[Process]) -> Average:
     k = len(precision)
     given = [_given(found, precision, economy, process) for process in grid]
-    evidence, means, covariances = _candidates(given, economy)
-    evidence = evidence * KNOBS["temper"] - np.array([p.lasting + p.passing for p in grid])[:, None] / KNOBS["size"]
-    right = np.isfinite(evidence).any(axis=0)
-    weights = special.softmax(evidence + economy.prior)
-    bases, responses = np.array([own.base for own in given]), np.array([own.response for own in given])
-    outcomes = bases[:, None] + means @ responses.transpose(0, 2, 1)
-    estimates = np.concatenate([outcomes[..., : k + 1], means], axis=2)
-    estimate = np.einsum("gc,gcj->j", weights, estimates)
-    apart = ((estimates - estimate) * np.sqrt(weights)[..., None]).reshape(-1, len(estimate))
-    covariance = apart.T @ apart
-    by_process = weights.sum(axis=1)
-    for g in np.flatnonzero(by_process > 1e-9):
-        response = np.vstack([responses[g, : k + 1], np.eye(means.shape[2])])
-        covariance += response @ np.einsum("c,cij->ij", weights[g], covariances[g]) @ response.T
-        covariance[: k + 1, : k + 1] += by_process[g] * given[g].covariance
-    today = (weights * outcomes[..., k + 1]).sum(axis=1) / np.maximum(by_process, 1e-300)
-    alone = special.softmax(np.where(right, evidence, 0), axis=0)
+    evidence, means, covariances, right = _candidates(given, economy)
+    evidence += np.array([[process.log_prior] for process in grid])
+    weights, alone = special.softmax(evidence + economy.prior), special.softmax(evidence, axis=0)
+    by_process, terms, places = weights.sum(axis=1), len(economy.signs), economy.places
+    each, outcomes, spreads = np.zeros((len(places), k + 1 + terms)), [], []
+    for g, own in enumerate(given):
+        macro = np.zeros((len(places), terms + 1))
+        np.put_along_axis(macro, places, means[g], axis=1)
+        response = np.vstack([own.response[: k + 1], np.eye(terms)])
+        each += alone[g, :, None] * (np.pad(own.base[: k + 1], (0, terms)) + macro[:, :-1] @ response.T)
+        # Under this process: the macro coefficients over the candidates, and all that follows from them.
+        share = special.softmax(evidence[g] + economy.prior)
+        mean = share @ macro
+        spread = (macro - mean).T @ ((macro - mean) * share[:, None])
+        np.add.at(spread, (places[:, :, None], places[:, None]), covariances[g] * share[:, None, None])
+        spreads.append(response @ spread[:-1, :-1] @ response.T + np.pad(own.covariance, (0, terms)))
+        outcome = own.base + own.response @ mean[:-1]
+        outcomes.append(np.concatenate([outcome[: k + 1], mean[:-1], outcome[k + 1 :]]))
+    estimates, today, levels = np.split(np.array(outcomes), [k + 1 + terms, k + 2 + terms], axis=1)
+    apart = estimates - by_process @ estimates
     return Average(
-        estimate=estimate,
-        covariance=covariance,
-        levels=np.einsum("gc,gct->t", weights, outcomes[..., k + 2 :]),
-        shocks=Shocks.of(grid, by_process, today),
+        estimate=by_process @ estimates,
+        covariance=np.tensordot(by_process, spreads, 1) + apart.T @ (apart * by_process[:, None]),
+        levels=by_process @ levels,
+        shocks=Shocks.of(grid, by_process, today[:, 0]),
         weights=weights.sum(axis=0),
-        each=np.einsum("gc,gcj->cj", alone, estimates),
-        right=right,
+        each=each,
+        right=(alone * right).sum(axis=0) > 0.5,
     )

@@ -14,7 +14,15 @@ from mortcore.arrays import Array, Floats
 from mortcore.data.meanings import is_index, market_rate, riskier_direction
 from mortcore.data.portfolio import Portfolio
 from mortcore.data.summaries import column_counts, quantiles, value_counts
-from mortcore.estimation.coding import MOST_LEVELS, Coding, Reader, Survey, learn_factor, quantile_knots, transformed
+from mortcore.estimation.coding import (
+    MOST_LEVELS,
+    Coding,
+    Reader,
+    Survey,
+    learn_factor,
+    quantile_knots,
+    transformed,
+)
 from mortcore.estimation.terms import Direction, Term, level_label
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
@@ -25,7 +33,6 @@ DIRECTIONS: dict[int, Direction | None] = {1: "rising", -1: "falling", 0: None}
 # a few hundred events.
 SLOPE = 0.5  # for one standard deviation of a driver
 BEND = 0.15  # the same, for the change of slope at a knot
-LTV_BEND = 0.3
 _FLAG = 1.0
 _FEW_LEVELS, _MANY_LEVELS = 0.5, 0.2  # a category's levels around their mean
 _MOST_LEVELS = 60  # unless the category is forced in
@@ -67,7 +74,11 @@ def direction(book: Portfolio, column: str, outcome: Outcome, choices: ForecastC
 
 
 def offered_drivers(
-    book: Portfolio, terms: Iterable[Term], read: Reader, always: Collection[str | None], choices: ForecastChoices
+    book: Portfolio,
+    terms: Iterable[Term],
+    read: Reader,
+    always: Collection[str | None],
+    choices: ForecastChoices,
 ) -> tuple[list[Driver], list[Verdict]]:
     """Each plain term in the shape that its values suit, and the reasons why others cannot be offered."""
     drivers, refused = [], [Verdict(c, False, "Forced out") for c in choices.exclude if c not in book.macro]
@@ -121,7 +132,7 @@ def _numeric(book: Portfolio, term: Term, values: Array) -> Driver | str:
     factor = learn_factor(term, [Survey(None, counts, blanks)])
     seen = np.clip(values[known].astype(np.float64), *(factor.limits or (-np.inf, np.inf)))
     spread = np.ptp(seen) * SLOPE / _FLAG if len(counts) == 2 else seen.std()
-    precision = slope_precision(len(factor.names) - blanks, LTV_BEND if is_ltv else BEND) * spread**2
+    precision = slope_precision(len(factor.names) - blanks, BEND) * spread**2
     if blanks:  # a blank is taken to be like the average loan, until the data say otherwise
         average = [column.mean() for column in factor.columns(seen)[:-1]]
         apart = np.append(np.negative(average), 1) / _FLAG
@@ -139,7 +150,9 @@ def slope_precision(slopes: int, bend: float, size: float = SLOPE) -> Floats:
     return np.ones((slopes, slopes)) / (slopes * size) ** 2 + changes.T @ changes / bend**2
 
 
-def macro_terms(book: Portfolio, series: Iterable[str], outcome: Outcome, choices: ForecastChoices) -> list[Term]:
+def macro_terms(
+    book: Portfolio, series: Iterable[str], outcome: Outcome, choices: ForecastChoices
+) -> list[Term]:
     """Each series' level and yearly change. An index trends, so it has only its yearly growth."""
     year, terms = book.calendar.per_year, []
     for name in series:
@@ -147,7 +160,9 @@ def macro_terms(book: Portfolio, series: Iterable[str], outcome: Outcome, choice
         if moves_in_percent(book, name):
             terms.append(Term(name, transform="growth", span=year, direction=way))
             if name == book.roles.house_prices and book.roles.ltv not in book.roles.behavioural:
-                terms.append(Term(name, transform="log", direction=way))  # nothing else carries a lasting fall
+                terms.append(
+                    Term(name, transform="log", direction=way)
+                )  # nothing else carries a lasting fall
         else:
             terms += [Term(name, direction=way), Term(name, transform="difference", span=year, direction=way)]
     return terms

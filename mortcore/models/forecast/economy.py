@@ -1,7 +1,6 @@
 """The candidates for a forecast's macro terms, and the terms that an analyst states."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from mortcore import words
 from mortcore.arrays import Floats, Integers
+from mortcore.data.meanings import topic
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor, design_matrix
@@ -20,8 +20,12 @@ from mortcore.models.hazard.rows import macro_reader
 
 NO_TERM = "No macro term"
 FEWEST_PERIODS, FEWEST_YEARS = 8, 2  # with macro values, for any macro term to be estimated
-_MOST_TERMS = 24
-KNOBS = dict(pair=1.0, most=2)
+_MOST_TERMS = 14  # before they are lagged
+_LAG_MONTHS = (3, 6)
+# Before the data, one term and two are equally likely, and it would be a surprise if the economy did not matter.
+NO_TERM_ODDS = 0.1
+# How far a term swings over a cycle, at the least. A calm book's own spread would make any effect look vast.
+_POINTS, _PRICE_GROWTH, _LOG_PRICES = 2.0, 8.0, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +40,13 @@ class Offer:
     @property
     def names(self) -> list[str]:
         terms = [coding.term for coding in self.codings]
-        return [" + ".join(described(terms[j]) for j in own) or NO_TERM for own in self.economy.candidates]
+        return [_name([terms[j] for j in own]) for own in self.economy.candidates]
 
 
-def described(term: Term) -> str:
-    how = {"difference": "yearly change", "growth": "yearly growth"}.get(term.transform, "level")
-    return f"{term.column}, {how}"
+def _name(terms: list[Term]) -> str:
+    how = {"difference": " change", "growth": " growth"}
+    named = " + ".join(f"{term.column}{how.get(term.transform, '')}" for term in terms)
+    return f"{named} (lag {terms[0].lag})" if terms and terms[0].lag else named or NO_TERM
 
 
 def _coded(term: Term) -> Coding:
@@ -60,11 +65,15 @@ def stated_terms(book: Portfolio, outcome: Outcome, choices: ForecastChoices) ->
     return found
 
 
-def offer(book: Portfolio, outcome: Outcome, choices: ForecastChoices, periods: Integers, levels: Floats) -> Offer:
+def offer(
+    book: Portfolio, outcome: Outcome, choices: ForecastChoices, periods: Integers, levels: Floats
+) -> Offer:
     """`levels` by period give a direction to a series whose name does not, so that all its terms agree."""
     history = book.macro.loc[: book.last_period].ffill()
     read, stated = macro_reader(history, periods), stated_terms(book, outcome, choices)
-    series = [s for s in book.roles.macro if s not in choices.exclude and s not in dict(choices.sensitivities)]
+    series = [
+        s for s in book.roles.macro if s not in choices.exclude and s not in dict(choices.sensitivities)
+    ]
     fewest = max(FEWEST_PERIODS, FEWEST_YEARS * book.calendar.per_year, len(periods) / 2)
     usable: dict[Term, Floats] = {}
     for term in macro_terms(book, series, outcome, choices):
@@ -79,25 +88,49 @@ def offer(book: Portfolio, outcome: Outcome, choices: ForecastChoices, periods: 
     signs = [SIGNS[term.direction] or leaning[term.column] for term in terms]
     terms = [replace(term, direction=DIRECTIONS[sign]) for term, sign in zip(terms, signs, strict=True)]
 
+    candidates = _candidates(terms, [s for s in choices.include if s in series])
+    unlagged, year = len(terms), book.calendar.per_year
+    history_left = (
+        min((np.isfinite(usable[term]).sum() for term in strongest[:_MOST_TERMS]), default=0) - fewest
+    )
+    lags = [lag for lag in (months * year // 12 for months in _LAG_MONTHS) if 0 < lag <= history_left]
+    # The terms of one candidate share their lag.
+    candidates += [
+        tuple(j + i * unlagged for j in own) for i in range(1, len(lags) + 1) for own in candidates if own
+    ]
+    terms += [replace(term, lag=lag) for lag in lags for term in terms]
     codings = tuple(map(_coded, terms))
     values = design_matrix([*codings, *stated], read, len(periods))
-    known = np.isfinite(values).all(axis=1)
+    known = np.isfinite(values.sum(axis=1))
     if not known[-1]:
         raise ModelError("A series with a stated sensitivity has no value yet. Remove its sensitivity.")
-    centre, spread = values[known].mean(axis=0), values[known].std(axis=0)
+    centre = values[known].mean(axis=0)
+    spread = np.maximum(values[known].std(axis=0)[: len(terms)], [_least_swing(book, term) for term in terms])
     centred, estimated = np.where(known[:, None], values - centre, 0), slice(len(terms))
-    candidates = _candidates(terms, [s for s in choices.include if s in series])
-    sizes = Counter(map(len, candidates))
+    # Half of the prior is on no lag.
+    shares = {own: 1 / len(lags) if own and terms[own[0]].lag else 1.0 for own in candidates}
+    by_size = np.bincount([len(own) for own in candidates], list(shares.values()))
     economy = Economy(
         periods=periods,
-        columns=centred[:, estimated] / np.maximum(spread[estimated], 1e-300),
+        columns=centred[:, estimated] / spread,
         known=known,
         stated=centred[:, len(terms) :] @ list(stated.values()),
-        signs=np.array(signs, dtype=int),
+        signs=np.array([SIGNS[term.direction] for term in terms], dtype=int),
         candidates=candidates,
-        prior=np.array([-math.log(sizes[len(own)]) + (len(own) == 2) * math.log(KNOBS["pair"]) for own in candidates]),
+        prior=np.log([shares[own] / by_size[len(own)] if own else NO_TERM_ODDS for own in candidates]),
     )
-    return Offer(economy, codings, centre, spread[estimated], stated, values)
+    return Offer(economy, codings, centre, spread, stated, values)
+
+
+def _least_swing(book: Portfolio, term: Term) -> float:
+    if term.transform == "log":
+        return _LOG_PRICES
+    if term.transform == "growth":
+        return _PRICE_GROWTH if term.column == book.roles.house_prices else _POINTS
+    size = book.macro[term.column].loc[: book.last_period].abs().max()
+    if topic(term.column) is None or size > 100:  # its unit is unknown
+        return 1e-9 * size
+    return _POINTS / 100 if size < 0.3 else _POINTS
 
 
 def _correlation(column: Floats, levels: Floats) -> float:
@@ -113,5 +146,5 @@ def _candidates(terms: list[Term], forced: list[str]) -> list[tuple[int, ...]]:
             f"The book has too little history of {words.listing(lacking)} to estimate its effect. "
             "State a sensitivity instead of forcing it in."
         )
-    sets = (own for size in range(max(KNOBS["most"], len(forced)) + 1) for own in combinations(range(len(terms)), size))
+    sets = (own for size in range(max(2, len(forced)) + 1) for own in combinations(range(len(terms)), size))
     return [own for own in sets if set(forced) <= {terms[j].column for j in own}]

@@ -66,9 +66,13 @@ class Columns:
             )
             return *found[:3], found[3].sum(axis=0)
 
-        loglik, gradient, products, totals = map(np.array, zip(*in_threads(sums, range(len(levels))), strict=True))
+        loglik, gradient, products, totals = map(
+            np.array, zip(*in_threads(sums, range(len(levels))), strict=True)
+        )
         score, weight = totals[:, kernels.SCORE], totals[:, kernels.WEIGHT]
-        return Evidence(loglik.sum(), slopes, levels, gradient, products, score, weight, totals[:, kernels.OWN :])
+        return Evidence(
+            loglik.sum(), slopes, levels, gradient, products, score, weight, totals[:, kernels.OWN :]
+        )
 
     def top(self, precision: Floats, start: Floats) -> tuple[Evidence, bool]:
         """Around the mode under a normal prior on slopes and levels, and whether it was reached."""
@@ -79,7 +83,9 @@ class Columns:
             information = np.block([[here.information, here.cross.T], [here.cross, np.diag(here.weight)]])
             gradient = np.concatenate([here.gradient.sum(axis=0), here.score])
             pull = precision @ theta
-            return newton.Point(here.loglik - float(theta @ pull) / 2, gradient - pull, information + precision)
+            return newton.Point(
+                here.loglik - float(theta @ pull) / 2, gradient - pull, information + precision
+            )
 
         converged = newton.maximise(evaluate, start, tolerance=0.1, most=50).converged
         return seen[0], converged

@@ -10,7 +10,7 @@ from mortcore.data.defaults import WorkoutRoles
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation.blas import serial_algebra
-from mortcore.models.forecast.economy import NO_TERM
+from mortcore.models.forecast.economy import NO_TERM, NO_TERM_ODDS
 from mortcore.models.forecast.hazard import FEWEST_EVENTS, ForecastHazard, fit_forecast_hazard
 from mortcore.models.forecast.loss import ForecastLoss, fit_forecast_loss
 from mortcore.models.forecast.sample import unmarked_exits
@@ -19,7 +19,7 @@ from mortcore.models.hazard.refinancing import implied_columns
 
 STATED_LGD = 0.25  # where a book has no losses to learn from
 NO_CHOICES = ForecastChoices()
-_SHOWN = 0.75  # the weight of the candidates with macro terms from which the book shows an effect
+_SHOWN = 5  # the Bayes factor for some macro term against none, from which the book shows an effect
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,18 @@ class Forecast:
     prepayment: ForecastHazard | None = field(repr=False)  # None where too few loans leave
     loss: ForecastLoss | None = field(repr=False)
     no_loss_model: str | None  # why there is none
-    warnings: tuple[str, ...]  # what may make a projection wrong
+    no_economy: str | None  # why the default hazard's response to the economy cannot be relied on
     remarks: tuple[str, ...]  # what was done to the data
+
+    @property
+    def default_warnings(self) -> tuple[str, ...]:
+        return (*self.default.fit.warnings, *filter(None, [self.no_economy]))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may make a projection wrong."""
+        leaving = [f"Prepayment: {note}" for note in self.prepayment.fit.warnings] if self.prepayment else []
+        return (*self.default_warnings, *leaving, *(self.loss.model.warnings if self.loss else ()))
 
     @property
     def ranking(self) -> pd.DataFrame:
@@ -47,23 +57,27 @@ class Forecast:
     @property
     def shows_economy(self) -> bool:
         """Whether defaults respond to a macro series, by the book's evidence or the analyst's word."""
-        return _shows_economy(self.default)
+        return self.no_economy is None
 
 
 def _shows_economy(default: ForecastHazard) -> bool:
-    return bool(default.stated) or 1 - default.ranking.weight.get(NO_TERM, 0.0) >= _SHOWN
+    doubt = default.ranking.support.get(NO_TERM, 0.0)
+    return bool(default.stated or (1 - doubt) * NO_TERM_ODDS / 2 >= _SHOWN * doubt)
 
 
 def _no_economy(book: Portfolio, default: ForecastHazard) -> str:
-    if not book.roles.macro:
-        why, cure = "The book has no macro series", "Add a macro file"
-    elif len(default.ranking) == 1:
-        why, cure = "The book is too short to show how defaults respond to the economy", "State a sensitivity"
-    else:
-        why, cure = "The book's past is too calm or too thin to show a macro effect on defaults", "State a sensitivity"
     through_ltv = any(verdict.used and verdict.column == book.roles.ltv for verdict in default.drivers)
-    then = "a stress acts through LTV alone, and may be understated" if through_ltv else "a stress cannot be estimated"
-    return f"{why}, so {then}. {cure}."
+    alone = (
+        "a stress acts through LTV alone, and is understated" if through_ltv else "no stress can be estimated"
+    )
+    if not book.roles.macro:
+        return f"The book has no macro series, so {alone}. Add a macro file."
+    if len(default.ranking) == 1:
+        return f"The book is too short or too calm to show a macro effect, so {alone}. State a sensitivity."
+    return (
+        "The book's past is too calm or too thin to show a macro effect on defaults"
+        f"{' beyond that of LTV' * through_ltv}, so the size of a stress is largely assumed. State a sensitivity."
+    )
 
 
 @serial_algebra()
@@ -91,19 +105,24 @@ def fit_forecast(
     defaults = fit_forecast_hazard(
         book, "default", default, lambda share: report(0.45 * share, "Choosing the default model…"), ranked
     )
-    warnings = [*defaults.fit.warnings, *([] if _shows_economy(defaults) else [_no_economy(book, defaults)])]
+    no_economy = None if _shows_economy(defaults) else _no_economy(book, defaults)
     remarks = [f"Default: {note}" for note in defaults.fit.remarks]
 
     unmarked, exits = unmarked_exits(book)
     leaving = None
     if FEWEST_EVENTS <= exits <= book.n_rows - book.n_defaults - FEWEST_EVENTS:
         leaving = fit_forecast_hazard(
-            book, "prepayment", prepayment, lambda share: report(0.45 + 0.45 * share, "Choosing the prepayment model…"), ranked
+            book,
+            "prepayment",
+            prepayment,
+            lambda share: report(0.45 + 0.45 * share, "Choosing the prepayment model…"),
+            ranked,
         )
-        warnings += [f"Prepayment: {note}" for note in leaving.fit.warnings]
         remarks += [f"Prepayment: {note}" for note in leaving.fit.remarks]
         if unmarked:
-            remarks.append(f"Prepayment: {words.count(unmarked, 'loan')} left the file early, unmarked, and count as prepaid.")
+            remarks.append(
+                f"Prepayment: {words.count(unmarked, 'loan')} left the file early, unmarked, and count as prepaid."
+            )
     else:
         remarks.append(f"Loans do not prepay: the book has {words.count(exits, 'prepayment')} to learn from.")
 
@@ -111,17 +130,18 @@ def fit_forecast(
     losses, no_losses = None, None
     try:
         losses = fit_forecast_loss(book, loss, workouts)
-        warnings += losses.fit.warnings
         remarks += [f"Loss: {note}" for note in losses.fit.remarks]
     except DataError as error:
         no_losses = str(error)
         remarks.append(f"There is no loss model, so LGD is a stated figure. {error}")
-    return Forecast(defaults, leaving, losses, no_losses, tuple(warnings), tuple(remarks))
+    return Forecast(defaults, leaving, losses, no_losses, no_economy, tuple(remarks))
 
 
 def _check(book: Portfolio, choices: ForecastChoices, known: list[str]) -> None:
     if not isinstance(choices, ForecastChoices):
-        raise ModelError(f"{choices!r} is not a ForecastChoices. Give one, such as ForecastChoices(exclude=['ltv']).")
+        raise ModelError(
+            f"{choices!r} is not a ForecastChoices. Give one, such as ForecastChoices(exclude=['ltv'])."
+        )
     for column in choices.columns:
         if column not in known:
             raise ModelError(f"{book.name} has no driver '{column}'. {words.suggestion(column, known)}")

@@ -29,9 +29,10 @@ from mortcore.models.hazard.spec import Event, HazardSpec
 
 FEWEST_EVENTS = 10
 _AGE_KNOTS = 5
-_AGE_BEND, _AGE_SLOPE = 0.5, 1.0  # priors, in log-odds for each unit of log age
+_AGE_BEND, _AGE_SLOPE = 1.0, 1.0  # priors, in log-odds for each unit of log age
 _LOOSE = Process(0.7, 0.9, 0.15)  # the periods' levels while drivers are chosen
 _PAST_DATES = 8
+_FAINT = 0.1  # the weight of the candidates that hold a series, below which it is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def _lags(book: Portfolio, event: Event, choices: ForecastChoices) -> dict[str, 
     columns = [c for c in (*roles.application, *roles.behavioural, *implied) if c not in choices.exclude]
     terms = {roles.ltv, roles.balance, roles.rate, roles.redefault, roles.moratorium}
     lags = {column: int(column in roles.behavioural and column not in terms) for column in columns}
-    for column in {roles.ltv, roles.balance, roles.rate} & set(lags):
+    for column in lags.keys() & {roles.ltv or "", roles.balance or "", roles.rate or ""}:
         wiped, events = book.pieces.total(_wiped, column, event)
         lags[column] = int(wiped > 0.05 * events)
     return lags | {column: lags.get(roles.rate or "", 0) for column in implied if column in lags}
@@ -64,13 +65,17 @@ def _wiped(piece: Portfolio, column: str, event: Event) -> Array:
     return np.array([np.count_nonzero(~(values[rows] > 0) & (values[rows - 1] > 0)), len(rows)])
 
 
-def _level_precision(sample: RowSample, per_year: int) -> Floats:
+def _level_precision(sample: RowSample, per_year: int) -> Array:
     loose = replace(_LOOSE, persistence=_LOOSE.persistence ** (1 / per_year))
     return np.linalg.inv(loose.covariance(sample.periods) + 100)
 
 
 def fit_forecast_hazard(
-    book: Portfolio, event: Event, choices: ForecastChoices, report: Callable[[float], None], ranked: bool = True
+    book: Portfolio,
+    event: Event,
+    choices: ForecastChoices,
+    report: Callable[[float], None],
+    ranked: bool = True,
 ) -> ForecastHazard:
     """`ranked` also tries each candidate out of time."""
     lags = _lags(book, event, choices)
@@ -82,7 +87,9 @@ def fit_forecast_hazard(
             "Load more loans or a longer history."
         )
     report(0.2)
-    terms = [Term(column, lag, direction=direction(book, column, event, choices)) for column, lag in lags.items()]
+    terms = [
+        Term(column, lag, direction=direction(book, column, event, choices)) for column, lag in lags.items()
+    ]
     # House prices reach a loan through its LTV, and market rates through its incentive.
     drivers, refused = offered_drivers(book, terms, sample.read, (book.roles.ltv, INCENTIVE), choices)
     by_age = np.bincount(sample.duration, sample.weight)
@@ -105,13 +112,13 @@ def fit_forecast_hazard(
     arrays, columns, precision, found, converged = mode(kept)
     report(0.7)
     offered = offer(book, event, choices, sample.periods, found.levels)
-    economy, grid = _chosen(offered, choices), processes(book.calendar.per_year)
+    grid = processes(book.calendar.per_year)
     for _ in range(2):  # the quadratic is best around the answer, where thin periods have been smoothed
-        result = average(found, precision, economy, grid)
-        found = columns.at(result.estimate[: len(precision)], result.levels)
-    result = average(found, precision, economy, grid)
+        every = average(found, precision, offered.economy, grid)
+        found = columns.at(every.estimate[: len(precision)], every.levels)
+    every = average(found, precision, offered.economy, grid)
+    result = average(found, precision, _chosen(offered, choices, every.weights), grid)
     report(0.8)
-    every = result if economy is offered.economy else average(found, precision, offered.economy, grid)
     ranking = pd.DataFrame(
         {"weight": result.weights, "support": every.weights, "right_signs": every.right, "error": np.nan},
         pd.Index(offered.names, name="candidate"),
@@ -120,9 +127,13 @@ def fit_forecast_hazard(
         ranking["error"] = _errors(found, precision, offered.economy, every.shocks, book.calendar.per_year)
     fit = _as_fit(book, event, sample, baseline, kept, arrays, offered, result)
     remarks = [*clipping_notes(fit.codings), *_on_rows(sample, event)]
-    stopped = ["The fit did not converge, so its figures cannot be relied on. Force drivers out."] * (not converged)
+    stopped = ["The fit did not converge, so its figures cannot be relied on. Force drivers out."] * (
+        not converged
+    )
     return ForecastHazard(
-        fit=replace(fit, loglik=found.loglik, converged=converged, warnings=tuple(stopped), remarks=tuple(remarks)),
+        fit=replace(
+            fit, loglik=found.loglik, converged=converged, warnings=tuple(stopped), remarks=tuple(remarks)
+        ),
         shocks=result.shocks,
         drivers=(*verdicts, *refused),
         ranking=ranking.sort_values(["support", "error"], ascending=[False, True], kind="stable"),
@@ -139,13 +150,18 @@ def _without_levels(found: Evidence, loose: Floats, age_precision: Floats) -> tu
     return information, by_slope - through @ by_level
 
 
-def _chosen(offered: Offer, choices: ForecastChoices) -> Economy:
+def _chosen(offered: Offer, choices: ForecastChoices, weights: Floats) -> Economy:
+    """With only the candidate that was picked, or else without the series that have next to no support."""
+    economy = offered.economy
     if choices.candidate is None:
-        return offered.economy
+        series = [{offered.codings[j].term.column for j in own} for own in economy.candidates]
+        holds = np.array([[name in own for name in sorted(set().union(*series))] for own in series], bool)
+        faint = holds[:, weights @ holds < _FAINT].any(axis=1) & (weights < weights.max())
+        return replace(economy, prior=np.where(faint, -np.inf, economy.prior))
     if choices.candidate not in offered.names:
         cure = words.suggestion(choices.candidate, offered.names)
         raise ModelError(f"The forecast model has no candidate '{choices.candidate}'. {cure}")
-    return replace(offered.economy, prior=np.where(np.array(offered.names) == choices.candidate, 0, -np.inf))
+    return replace(economy, prior=np.where(np.array(offered.names) == choices.candidate, 0, -np.inf))
 
 
 def _errors(found: Evidence, precision: Floats, economy: Economy, shocks: Shocks, year: int) -> Floats:
@@ -164,7 +180,9 @@ def _errors(found: Evidence, precision: Floats, economy: Economy, shocks: Shocks
         for years in (1, 2):
             window = (ahead > (years - 1) * year) & (ahead <= years * year)
             if ahead[-1] >= years * year and (actual := (found.weight + found.score)[window].sum()) >= 5:
-                errors.append(np.abs(special.logsumexp(moves[:, window], 1, found.weight[window]) - np.log(actual)))
+                errors.append(
+                    np.abs(special.logsumexp(moves[:, window], 1, found.weight[window]) - np.log(actual))
+                )
     return np.mean(errors, axis=0) if errors else np.full(len(economy.candidates), np.nan)
 
 
@@ -180,7 +198,7 @@ def _as_fit(
 ) -> HazardFit:
     """From centred and scaled columns to the intercept, slopes and macro coefficients as a reader meets them."""
     k, ages = len(arrays), len(baseline.duration_names())
-    used = np.flatnonzero(np.abs(result.estimate[k + 1 :]) > 1e-4)
+    used = np.flatnonzero(result.estimate[k + 1 :])
     codings = (*(d.coding for d in drivers), *(offered.codings[j] for j in used), *offered.stated)
     order = [k, *range(k), *(k + 1 + used)]
     scale = np.concatenate([np.ones(k + 1), offered.spread[used]])
@@ -194,7 +212,9 @@ def _as_fit(
     rows, events = int(sample.counts.sum()), int(sample.counts[:, 1].sum())
     seasoned = int(baseline.age_knots[-1])
     ends = int(sample.periods[0]), int(sample.periods[-1])
-    regime = Regime("all", *ends, rows, events, int(sample.duration.min()), book.longest_duration, seasoned, ())
+    regime = Regime(
+        "all", *ends, rows, events, int(sample.duration.min()), book.longest_duration, seasoned, ()
+    )
     values = [np.ones(1), *arrays, *offered.values.T[macro]]
     return HazardFit(
         spec=HazardSpec([coding.term for coding in codings], event=event, age_knots=baseline.age_knots),
@@ -227,5 +247,7 @@ def _on_rows(sample: RowSample, event: Event) -> list[str]:
             f"{words.count(sample.event.sum(), event)}, drawn so that each period keeps the whole book's rate."
         )
     if sample.first_rows:
-        said.append(f"{words.count(sample.first_rows, 'row')} with no period before them to lag from were left out.")
+        said.append(
+            f"{words.count(sample.first_rows, 'row')} with no period before them to lag from were left out."
+        )
     return said

@@ -1,13 +1,14 @@
 """The forecast's loss given default: one fractional logit, cures included, that rises as house prices fall."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special, stats
 
 from mortcore import words
-from mortcore.arrays import Floats
+from mortcore.arrays import Array, Floats
 from mortcore.data.defaults import LOSS, YEAR, WorkoutRoles, book_defaults, workouts
 from mortcore.data.portfolio import Portfolio
 from mortcore.errors import DataError
@@ -17,6 +18,7 @@ from mortcore.estimation.coding import Coding, clipping_notes, design_matrix, di
 from mortcore.estimation.logistic import LogisticFit, logistic_point
 from mortcore.estimation.table import Layout, table_reader
 from mortcore.estimation.terms import SIGNS, Term
+from mortcore.models.effects import Effect, Terms, table_effects
 from mortcore.models.forecast.drivers import Driver, Verdict, direction, moves_in_percent, offered_drivers
 from mortcore.models.forecast.economy import stated_terms
 from mortcore.models.forecast.selection import select
@@ -25,6 +27,7 @@ from mortcore.models.lgd import ALL, LgdModel, LgdSpec
 
 FEWEST_LOSSES = 10
 _MOST_ROWS = 40_000
+_MANY_OPEN = 0.3
 # If a sale recovers a fixed share of the house's value, the log-odds of LGD rise with log LTV at a slope of
 # 1 / LGD. Cures and costs flatten that, so the prior centres on less.
 _COLLATERAL = 1.5
@@ -42,6 +45,12 @@ class ForecastLoss:
     def fit(self) -> LogisticFit:
         return self.model.losses[ALL]  # type: ignore[return-value]
 
+    @cached_property
+    def effects(self) -> list[Effect]:
+        fit, frame = self.fit, self.defaults
+        terms = Terms(fit.codings, fit.estimate, fit.covariance)
+        return table_effects(terms, frame, frame[LOSS].to_numpy(), fit.predict(frame).to_numpy())
+
 
 def _terms(book: Portfolio, frame: pd.DataFrame, choices: ForecastChoices) -> tuple[list[Term], str | None]:
     """The terms on offer, and the column through which house prices act.
@@ -56,14 +65,18 @@ def _terms(book: Portfolio, frame: pd.DataFrame, choices: ForecastChoices) -> tu
     own = [*roles.application, *filter(roles.behavioural.__contains__, [roles.balance])]
     columns = dict.fromkeys(filter(None, [collateral, *own, *series, *choices.include]))
     terms = [
-        Term(c, transform="log" if c == collateral else "level", direction=direction(book, c, "loss", choices))
+        Term(
+            c, transform="log" if c == collateral else "level", direction=direction(book, c, "loss", choices)
+        )
         for c in columns
         if c not in choices.exclude and c not in dict(choices.sensitivities)
     ]
     return terms, collateral
 
 
-def _top(matrix: Floats, y: Floats, offset: Floats, precision: Floats, mean: Floats) -> tuple[newton.Point, Floats]:
+def _top(
+    matrix: Floats, y: Floats, offset: Floats, precision: Floats, mean: Floats
+) -> tuple[newton.Point, Floats]:
     """The quasi-likelihood at its mode under a normal prior, and that mode. The dispersion is estimated."""
     whole, theta = np.column_stack([matrix, offset]), np.zeros(matrix.shape[1])
     theta[0] = special.logit(y.mean())
@@ -85,11 +98,13 @@ def _top(matrix: Floats, y: Floats, offset: Floats, precision: Floats, mean: Flo
 
 
 def _prior(drivers: list[Driver], before: Floats, collateral: str | None) -> tuple[Floats, Floats]:
-    means = [np.zeros(len(before))]
+    means: list[Array] = [np.zeros(len(before))]
     for driver in drivers:
         sign = SIGNS[driver.coding.term.direction] * (driver.column == collateral)
         means.append(np.linalg.solve(driver.precision, _pull(driver, sign * _COLLATERAL)))
-    return linalg.block_diag(np.diag(before), *(driver.precision for driver in drivers)), np.concatenate(means)
+    return linalg.block_diag(np.diag(before), *(driver.precision for driver in drivers)), np.concatenate(
+        means
+    )
 
 
 def _pull(driver: Driver, slope: float) -> Floats:
@@ -99,10 +114,13 @@ def _pull(driver: Driver, slope: float) -> Floats:
     return np.append(marginal.sum(axis=1) * slope, np.zeros(len(driver.precision) - slopes))
 
 
-def fit_forecast_loss(book: Portfolio, choices: ForecastChoices, roles: WorkoutRoles | None = None) -> ForecastLoss:
+def fit_forecast_loss(
+    book: Portfolio, choices: ForecastChoices, roles: WorkoutRoles | None = None
+) -> ForecastLoss:
     """Raises a DataError where the book has too few known losses."""
     table = book_defaults(book)
-    found = workouts(table, roles or WorkoutRoles.of_book(book, table), book.name)
+    roles = roles or WorkoutRoles.of_book(book, table)
+    found = workouts(table, roles, book.name)
     frame = found.frame[:: len(found.frame) // _MOST_ROWS + 1]
     y, read = frame[LOSS].to_numpy(), table_reader(frame)
     if len(y) < FEWEST_LOSSES or not 0 < y.mean() < 1:
@@ -119,14 +137,18 @@ def fit_forecast_loss(book: Portfolio, choices: ForecastChoices, roles: WorkoutR
     years = pd.get_dummies(frame[YEAR]).to_numpy(float) if YEAR in frame else np.zeros((len(y), 0))
 
     def mode(chosen: list[Driver], shared: Floats) -> tuple[newton.Point, Floats, Floats, Floats]:
-        matrix = np.column_stack([np.ones(len(y)), shared, *(coded[d] - coded[d].mean(axis=0) for d in chosen)])
+        matrix = np.column_stack(
+            [np.ones(len(y)), shared, *(coded[d] - coded[d].mean(axis=0) for d in chosen)]
+        )
         precision, mean = _prior(chosen, np.append(0.0, np.full(shared.shape[1], _YEAR**-2)), collateral)
         return *_top(matrix, y, offset, precision, mean), precision, mean
 
     point, theta, precision, mean = mode(drivers, years)
     information, before = point.information.copy(), slice(1 + years.shape[1])
     information[before, before] += precision[before, before]
-    kept, verdicts = select(drivers, information, point.gradient + point.information @ theta + precision @ mean)
+    kept, verdicts = select(
+        drivers, information, point.gradient + point.information @ theta + precision @ mean
+    )
     point, theta, precision, _ = mode(kept, years[:, :0])
     codings, covariance = [driver.coding for driver in kept], newton.inverse(point.information + precision)
     theta, flat = _rising(theta, covariance, codings, collateral)
@@ -138,17 +160,28 @@ def fit_forecast_loss(book: Portfolio, choices: ForecastChoices, roles: WorkoutR
     predicted = special.expit(matrix @ estimate)
     covariance[0, 0] += _between_years(y, predicted, years)
     covariance = linalg.block_diag(covariance, np.zeros((len(stated), len(stated))))
-    left_out = found.quality.set_index("check")["count"].get("Unresolved workouts", 0)
-    said = {
-        f"The book's losses do not rise as '{collateral}' worsens, so in a stress LGD hardly does.": flat,
-        f"Fitted on {len(y):,} of {words.count(len(found.frame), 'default')}, evenly spread.": len(y) < len(found.frame),
-        f"{words.count(left_out, 'workout')} still open left out.": left_out and not (roles and roles.keep_unresolved),
-    }
-    notes = [note if holds else "" for note, holds in said.items()]
+    still_open = (
+        0
+        if roles.keep_unresolved
+        else found.quality.set_index("check")["count"].get("Unresolved workouts", 0)
+    )
+    warnings = [
+        f"The book's losses do not rise as '{collateral}' worsens, so in a stress LGD hardly does."
+    ] * flat
+    remarks = clipping_notes(codings)
+    if len(y) < len(found.frame):
+        remarks.append(f"Fitted on {len(y):,} of {words.count(len(found.frame), 'default')}, evenly spread.")
+    if still_open > _MANY_OPEN * len(table):
+        warnings.append(
+            f"{still_open:,} of {words.count(len(table), 'workout')} are still open and left out of the loss model. "
+            "Those that end quickly tend to lose less, so LGD may be understated."
+        )
+    elif still_open:
+        remarks.append(f"Open workouts are left out: {still_open:,} of {len(table):,}.")
     fit = LogisticFit(
         n_rows=len(y),
-        warnings=tuple(filter(None, notes[:1])),
-        remarks=(*filter(None, notes[1:]), *clipping_notes(codings)),
+        warnings=tuple(warnings),
+        remarks=tuple(remarks),
         layout=Layout((*codings, *stated)),
         estimate=estimate,
         covariance=uncentre @ covariance @ uncentre.T,
@@ -163,7 +196,9 @@ def fit_forecast_loss(book: Portfolio, choices: ForecastChoices, roles: WorkoutR
     return ForecastLoss(model, (*verdicts, *refused), frame, float(np.std(y - predicted)))
 
 
-def _rising(theta: Floats, covariance: Floats, codings: list[Coding], collateral: str | None) -> tuple[Floats, bool]:
+def _rising(
+    theta: Floats, covariance: Floats, codings: list[Coding], collateral: str | None
+) -> tuple[Floats, bool]:
     """Keep every direction. If that leaves the collateral no slope, give it the mean of those of the right sign."""
     bounded = with_signs(theta, covariance, direction_bounds(codings, 1))
     only = [c if c.term.column == collateral else _undirected(c) for c in codings]

@@ -14,7 +14,9 @@ from mortcore.models.forecast.drivers import Driver, Verdict
 _ENOUGH = 1.0  # of the log Bayes factor: odds of about 3 to 1
 
 
-def select(drivers: Sequence[Driver], information: Floats, linear: Floats) -> tuple[list[Driver], list[Verdict]]:
+def select(
+    drivers: Sequence[Driver], information: Floats, linear: Floats
+) -> tuple[list[Driver], list[Verdict]]:
     """Drop the weakest driver until each that is left adds enough.
 
     The log-likelihood is `linear @ θ − θ′ information θ / 2`. The drivers' coefficients come last in θ; any

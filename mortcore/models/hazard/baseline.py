@@ -14,7 +14,7 @@ SHIFT = "intercept shift (after)"
 DURATION_TERMS = ("d", "d²", "log d", "(log d)²")
 
 
-def knots_of_age(rows_by_age: Floats, count: int) -> tuple[float, ...]:
+def knots_of_age(rows_by_age: Array, count: int) -> tuple[float, ...]:
     """So many ages, from the 2nd to the 99th percentile of the rows, evenly spaced in logs and quantiles alike."""
     reached = np.cumsum(rows_by_age) / rows_by_age.sum()
     by_rows = np.searchsorted(reached, np.linspace(0.02, 0.99, count))

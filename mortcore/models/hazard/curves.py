@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats, Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.data.portfolio import Portfolio, remembered_with_the_book
 from mortcore.data.summaries import column_counts, quantiles, value_counts
 from mortcore.errors import ModelError
 from mortcore.estimation import links
@@ -19,6 +19,7 @@ Profile = Mapping[str, float | str]  # a value for each column that the model re
 YearEffect = int | Literal["average"]
 
 
+@remembered_with_the_book
 def typical_value(book: Portfolio, column: str) -> float | str:
     """The most frequent category, or the median to three digits. A macro series counts each period once."""
     if column in book.macro.columns:

@@ -107,7 +107,7 @@ def rows_left_out(design: Design) -> list[str]:
 
 
 def held_notes(problem: Problem, names: Sequence[str], held: Flags) -> list[str]:
-    flat = [f"'{names[j]}'" for j in np.flatnonzero(held) if j not in problem.zeroed]
+    flat = [f"'{names[j]}'" for j in np.flatnonzero(held).tolist() if j not in problem.zeroed]
     if not flat:
         return []
     return [f"Held at zero, because the data would go against the direction given: {words.listing(flat)}."]

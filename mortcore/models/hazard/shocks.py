@@ -28,6 +28,7 @@ from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 _SIZES = (0.05, 0.1, 0.2, 0.4, 0.8)  # standard deviations, in log-odds
 _YEARLY_PERSISTENCE = (0.3, 0.7, 0.95)
 _PASSING = (0.0, 0.07, 0.2)
+_USUAL_SIZE = 0.3
 _NULL_DRAWS = 999
 
 
@@ -36,6 +37,11 @@ class Process:
     lasting: float = 0.0  # standard deviation
     persistence: float = 0.0  # from one period to the next
     passing: float = 0.0
+
+    @property
+    def log_prior(self) -> float:
+        """Small shocks are likelier than large ones."""
+        return -(self.lasting + self.passing) / _USUAL_SIZE
 
     def lasting_covariance(self, periods: Integers) -> Floats:
         return self.lasting**2 * self.persistence ** np.abs(periods[:, None] - periods)
@@ -87,7 +93,9 @@ class Shocks:
         total = np.zeros((steps, steps))
         for weight, process in zip(self.weights, self.processes, strict=True):
             if weight > 1e-6:
-                total += weight * (process.ahead(steps) if self.today else process.covariance(np.arange(steps)))
+                total += weight * (
+                    process.ahead(steps) if self.today else process.covariance(np.arange(steps))
+                )
         return total
 
     def draw(self, periods: Integers, rng: np.random.Generator) -> Floats:
@@ -108,7 +116,9 @@ class Residuals:
         sums = problem.sums(theta, EXPECTED)
         periods, place = np.unique(problem.design.period, return_inverse=True)
         weight = sums.by_cell[:, [WEIGHT]]
-        cells = np.hstack([sums.by_cell[:, :OWN], problem.basis * weight, sums.by_cell[:, OWN:][:, problem.kept]])
+        cells = np.hstack(
+            [sums.by_cell[:, :OWN], problem.basis * weight, sums.by_cell[:, OWN:][:, problem.kept]]
+        )
         totals = np.column_stack([np.bincount(place, column) for column in cells.T])
         point, cross = problem.point(sums), totals[:, OWN:]
         explained = cross @ newton.inverse(point.information)
@@ -118,7 +128,7 @@ class Residuals:
 
     @serial_algebra()
     def _gains(self, null_draws: int = 0) -> Floats:
-        """The restricted log-likelihood of each process, less that of none: on the book, and on draws without shocks."""
+        """Each process's gain in restricted log-likelihood: on the book, and on draws without shocks."""
         values, vectors = np.linalg.eigh(self.information)
         kept = values > 1e-7 * max(values.max(), 1)
         root = vectors[:, kept] * np.sqrt(values[kept])
@@ -131,7 +141,8 @@ class Residuals:
         return np.array(gains)
 
     def shocks(self) -> Shocks:
-        return Shocks.of(processes(self.per_year), special.softmax(self._gains()[:, 0]))
+        grid = processes(self.per_year)
+        return Shocks.of(grid, special.softmax(self._gains()[:, 0] + [process.log_prior for process in grid]))
 
     def test(self) -> HypothesisTest:
         """The restricted likelihood ratio, against its own distribution where there are no shocks."""

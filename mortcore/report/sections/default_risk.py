@@ -15,6 +15,7 @@ from mortcore.study.backtest import run_backtest
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
+from mortcore.views import effects
 
 Progress = Callable[[float], None]
 
@@ -64,11 +65,13 @@ def hazard(out: Section, workspace: Workspace, progress: Progress) -> None:
         out.charts(hazard_charts.baselines(fit, view.curves))
         out.remarks([view.reference, hazard_view.fit_summary(fit), *fit.remarks])
         out.tables(Table(view.curves, "Baseline hazards"), in_page=False)
-    out.warnings(fit.warnings)
+    out.warnings([*fit.warnings, *effects.hazard_warnings(workspace)])
     out.heading(f"The model: {hazard_view.model_label(fit)}")
     out.equation(*_equation(fit))
     out.tables(hazard_tables.coefficients(fit))
-    out.remarks(hazard_view.coefficient_notes(fit, settings))
+    out.remarks([*hazard_view.coefficient_notes(fit, settings), effects.shock_test(workspace)])
+    with out.part("Each driver's effect"):
+        effects.hazard(out, workspace)
     measures = (
         "loglik",
         "n_rows",

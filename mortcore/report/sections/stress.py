@@ -15,6 +15,7 @@ from mortcore.study.stress.results import stress as project
 from mortcore.study.stress.setup import StressSettings
 from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
+from mortcore.views import scenarios as views_of_scenarios
 
 
 def macro(out: Section, workspace: Workspace, progress: Progress) -> None:
@@ -50,12 +51,16 @@ def stress(out: Section, workspace: Workspace, progress: Progress) -> None:
     book, found, settings = workspace.book, project(workspace), workspace.settings(StressSettings)
     calendar, tables, made = book.calendar, found.tables(bands=True), found.scenarios
     out.finding(found.finding)
+    if settings.model == "forecast":
+        with out.part():
+            views_of_scenarios.track_record(out, workspace)
     out.figures(found.figures)
     out.warnings(found.warnings)
     out.charts(charts.default_rates(calendar, workspace.compute(history).default_rate, tables))
     out.charts(charts.cumulative_rates(calendar, tables), charts.losses(calendar, tables, found.exposure))
     out.tables(found.summary())
-    out.remarks(["Bands are 95%, for the uncertainty of the coefficients alone."])
+    out.remarks([views_of_scenarios.BANDS[found.cover]])
+    views_of_scenarios.side_by_side(out, workspace)
     out.tables(found.by_period(), in_page=False)
     out.heading("Scenarios and assumptions")
     series = [dial.series for dial in scenarios.sliders(workspace, found.setup.series)]

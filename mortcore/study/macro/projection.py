@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.data.meanings import is_index
 from mortcore.errors import ModelError, MortcoreError
 from mortcore.stress.files import ScenarioFile, baseline_name
-from mortcore.data.meanings import is_index
 from mortcore.stress.joining import Link, guess_links, joined
 from mortcore.study.macro import setup
 from mortcore.study.macro.model import MacroModel, macro_model

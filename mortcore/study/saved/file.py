@@ -17,6 +17,7 @@ from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.comparison import Champion
 from mortcore.study.drivers.settings import DriverSettings
+from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.hazard_view import ReferenceLoan
 from mortcore.study.household import HouseholdSettings
@@ -28,6 +29,7 @@ from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.report import ReportSettings
 from mortcore.study.saved.model import SavedHazard, SavedModel
 from mortcore.study.saved.plain import from_plain, to_plain
+from mortcore.study.saved.upgrade import upgraded
 from mortcore.study.source import BookSource, Reading
 from mortcore.study.stress import scenarios
 from mortcore.study.stress.setup import StressSettings
@@ -36,7 +38,7 @@ from mortcore.study.validation import uploaded as predictions
 from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 5_000_000
 # Each table of the file with its settings, in the order in which they are restored.
 TABLES: dict[str, Any] = {
@@ -55,6 +57,7 @@ TABLES: dict[str, Any] = {
     "lgd": lgd.LgdSettings,
     "lgd_view": LgdView,
     "macro": macro.MacroSettings,
+    "forecast": ForecastSettings,
     "scenarios": scenarios.ScenarioSettings,
     "stress": StressSettings,
     "validation": ValidationSettings,
@@ -88,6 +91,7 @@ class Study:
         Any, dict[str, Any]
     ]  # by class of settings; a setting that is absent takes its starting value
     model: SavedHazard | None = None
+    format: int = FORMAT  # that it was read from
 
 
 def _current(workspace: Workspace, kind: Any) -> Any:
@@ -124,7 +128,7 @@ def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Att
     for kind in TABLES.values():
         if given := study.choices.get(kind):
             workspace.choices[kind] = replace(_current(workspace, kind), **given)
-    workspace.choose(SavedModel, model=study.model)
+    workspace.choose(SavedModel, model=study.model, format=study.format)
 
 
 def to_toml(study: Study) -> str:
@@ -164,6 +168,7 @@ def _study(document: dict[str, Any]) -> Study:
         raise StudyError(f"It has an unknown key, '{key}'. {words.suggestion(key, known)}")
     if "book" not in document:
         raise StudyError("It has no [book]. Give its files there, or simulated = true.")
+    document = upgraded(document, stated)
     listed = document.get("files", [])
     files = tuple(
         from_plain(AttachedFile, file, "files") for file in (listed if isinstance(listed, list) else [listed])
@@ -186,6 +191,7 @@ def _study(document: dict[str, Any]) -> Study:
         files,
         {kind: _choices(kind, document[n], n) for n, kind in TABLES.items() if n in document},
         model,
+        stated,
     )
 
 

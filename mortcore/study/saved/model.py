@@ -1,7 +1,7 @@
 """A fitted hazard as plain values, so that it can score a later file without a refit."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -92,7 +92,7 @@ class SavedHazard:
             )
         lower = np.zeros((k, k))
         lower[np.tril_indices(k)] = [value for line in self.coefficients for value in line.covariance]
-        columns = {
+        columns: dict[str, Any] = {
             name: np.array([getattr(line, name) for line in self.coefficients])
             for name in ("estimate", "low", "high", "collinear", "separated")
         }
@@ -141,6 +141,7 @@ class SavedModel:
     """The hazard that came with an opened study."""
 
     model: SavedHazard | None = None
+    format: int | None = None  # of that study
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:

@@ -7,11 +7,10 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.data.portfolio import Portfolio
-from mortcore.models.hazard.result import HazardFit
+from mortcore.models.effects import WrongWay, wrong_ways
 from mortcore.models.hazard.rows import is_macro, macro_reader
 from mortcore.models.lgd import LgdModel
-from mortcore.stress.assumptions import FEWEST_PREPAYMENTS
-from mortcore.data.meanings import adverse_direction
+from mortcore.stress.models import SEPARATED
 from mortcore.stress.paths import house_price_series
 from mortcore.stress.whole import BookProjector
 from mortcore.study.hazard_view import model_label
@@ -19,12 +18,13 @@ from mortcore.study.stress.setup import Setup
 
 
 def assumptions(
-    book: Portfolio, projector: BookProjector, projections: Mapping[str, pd.DataFrame], horizon: int
+    book: Portfolio, setup: Setup, projections: Mapping[str, pd.DataFrame], horizon: int
 ) -> Iterator[str]:
+    projector = setup.projector
     calendar, roles, models, chosen = book.calendar, book.roles, projector.models, projector.assumptions
     fit = models.default
     regime = fit.regimes[0 if chosen.regime == "before" else -1]
-    yield f"Default hazard: {model_label(fit)}."
+    yield f"Default hazard: {'the forecast model, from today’s level' if setup.forecast else model_label(fit)}."
     yield f"The book is closed: the loans live in {calendar.phrase(projector.end)}, with no new lending."
     if len(fit.regimes) > 1:
         yield f"The regime {regime.name} the break holds throughout."
@@ -34,8 +34,8 @@ def assumptions(
             if chosen.year == "average"
             else f"The effect of year {chosen.year} is carried forward."
         )
-    if any(coding.term.transform == "difference" for coding in fit.codings):
-        yield "Macro series act through their changes, so their effect ends when they stop moving."
+    if any(coding.term.transform in ("difference", "growth") for coding in fit.codings):
+        yield "The effect of a series' change ends when the series stops moving."
     if roles.balance:
         yield "Balances amortise as annuities" + (
             "." if roles.rate else " at no interest, as the book has no rates."
@@ -49,12 +49,12 @@ def assumptions(
         yield f"The effect of {words.listing(chosen.fading)} fades to the live loans' average, halving in {half_life}."
     yield "Other drivers keep their last values."
     yield (
-        "Loans prepay by a second hazard on the same drivers."
+        f"Loans prepay by a second hazard on {'its own' if setup.forecast else 'the same'} drivers."
         if models.prepayment
-        else f"Loans do not prepay: it is turned off, or the book has under {FEWEST_PREPAYMENTS} prepayments."
+        else "Loans do not prepay: it is turned off, or the book has too few prepayments."
     )
     if isinstance(models.lgd, LgdModel):
-        yield "LGD comes from the pooled cure and loss models, at each period's LTV and economy."
+        yield "LGD comes from the loss model, at each period's LTV and economy."
         flows = pd.concat(projections.values()).sum()
         if flows.floored > 0:
             share = words.percent(flows.floored / flows.defaults)
@@ -87,9 +87,11 @@ def assumptions(
 def warnings(book: Portfolio, setup: Setup, paths: Mapping[str, pd.DataFrame], horizon: int) -> list[str]:
     projector = setup.projector
     models, periods = projector.models, projector.end + 1 + np.arange(horizon)
-    said = [*models.default.warnings, *filter(None, [setup.no_lgd_model])]
+    said = [*(setup.forecast.default_warnings if setup.forecast else models.default.warnings)]
+    said += filter(None, [setup.no_lgd_model])
     if models.prepayment and not models.prepayment.converged:
         said.append("The prepayment hazard did not converge. Turn prepayment off under Assumptions.")
+    said += [w for w in models.prepayment.warnings if w.startswith(SEPARATED)] if models.prepayment else ()
     said += models.lgd.warnings if isinstance(models.lgd, LgdModel) else ()
     if models.default.baseline.year_names and setup.series:
         said.append(
@@ -112,8 +114,10 @@ def warnings(book: Portfolio, setup: Setup, paths: Mapping[str, pd.DataFrame], h
             said.append(
                 f"'{series}' ends in {book.calendar.phrase(last)}, before the book does, and is carried on from there."
             )
-    if wrong := _perverse(book, models.default):
-        said.append(f"Perverse sign: in this model a worse {words.listing(wrong)} lowers defaults.")
+    if wrong := [
+        f"'{own.axis.column}'" for own in wrong_ways(book, models.default) if _is_stressed(book, own)
+    ]:
+        said.append(f"Perverse sign: in this model a worse {words.listing(wrong)} can lower defaults.")
     prices = house_price_series(book)
     felt = {*setup.series, *([prices] if projector.high_ltv else [])}
     base, *others = (path.loc[periods] for path in paths.values())
@@ -128,23 +132,14 @@ def warnings(book: Portfolio, setup: Setup, paths: Mapping[str, pd.DataFrame], h
     return said + list(_beyond_the_data(book, projector, paths, periods))
 
 
-def _perverse(book: Portfolio, fit: HazardFit) -> list[str]:
-    """Plain terms of macro series and of LTV whose slope goes against what their name implies."""
-    wrong = []
-    for coding, place in fit.slopes():
-        term = coding.term
-        if len(coding.names) == 1 and term.interaction is None and term.threshold is None:
-            worse = (
-                1 if term.column == book.roles.ltv else adverse_direction(term.column) * is_macro(term, book)
-            )
-            wrong += [f"'{term.name}'"] * bool(fit.estimate[place][0] * worse < 0)
-    return wrong
+def _is_stressed(book: Portfolio, wrong: WrongWay) -> bool:
+    return wrong.axis.column == book.roles.ltv or wrong.axis.column in book.macro.columns
 
 
 def _beyond_the_data(
     book: Portfolio, projector: BookProjector, paths: Mapping[str, pd.DataFrame], periods: np.ndarray
 ) -> Iterator[str]:
-    fit, beyond = projector.models.default, []
+    fit, beyond = projector.models.default, dict[object, str]()
     for coding, place in fit.slopes():
         if len(coding.names) != 1 or coding.term.threshold is not None:
             continue
@@ -163,8 +158,9 @@ def _beyond_the_data(
         else:
             continue
         if (excess := np.maximum(low - values, values - high)).max() > 1e-9 * (high - low):
-            beyond.append(
-                f"'{coding.term.name}' reaches {values.flat[excess.argmax()]:.3g} (fitted on {low:.3g} to {high:.3g})"
+            beyond.setdefault(
+                (coding.term.column, coding.term.transform),
+                f"'{coding.term.name}' reaches {values.flat[excess.argmax()]:.3g} (fitted on {low:.3g} to {high:.3g})",
             )
     if beyond:
-        yield f"The scenarios leave the range of the data, so the model extrapolates: {words.listing(beyond)}."
+        yield f"The scenarios leave the range of the data, so the model extrapolates: {words.listing(beyond.values())}."

@@ -3,15 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.errors import ModelError
-from mortcore.models.hazard.spec import Sample
 from mortcore.data.meanings import adverse_direction
+from mortcore.data.past import until
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.models.forecast.fit import fit_forecast
+from mortcore.models.hazard.spec import Sample
+from mortcore.stress.assumptions import Models
+from mortcore.stress.models import of_forecast
 from mortcore.stress.paths import house_price_series, ramp, worst_move
 from mortcore.stress.replay import replay
 from mortcore.stress.what_if import MOST_MULTIPLE, TOGETHER, Explorer
+from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard_view import model_label
 from mortcore.study.stress.results import Stress
 from mortcore.study.stress.setup import StressSettings, hazards
@@ -155,22 +162,30 @@ def heat_map(
 def replay_check(workspace: Workspace) -> Answer:
     book, settings = workspace.book, workspace.settings(StressSettings)
     origin = book.calendar.number(settings.replay_from) if settings.replay_from else book.last_period - 1
-    models = hazards(workspace, Sample(last=origin))
+    if settings.model == "forecast":
+        chosen = workspace.settings(ForecastSettings)
+        models, label = (
+            workspace.compute(_forecast_then, origin, chosen, settings.prepayment),
+            "the forecast model",
+        )
+    else:
+        models = hazards(workspace, Sample(last=origin))
+        label = model_label(models.default)
     # The year chosen for today's projection may lie after the origin.
     assumptions = replace(
         settings.assumptions, regime=None, year="average" if settings.year == "average" else None
     )
     table = workspace.compute(replay, models, assumptions, origin)
     projected, actual = table.defaults.sum(), table.actual_defaults.sum()
-    gap = (
-        f": the projection was {words.percent(abs(projected / actual - 1), 0)} "
-        f"too {'high' if projected > actual else 'low'}"
-        if actual
-        else ""
+    by_year = (
+        (table.defaults - table.actual_defaults)
+        .groupby(np.arange(len(table)) // book.calendar.per_year)
+        .sum()
     )
+    gap = f" Year by year it missed by {words.percent(by_year.abs().sum() / actual, 0)}." if actual else ""
     finding = (
         f"From {book.calendar.phrase(origin)}, the model expected {projected:,.0f} "
-        f"defaults and {actual:,.0f} followed{gap}."
+        f"defaults and {actual:,.0f} followed.{gap}"
     )
     columns: Columns = {
         "period": "Period",
@@ -182,11 +197,15 @@ def replay_check(workspace: Workspace) -> Answer:
         "actual_cumulative": ("Actual, cumulative", "rate"),
     }
     remark = (
-        f"Fitted on the periods up to that date alone ({model_label(models.default)}), "
+        f"Fitted on the periods up to that date alone ({label}), "
         "and projected for the loans then "
         "live along the macro path that really followed."
     )
     return Answer(finding, Table(table, "Replay check", columns), (remark,), models.default.warnings)
+
+
+def _forecast_then(book: Portfolio, origin: int, chosen: ForecastSettings, prepayment: bool) -> Models:
+    return of_forecast(fit_forecast(until(book, origin), **vars(chosen), ranked=False), prepayment)
 
 
 def replay_dates(workspace: Workspace) -> list[str]:

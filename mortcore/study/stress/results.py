@@ -8,11 +8,13 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ModelError
 from mortcore.stress import uncertainty
+from mortcore.stress.run import totals, unmoved
 from mortcore.stress.whole import BookProjector
 from mortcore.study.stress import notes
 from mortcore.study.stress.scenarios import Scenarios, ScenarioSettings, scenario_paths
-from mortcore.study.stress.setup import Setup, setup
+from mortcore.study.stress.setup import MODELS, Setup, StressSettings, setup
 from mortcore.study.tables import Columns, Table
 from mortcore.study.workspace import Memo, Workspace
 
@@ -26,6 +28,7 @@ class Stress:
     scenarios: Scenarios
     horizon: int
     projections: dict[str, pd.DataFrame]  # by period, to the end of the last loan
+    cover: uncertainty.Cover = "outcomes"
     _derived: Memo = field(default_factory=lambda: Memo(16))
 
     @property
@@ -48,7 +51,7 @@ class Stress:
         tables = {name: table[: self.horizon] for name, table in self.projections.items()}
         if not bands:
             return tables
-        given = self.projector, self.scenarios.paths, self.projections, self.horizon
+        given = self.projector, self.scenarios.paths, self.projections, self.horizon, self.cover
         found = self.remembered("bands", lambda: uncertainty.bands(*given))
         return {name: table.join(found[name]) for name, table in tables.items()}
 
@@ -56,6 +59,11 @@ class Stress:
         """Money with its share of exposure, or only the share where the book has no balances."""
         share = words.percent(loss / self.exposure)
         return f"{words.money(loss)} ({share})" if self.book.roles.balance else share
+
+    @property
+    def stresses(self) -> bool:
+        """Whether any scenario moves defaults or losses from the baseline's."""
+        return len(unmoved(self.tables())) < len(self.projections) - 1
 
     @property
     def finding(self) -> str:
@@ -69,6 +77,12 @@ class Stress:
             f"{words.count(self.projector.n_loans, 'live loan')} default and "
             f"{self.amount(end.cumulative_loss)} is lost"
         )
+        if not self.stresses:
+            return (
+                f"No stress can be shown: the scenarios hardly move this model's defaults. Under {first}, "
+                f"{words.percent(base.cumulative_default_rate)} of the live loans "
+                f"default in {self.span} and {self.amount(base.cumulative_loss)} is lost."
+            )
         if worst == first:
             return f"{said} under {first}, and no scenario loses more."
         return (
@@ -85,13 +99,13 @@ class Stress:
                 words.percent(end.cumulative_default_rate),
                 f"Loss: {self.amount(end.cumulative_loss)}",
             )
-            for name, end in ends.items()
+            for name, end in list(ends.items())[: None if self.stresses else 1]
         ]
 
     @property
     def assumptions(self) -> list[str]:
         return [
-            *notes.assumptions(self.book, self.projector, self.projections, self.horizon),
+            *notes.assumptions(self.book, self.setup, self.projections, self.horizon),
             *self.scenarios.assumptions,
         ]
 
@@ -138,13 +152,45 @@ def stress(workspace: Workspace) -> Stress:
     projector = found.projector
     steps = max(projector.lifetime, year)
     horizon = min(workspace.settings(ScenarioSettings).horizon, projector.lifetime)
-    scenarios = scenario_paths(workspace, found.series, steps)
+    scenarios, cover = (
+        scenario_paths(workspace, found.series, steps),
+        workspace.settings(StressSettings).bands,
+    )
 
     def project() -> Stress:
         projections = {name: projector.table(path, steps) for name, path in scenarios.paths.items()}
-        return Stress(workspace.book, found, scenarios, horizon, projections)
+        return Stress(workspace.book, found, scenarios, horizon, projections, cover)
 
     # One at a time: it holds figures for every loan, and each move of a slider makes another.
-    key = (projector, found.no_lgd_model, scenarios.key, tuple(scenarios.weights.items()), horizon)
+    key = (
+        projector,
+        cover,
+        found.series,
+        found.no_lgd_model,
+        scenarios.key,
+        tuple(scenarios.weights.items()),
+        horizon,
+    )
     said = scenarios.assumptions, scenarios.warnings, scenarios.end  # equal paths can differ in these
     return workspace.private.get("stress", lambda: Memo(1)).get((key, said), project)
+
+
+def both_models(workspace: Workspace) -> tuple[pd.DataFrame, str | None]:
+    """Totals by model and scenario on the same paths, the chosen model first, and why the other has none."""
+    found, chosen = stress(workspace), workspace.settings(StressSettings).model
+    (other,) = MODELS.keys() - {chosen}
+    sums, why = {MODELS[chosen]: _shares(found.tables(), found.projector)}, None
+    try:
+        projector, paths = setup(workspace, other).projector, found.scenarios.paths
+        tables = found.remembered(
+            projector, lambda: {n: projector.table(p, found.horizon) for n, p in paths.items()}
+        )
+        sums[MODELS[other]] = _shares(tables, projector)
+    except ModelError as error:
+        why = f"{MODELS[other]}: {error}"
+    return pd.concat(sums, names=["model"]), why
+
+
+def _shares(tables: dict[str, pd.DataFrame], projector: BookProjector) -> pd.DataFrame:
+    sums = totals(tables, projector.n_loans)
+    return sums.assign(rate=sums.defaults / projector.n_loans)

@@ -39,8 +39,7 @@ def from_sliders(book: Portfolio, settings: ScenarioSettings, sliders: Sequence[
 def from_preset(book: Portfolio, settings: ScenarioSettings, sliders: Sequence[Dial]) -> Drafts:
     preset, year = PRESETS[settings.preset], book.calendar.per_year
     severe = {
-        d.series: d.severe
-        * preset.sizes.get("house prices" if d.in_percent else topic(d.series), 0.0)
+        d.series: d.severe * preset.sizes.get("house prices" if d.in_percent else topic(d.series), 0.0)
         for d in sliders
     }
     timed = replace(settings, peak=round(preset.peak * year), recovery=round(preset.recovery * year))

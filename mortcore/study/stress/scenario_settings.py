@@ -90,12 +90,16 @@ class Dial:
     step: float
 
 
-def dials(book: Portfolio, series: Sequence[str]) -> list[Dial]:
-    """For those series and house prices. Severe repeats the series' worst two years."""
+def dials(book: Portfolio, series: Sequence[str], known: Sequence[tuple[str, int]] = ()) -> list[Dial]:
+    """For those series and house prices. Severe repeats the series' worst two years, the way `known` to hurt."""
     past, prices = paths.macro_history(book), paths.house_price_series(book)
     found = []
     for name in (name for name in dict.fromkeys([*series, prices]) if name and name in past):
-        direction = -1 if name == prices else adverse_direction(name) or _observed_direction(book, name)
+        direction = (
+            -1
+            if name == prices
+            else dict(known).get(name) or adverse_direction(name) or _observed_direction(book, name)
+        )
         worst = paths.worst_move(past[name], direction, 2 * book.calendar.per_year, name == prices)
         if name == prices:
             found.append(Dial(name, True, -1, max(float(round(min(worst, _PRICE_FALL))), -70.0), 70.0, 1.0))

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from mortcore import words
@@ -12,8 +13,10 @@ from mortcore.errors import ModelError
 from mortcore.stress import paths
 from mortcore.stress.files import ScenarioFile, combine, read_scenario_file
 from mortcore.study.attachments import Attachment
+from mortcore.study.forecast import forecast
 from mortcore.study.stress import scenario_makers as makers
 from mortcore.study.stress.scenario_settings import SEVERITY, Dial, ScenarioSettings, dials
+from mortcore.study.stress.setup import StressSettings
 from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
 
@@ -52,7 +55,13 @@ def uploaded(workspace: Workspace) -> ScenarioFile:
 
 def sliders(workspace: Workspace, series: Sequence[str]) -> list[Dial]:
     """For the model's series, house prices, and the other series that the user picked."""
-    return workspace.compute(dials, (*series, *workspace.settings(ScenarioSettings).others))
+    known: tuple[tuple[str, int], ...] = ()
+    if workspace.settings(StressSettings).model == "forecast":
+        fit = forecast(workspace).default.fit
+        known = tuple(
+            (coding.term.column, int(np.sign(fit.estimate[place].sum()))) for coding, place in fit.slopes()
+        )
+    return workspace.compute(dials, (*series, *workspace.settings(ScenarioSettings).others), known)
 
 
 def scenario_names(workspace: Workspace) -> list[str]:

@@ -1,5 +1,6 @@
 """The models and assumptions behind the stress projection."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Literal, Self
 
@@ -8,29 +9,41 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.data.defaults import LOSS
+from mortcore.data.meanings import market_rate
 from mortcore.data.portfolio import Portfolio
-from mortcore.errors import ClusterError, ModelError, MortcoreError
+from mortcore.errors import ClusterError, DataError, MortcoreError
 from mortcore.estimation.coding import plain_factors
+from mortcore.estimation.terms import Term, as_terms
+from mortcore.models.forecast.fit import STATED_LGD, Forecast
 from mortcore.models.hazard.curves import typical_value
+from mortcore.models.hazard.refinancing import implied_columns
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.rows import count_prepayments
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.models.lgd import LgdModel, LgdSpec, fit_lgd
-from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Assumptions, Models
+from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.credit_loss import StagingRule
+from mortcore.stress.models import of_forecast, of_hazard
 from mortcore.stress.pieces import terms_of
+from mortcore.stress.uncertainty import Cover
 from mortcore.stress.whole import BookProjector
-from mortcore.study.hazard import HazardSettings, fitted, hazard_fit, is_text
+from mortcore.study.forecast import forecast
+from mortcore.study.hazard import HazardSettings, hazard_fit, is_text, specification
 from mortcore.study.lgd import data as lgd
 from mortcore.study.workspace import Workspace
+
+MODELS = {"forecast": "Forecast model", "hazard": "Hazard model"}
 
 
 @dataclass(frozen=True)
 class StressSettings(StagingRule, Assumptions):
+    model: Literal["forecast", "hazard"] = "forecast"
+    bands: Cover = "outcomes"
     macro_levels: bool = False  # refit the hazard with no year dummies and the macro series in levels
     prepayment: bool = True
-    lgd_source: Literal["model", "stated"] = "model"
-    stated_lgd: float = 0.25
+    lgd_source: Literal["forecast", "model", "stated"] = (
+        "forecast"  # "model" is the Loss given default page's
+    )
+    stated_lgd: float = STATED_LGD
     segment: str | None = None
     focus: str | None = None  # the scenario to explain and to scale; by default the last
     target: float | None = (
@@ -43,7 +56,7 @@ class StressSettings(StagingRule, Assumptions):
     def propose(cls, book: Portfolio) -> Self:
         year, span = book.calendar.per_year, book.last_period - book.first_period
         origin = book.last_period - max(min(2 * year, span // 3), 1)
-        return cls(half_life=year, open_life=20 * year, replay_from=book.calendar.label(origin))
+        return cls(**vars(Assumptions.usual(book.calendar)), replay_from=book.calendar.label(origin))
 
     @property
     def assumptions(self) -> Assumptions:
@@ -53,29 +66,35 @@ class StressSettings(StagingRule, Assumptions):
 @dataclass(frozen=True, eq=False)
 class Setup:
     projector: BookProjector
-    series: tuple[str, ...]  # the macro series that the models read
+    series: tuple[str, ...]  # the macro series that the scenarios move
     no_lgd_model: str | None  # why a stated LGD or a smaller model stands in for the one asked for
+    forecast: Forecast | None = None  # where the hazards are its own
+
+
+def _hazard_settings(workspace: Workspace) -> HazardSettings:
+    model = replace(workspace.settings(HazardSettings), errors="model")
+    levels = workspace.settings(StressSettings).macro_levels
+    return replace(model, year_dummies=False, macro_difference=0) if levels else model
 
 
 def hazards(workspace: Workspace, sample: Sample = WHOLE_BOOK) -> Models:
-    """The prepayment hazard has the default hazard's terms and link, and no break."""
-    settings, model = (
-        workspace.settings(StressSettings),
-        replace(workspace.settings(HazardSettings), errors="model"),
+    """The Hazard model page's fit, and a prepayment hazard like it."""
+    fit, prepay = (
+        hazard_fit(workspace, _hazard_settings(workspace), sample),
+        workspace.settings(StressSettings).prepayment,
     )
-    if settings.macro_levels:
-        model = replace(model, year_dummies=False, macro_difference=0)
-    default, book = hazard_fit(workspace, model, sample), workspace.book
-    if not default.converged or default.n_events <= default.n_parameters or not default.regimes[-1].events:
-        why = next(iter(default.warnings), "It has too few defaults.")
-        raise ModelError(
-            f"The hazard cannot support a projection. {why} Simplify it on the Hazard model page."
-        )
-    if not settings.prepayment or count_prepayments(book, sample) < FEWEST_PREPAYMENTS:
-        return Models(default)
-    return Models(
-        default, fitted(workspace, replace(default.spec, event="prepayment", break_at=None), sample=sample)
-    )
+    return workspace.compute(of_hazard, fit, prepay, sample)
+
+
+def chosen_models(workspace: Workspace, model: str | None = None) -> tuple[Models, str | None]:
+    """With the reason, if there is one, why the LGD is not the one asked for. `model` is a key of MODELS."""
+    settings = workspace.settings(StressSettings)
+    if (model or settings.model) == "forecast":
+        models = of_forecast(forecast(workspace), settings.prepayment)
+    else:
+        models = hazards(workspace)
+    loss, spread, why = _loss_model(workspace)
+    return replace(models, lgd=loss, lgd_spread=spread), why
 
 
 def _for_live_loans(workspace: Workspace, frame: pd.DataFrame, spec: LgdSpec) -> tuple[LgdSpec, str | None]:
@@ -97,24 +116,34 @@ def _for_live_loans(workspace: Workspace, frame: pd.DataFrame, spec: LgdSpec) ->
     )
 
 
-def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, str | None]:
+def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, str | None]:
+    """The model or figure, the spread of one default's loss around it, and why it is not the one asked for."""
     settings = workspace.settings(StressSettings)
     if settings.lgd_source == "stated":
-        return settings.stated_lgd, None
+        return settings.stated_lgd, 0.0, None
     try:
+        if settings.lgd_source == "forecast":
+            found = forecast(workspace)
+            if found.loss:
+                return found.loss.model, found.loss.spread, None
+            if not lgd.uploaded(workspace):
+                raise DataError(found.no_loss_model)
         frame, spec = lgd.defaults(workspace).frame, lgd.lgd_settings(workspace).spec
+        spread = float(frame[LOSS].std(ddof=0))
         if file := lgd.uploaded(workspace):
             why = f"The loss model is fitted on '{file.name}', whose columns may not mean what the book's do"
-            return float(frame[LOSS].mean()), f"{why}, so that file's average LGD is used for every loan."
+            return (
+                float(frame[LOSS].mean()),
+                spread,
+                f"{why}, so that file's average LGD is used for every loan.",
+            )
         spec, changed = _for_live_loans(workspace, frame, spec)
-        return lgd.remembered(workspace, ("pooled", spec), lambda: fit_lgd(frame, spec)), changed
+        return lgd.remembered(workspace, ("pooled", spec), lambda: fit_lgd(frame, spec)), spread, changed
     except ClusterError:
         raise  # a failing cluster says nothing about the book's losses
     except MortcoreError as error:
-        return (
-            settings.stated_lgd,
-            f"There is no loss model, so LGD is the stated figure, which you should set. {error}",
-        )
+        why = f"There is no loss model, so LGD is the stated figure, which you should set. {error}"
+        return settings.stated_lgd, 0.0, why
 
 
 def years_to_carry(fit: HazardFit, regime: str | None) -> list[int]:
@@ -135,21 +164,26 @@ def backstop_choices(book: Portfolio) -> list[str]:
     return [c for c in (*late, *roles.behavioural) if c in book.schema and not is_text(book, c)]
 
 
-def setup(workspace: Workspace) -> Setup:
-    book, (loss, why) = workspace.book, _loss_model(workspace)
-    models, assumptions = (
-        replace(hazards(workspace), lgd=loss),
-        workspace.settings(StressSettings).assumptions,
-    )
+def series_read(book: Portfolio, terms: Iterable[Term]) -> tuple[str, ...]:
+    """The macro series behind these terms."""
+    implied = dict.fromkeys(implied_columns(book), market_rate(book))
+    columns = (implied.get(factor.column, factor.column) for factor in plain_factors(terms))
+    return tuple(dict.fromkeys(column for column in columns if column and column in book.macro.columns))
+
+
+def setup(workspace: Workspace, model: str | None = None) -> Setup:
+    book, settings = workspace.book, workspace.settings(StressSettings)
+    models, why = chosen_models(workspace, model)
+    assumptions, is_forecast = settings.assumptions, (model or settings.model) == "forecast"
     years = years_to_carry(models.default, assumptions.regime)
     if years and assumptions.year not in ("average", *years):
         assumptions = replace(assumptions, year=years[-1])
     assumptions = replace(
         assumptions, fading=tuple(c for c in assumptions.fading if c in fading_choices(book, models))
     )
-    series = dict.fromkeys(
-        f.column for f in plain_factors(terms_of(models)) if f.column in book.macro.columns
-    )
+    # The other model's series move too, so that the two can be compared on the same paths.
+    rival = as_terms(specification(workspace, _hazard_settings(workspace)).terms) if is_forecast else ()
+    series = series_read(book, [*rival, *terms_of(models)])
     memo = workspace.private if lgd.uploaded(workspace) else workspace.bulky
     projector = memo.get(("projector", models, assumptions), lambda: BookProjector(book, models, assumptions))
-    return Setup(projector, tuple(series), why)
+    return Setup(projector, series, why, forecast(workspace) if is_forecast else None)

@@ -1,0 +1,201 @@
+"""The track record: forecasts made at past dates from what was known then, against what followed."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Floats
+from mortcore.data.defaults import LOAN, LOSS
+from mortcore.data.overview import history
+from mortcore.data.past import until
+from mortcore.data.portfolio import Portfolio
+from mortcore.errors import ClusterError, ModelError, MortcoreError
+from mortcore.stress.assumptions import Assumptions, Models
+from mortcore.stress.paths import macro_history
+from mortcore.stress.uncertainty import bands
+from mortcore.stress.whole import BookProjector
+
+Method = Callable[[Portfolio], Models]  # the whole procedure, from a book to its models
+MEASURES = ("defaults", "prepayments", "loss")
+ACTUAL, LAST_YEAR = "Actual", "Last year's rate"
+YEARS = 2
+_MOST_DATES, _MOST_ON_LARGE_BOOKS, _LARGE = 17, 8, 300_000
+_DEFAULTS_KNOWN = (100, 30)  # before the first date; the second serves a book that gives no date otherwise
+_RESOLVED = (
+    0.7  # the share of a year's defaulted exposure that must be resolved for its loss to count as known
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TrackRecord:
+    figures: pd.DataFrame  # by measure, origin and year ahead: a column for ACTUAL and for each method
+    band: (
+        pd.DataFrame
+    )  # by origin and year: lower and upper, for the first method's defaults up to that year's end
+
+    @property
+    def origins(self) -> list[int]:
+        return sorted(set(self.figures.index.get_level_values("origin")))
+
+    @property
+    def methods(self) -> list[str]:
+        return [name for name in self.figures if name != ACTUAL]
+
+    def within(self, measure: str, years: int) -> pd.DataFrame:
+        """By origin and year, for the origins with that many years of known outcomes and a forecast."""
+        table = self.figures.loc[measure].loc[:, :years, :].dropna(subset=[ACTUAL, self.methods[0]])
+        return table[table.groupby("origin")[ACTUAL].transform("size") == years]
+
+    def misses(self) -> pd.DataFrame:
+        """By measure and horizon: the dates, and each method's absolute errors as a share of what happened.
+
+        Each year from each date counts by itself, so that too much in one never cancels too little in another.
+        """
+        lines = {}
+        for measure in MEASURES:
+            for years in range(1, YEARS + 1):
+                table = self.within(measure, years)
+                if table[ACTUAL].sum() > 0:
+                    errors = table[self.methods].sub(table[ACTUAL], axis=0).abs()
+                    happened = errors.notna().mul(table[ACTUAL], axis=0).sum()
+                    lines[measure, years] = {
+                        "dates": len(table) // years,
+                        **(errors.sum() / happened.where(happened > 0)),
+                    }
+        return pd.DataFrame(
+            list(lines.values()), pd.MultiIndex.from_tuples(list(lines), names=["measure", "years"])
+        )
+
+    def held(self, years: int) -> tuple[int, int]:
+        """How many outcomes of defaults the band held, and of how many."""
+        actual = self.within("defaults", years)[ACTUAL].groupby("origin").sum()
+        band = self.band.xs(years, level="year").reindex(actual.index)
+        return int(actual.between(band.lower, band.upper).sum()), len(actual)
+
+
+def past_dates(book: Portfolio) -> list[int]:
+    """Evenly spaced, each with two years and enough defaults before it, and a year after."""
+    year, known = book.calendar.per_year, history(book).defaults.cumsum().to_numpy()
+    for fewest in _DEFAULTS_KNOWN:
+        first = book.first_period + max(int(np.searchsorted(known, fewest)), 2 * year - 1)
+        if dates := list(range(book.last_period - year, first - 1, -max(year // 2, 1))):
+            most = _MOST_DATES if book.n_rows <= _LARGE else _MOST_ON_LARGE_BOOKS
+            return dates[:: -(-len(dates) // most)][::-1]
+    raise ModelError(
+        f"A track record needs two years with {_DEFAULTS_KNOWN[-1]} defaults to learn from, and a year after them "
+        f"to judge by. {book.name} has less, so its forecasts are untested."
+    )
+
+
+def track_record(
+    book: Portfolio,
+    methods: Mapping[str, Method],
+    losses: pd.DataFrame | None = None,
+    assumptions: Assumptions | None = None,
+    origins: Sequence[int] | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> TrackRecord:
+    """Each method is run on the book as it stood, along the economy that followed. `losses` is a `Workouts` frame."""
+    origins, year = origins or past_dates(book), book.calendar.per_year
+    lgd = (
+        losses.groupby(LOAN, observed=True)[LOSS].mean()
+        if losses is not None and LOAN in losses
+        else pd.Series()
+    )
+    path, figures, banded = macro_history(book), {}, {}
+    for place, origin in enumerate(origins):
+        past, years = until(book, origin), min(YEARS, (book.last_period - origin) // year)
+        actual, loans, exposure = _followed(book, origin, years, lgd)
+        columns, severity = {ACTUAL: actual}, np.nan
+        for turn, (name, method) in enumerate(methods.items()):
+            progress((place + turn / len(methods)) / len(origins))
+            columns[name] = np.full((len(MEASURES), years), np.nan)
+            with _if_it_fits():
+                projector = BookProjector(past, method(past), assumptions or Assumptions.usual(book.calendar))
+                table = projector.table(path, years * year)
+                scale = loans / projector.n_loans  # loans that it cannot score are taken to be like the rest
+                columns[name] = scale * table[list(MEASURES)].to_numpy().T.reshape(-1, years, year).sum(
+                    axis=2
+                )
+                if not turn:
+                    severity = table.loss.iloc[0] / table.defaulted_exposure.iloc[0]
+                    ends = bands(projector, {name: path}, {name: table}, years * year)[name][year - 1 :: year]
+                    sides = {
+                        side: loans * ends[f"cumulative_default_rate_{side}"].to_numpy()
+                        for side in ("lower", "upper")
+                    }
+                    banded[origin] = pd.DataFrame(sides, range(1, years + 1))
+        columns[LAST_YEAR] = _at_last_years_rate(past, years) * np.array(
+            [[loans], [loans], [exposure * severity]]
+        )
+        for i, measure in enumerate(MEASURES):
+            figures[measure, origin] = pd.DataFrame(
+                {name: own[i] for name, own in columns.items()}, range(1, years + 1)
+            )
+    if not banded:
+        raise ModelError("No forecast could be made at any past date, so there is no track record.")
+    return TrackRecord(
+        pd.concat(figures, names=["measure", "origin", "year"]).sort_index(),
+        pd.concat(banded, names=["origin", "year"]),
+    )
+
+
+@contextmanager
+def _if_it_fits() -> Iterator[None]:
+    """A method that the book could not support at a date has no forecast there. A failing cluster is no such case."""
+    try:
+        yield
+    except ClusterError:
+        raise
+    except MortcoreError:
+        pass
+
+
+def _at_last_years_rate(past: Portfolio, years: int) -> Floats:
+    """By year, the shares of the live loans that default, prepay and default, at the last year's rates."""
+    year = past.calendar.per_year
+    counts = past.pieces.total(_last_years_counts)
+    default, leave = counts[1:] / counts[0]
+    alive = ((1 - default - leave) ** np.arange(years * year)).reshape(years, year).sum(axis=1)
+    return np.outer([default, leave, default], alive)
+
+
+def _last_years_counts(piece: Portfolio) -> Floats:
+    recent = piece.period > piece.last_period - piece.calendar.per_year
+    return np.array([recent.sum(), piece.default[recent].sum(), piece.leaves[recent].sum()], dtype=float)
+
+
+def _followed(book: Portfolio, origin: int, years: int, lgd: pd.Series) -> tuple[Floats, int, float]:
+    """MEASURES by year for the loans live at `origin`, their number and their exposure.
+
+    A default whose workout is open is taken to lose as the year's resolved ones did.
+    """
+    sums = book.pieces.total(_outcomes, origin, years, lgd)
+    defaults, left, exposure, resolved, lost = sums[:, 1:]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        loss = np.where(resolved >= _RESOLVED * exposure, np.nan_to_num(lost * exposure / resolved), np.nan)
+    return np.array([defaults, left, loss if len(lgd) else loss * np.nan]), int(sums[0, 0]), float(sums[1, 0])
+
+
+def _outcomes(piece: Portfolio, origin: int, years: int, lgd: pd.Series) -> Floats:
+    """A first column with the loans live at `origin` and their exposure, and then one for each year."""
+    rows = np.flatnonzero((piece.period == origin) & ~piece.default & ~piece.prepaid)
+    last = piece.bounds[piece.loan[rows] + 1] - 1
+    year = np.maximum(-((origin - piece.period[last]) // piece.calendar.per_year), 1)
+    balance = piece.frame[piece.roles.balance].to_numpy() if piece.roles.balance else np.ones(piece.n_rows)
+    before = np.maximum(last - 1, rows)  # some files clear the balance on default
+    owed = np.nan_to_num(np.where(balance[last] > 0, balance[last], balance[before])) * piece.default[last]
+    rate = lgd.reindex(piece.loan_ids[piece.loan[last]]).to_numpy(float)
+    amounts = (
+        piece.default[last],
+        piece.leaves[last],
+        owed,
+        owed * np.isfinite(rate),
+        owed * np.nan_to_num(rate),
+    )
+    sums = np.array([np.bincount(year, own, years + 1)[: years + 1] for own in amounts], dtype=float)
+    sums[:2, 0] = len(rows), np.nansum(balance[rows])
+    return sums

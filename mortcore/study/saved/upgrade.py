@@ -1,0 +1,40 @@
+"""Studies of earlier formats. They keep their figures, so what they left out takes the value that it had then."""
+
+from contextlib import suppress
+from typing import Any
+
+from mortcore.errors import MortcoreError
+from mortcore.stress.models import SEPARATED
+from mortcore.study.saved.model import SavedModel
+from mortcore.study.stress.setup import hazards
+from mortcore.study.workspace import Workspace
+
+_FORMAT_1: dict[str, dict[str, Any]] = {
+    "report": {
+        "sections": ["data", "hazard", "break", "drivers", "lifetime", "validation", "lgd", "macro", "stress"]
+    },
+    "break_test": {"shocks": False},
+    "stress": {"model": "hazard", "lgd_source": "model", "bands": "coefficients"},
+}
+
+
+def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
+    """A table that is none is passed on, for the reader to refuse."""
+    tables = {name: (then, document.get(name, {})) for name, then in _FORMAT_1.items() if stated == 1}
+    return document | {name: then | own for name, (then, own) in tables.items() if isinstance(own, dict)}
+
+
+def on_opening(workspace: Workspace) -> list[str]:
+    """What to tell whoever has just opened a study: what is new, and where a correction changes its figures."""
+    if workspace.settings(SavedModel).format != 1:
+        return []
+    said = [
+        "This study projects with the Hazard model page's fit, as it did when it was saved. The forecast model "
+        'does better on most books: switch to it on the Scenarios page, or set model = "forecast" under [stress].'
+    ]
+    with suppress(MortcoreError):
+        models = hazards(workspace)
+        fits = filter(None, [models.default, models.prepayment])
+        corrected = [note for fit in fits for note in fit.warnings if note.startswith(SEPARATED)]
+        said += [f"A correction changes its stress figures and allowance. {note}" for note in corrected]
+    return said

@@ -1,0 +1,1 @@
+"""Each result described once: the dashboard and the review pack both draw from here."""

@@ -1,0 +1,59 @@
+"""Forecast model: how it would have done in the past, and then what is in it."""
+
+import streamlit as st
+
+from mortcore.dashboard import forecast_controls, show
+from mortcore.dashboard.controls import tabs
+from mortcore.dashboard.render import is_ready, render
+from mortcore.dashboard.shell import start_page
+from mortcore.study.forecast import forecast
+from mortcore.study.track import track
+from mortcore.views import forecast as views
+
+workspace = start_page("Forecast model")
+choices, results = st.columns([1, 2.6], gap="medium")
+with choices:
+    part = forecast_controls.part()
+    panel = forecast_controls.Panel(workspace, part)
+    panel.drivers()
+
+found = None
+with results, show.mendable(), show.progress("Choosing the models…") as report:
+    found = forecast(workspace, report)
+with choices:
+    panel.candidate(found)
+    panel.sensitivities(needed=bool(found and not found.shows_economy))
+    panel.reset()
+
+if found:
+    with results:
+        tracked = is_ready(
+            track(workspace), "Repeating the whole procedure at past dates, for its track record…"
+        )
+        if tracked:
+            with show.optional():
+                render(views.track_record, workspace)
+        render(views.model, workspace)
+    further = {"Drivers": views.drivers, "Candidates": views.candidates, "Coefficients": views.coefficients}
+    for title, tab in tabs("forecast", ["Track record", *further], start="Drivers").items():
+        if tab.open:
+            with tab, show.optional():
+                if title in further:
+                    render(further[title], workspace, part)
+                elif tracked:
+                    render(views.track_details, workspace)
+                else:
+                    st.caption("It appears here when the bar above is full. The other tabs need not wait.")
+
+show.method(
+    """
+Default and prepayment are logit hazards with no year dummies and no break. Age is a spline with a flat tail.
+Each driver is clipped to its bulk, may bend twice, keeps the direction that its role implies, and stays only
+if the data favour it over its absence.
+
+What is left in each period is explained by at most two macro terms and a shock that may last. The candidates
+are averaged by how probable the book makes them, and the forecast starts from today's estimated shock.
+
+Loss given default is one fractional logit, cures included, that rises with LTV.
+"""
+)
