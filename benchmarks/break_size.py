@@ -13,11 +13,12 @@ import pandas as pd
 from scipy import stats
 
 import mortcore as mc
-from benchmarks.measure import table
+from benchmarks.measure import publish, table
 from mortcore.data.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.estimation.links import LINKS, Link
 from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test
+from mortcore.models.hazard.shocks import Process, period_residuals
 from mortcore.partitions import THREADS
 from mortcore.study.breaks import NEARLY
 
@@ -25,14 +26,22 @@ LOANS, PERIODS, MIDDLE = 600, 24, 13
 DRAWS = 19  # the fewest that give a 5% test; fewer draws cost power and leave the size as it is
 
 
-def book(seed: int, link: Link, shock: float = 0.0, jump: float = 0.0) -> Portfolio:
-    """From the middle on, `shock` lifts every loan alike, and `jump` adds to the slope on log d."""
+def book(
+    seed: int, link: Link, shock: float = 0.0, jump: float = 0.0, wander: float = 0.0, loans: float = LOANS
+) -> Portfolio:
+    """From the middle on, `shock` lifts every loan alike, and `jump` adds to the slope on log d.
+
+    `wander` is the standard deviation of period shocks whose correlation from one period to the next is 0.8.
+    """
+    loans = int(loans)
     rng = np.random.default_rng(seed)
-    loan, time = np.repeat(np.arange(LOANS), PERIODS), np.tile(np.arange(1, PERIODS + 1), LOANS)
-    start, score = rng.integers(-12, PERIODS - 3, LOANS)[loan], rng.normal(size=LOANS)[loan]
+    loan, time = np.repeat(np.arange(loans), PERIODS), np.tile(np.arange(1, PERIODS + 1), loans)
+    start, score = rng.integers(-12, PERIODS - 3, loans)[loan], rng.normal(size=loans)[loan]
     frame = pd.DataFrame({"loan": loan, "time": time, "start": start, "score": score})[time >= start]
     log_d, late = np.log(frame.time - frame.start + 1), frame.time >= MIDDLE
     eta = -4.2 + 0.8 * log_d - 0.2 * log_d**2 + 0.6 * frame.score + late * (shock + jump * log_d)
+    if wander:
+        eta += Process(wander, 0.8).draw(np.arange(PERIODS + 1), rng)[frame.time]
     frame["bad"] = (rng.random(len(frame)) < links.probability(eta.to_numpy(), link)).astype(int)
     at_risk = frame[frame.groupby("loan").bad.cumsum() == frame.bad]
     return mc.load_portfolio(
@@ -45,14 +54,19 @@ def share(hits: np.ndarray) -> str:
     return f"{hits.mean():.1%} ({interval.low:.1%} to {interval.high:.1%})"
 
 
-def tested(spec: mc.HazardSpec, truth: dict[str, float], seed: int) -> SupLrTest:
-    return sup_lr_test(book(seed, spec.link, **truth), spec, draws=DRAWS, seed=seed)
+def tested(spec: mc.HazardSpec, truth: dict[str, float], seed: int) -> tuple[SupLrTest, SupLrTest, float]:
+    """With shocks in the null and without, and the p-value of the test for period shocks."""
+    drawn = book(seed, spec.link, **truth)
+    with_shocks, without = (
+        sup_lr_test(drawn, spec, draws=DRAWS, seed=seed, shocks=own) for own in (True, False)
+    )
+    return with_shocks, without, period_residuals(drawn, mc.fit_hazard(drawn, spec)).test().p_value
 
 
 def rejections(name: str, seeds: range, link: Link, years: bool = False, **truth: float) -> list[object]:
     spec = mc.HazardSpec(["score"], link, year_dummies=years)
     with ProcessPoolExecutor(THREADS) as pool:  # books this small spend their time in Python
-        tests = list(pool.map(partial(tested, spec, truth), seeds))
+        tests, independent, shocks = zip(*pool.map(partial(tested, spec, truth), seeds), strict=True)
     rejected = np.array([test.p_value <= 0.05 for test in tests])
     naive = np.mean([test.statistic > stats.chi2.isf(0.05, 4) for test in tests])
     return [
@@ -60,7 +74,9 @@ def rejections(name: str, seeds: range, link: Link, years: bool = False, **truth
         len(tests),
         f"{np.mean([test.n_events for test in tests]):.0f}",
         share(rejected),
+        f"{np.mean([test.p_value <= 0.05 for test in independent]):.1%}",
         f"{naive:.1%}",
+        f"{np.mean(np.array(shocks) <= 0.05):.1%}",
     ]
 
 
@@ -76,15 +92,26 @@ def main() -> None:
     few = range(2 * books, 2 * books + max(books // 5, 1))
     rows = [rejections(f"No break, {x}", range(i * books, (i + 1) * books), x) for i, x in enumerate(LINKS)]
     rows += [
-        rejections("A break", few, "logit", jump=0.4),
-        rejections("No break, omitted calendar shock", few, "logit", shock=0.8),
         rejections(
-            "The same shock, with year dummies", range(2 * books, 3 * books), "logit", years=True, shock=0.8
+            "No break, period shocks of 0.15", range(3 * books, 4 * books), "logit", wander=0.15, loans=16_000
+        ),
+        rejections("A break", few, "logit", jump=0.4),
+        rejections("A break, and those shocks", few, "logit", jump=0.4, wander=0.15, loans=16_000),
+        rejections("No break, omitted calendar step", few, "logit", shock=0.8),
+        rejections(
+            "The same step, with year dummies", range(2 * books, 3 * books), "logit", years=True, shock=0.8
         ),
     ]
-    print(table(["Truth", "Books", "Mean defaults", "Rejected at 5% (95% interval)", "By chi-square"], rows))
+    heading = [
+        "Truth",
+        "Books",
+        "Mean defaults",
+        "Rejected at 5% (95% interval)",
+        "With no shocks in the null",
+    ]
     hits = np.array([covered(seed) for seed in range(books)])
-    print(f"\nThe true date was best or nearly as good in {share(hits)} of {books} books with a break.")
+    dates = f"The true date was best or nearly as good in {share(hits)} of {books} books with a break."
+    publish("size", table([*heading, "By chi-square", "Period shocks found"], rows), dates, page="break.md")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ import psutil
 from mortcore.partitions import THREADS
 
 T = TypeVar("T")
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
 def timed(
@@ -84,12 +84,14 @@ def machine(*packages: str) -> str:
     return f"Measured on {THREADS} cores ({processor}), Python {platform.python_version()}{versions}."
 
 
-def publish(section: str, *paragraphs: str) -> None:
+def publish(section: str, *paragraphs: str, page: str = "performance.md") -> None:
     """Print the results, and put them between this section's markers in the page. DRY_RUN=1 only prints."""
     text = "\n\n".join(paragraphs)
     print(text)
     if os.environ.get("DRY_RUN"):
         return
     opening, closing = f"<!-- {section} -->", f"<!-- /{section} -->"
-    before, rest = PAGE.read_text(encoding="utf-8").split(opening)
-    PAGE.write_text(f"{before}{opening}\n{text}\n{closing}{rest.split(closing)[1]}", encoding="utf-8")
+    before, rest = (DOCS / page).read_text(encoding="utf-8").split(opening)
+    (DOCS / page).write_text(
+        f"{before}{opening}\n{text}\n{closing}{rest.split(closing)[1]}", encoding="utf-8"
+    )

@@ -162,3 +162,15 @@ class World:
         rows = pd.concat([self._step(t, macro, alive, burnout, rng) for t in path.index])
         lost = (rows.balance * rows.lgd).sum()
         return pd.Series({"defaults": rows.default.sum(), "prepayments": rows.prepaid.sum(), "loss": lost})
+
+
+def real_outcome(frame, origin, periods=8):
+    """dcr.csv as it stood at `origin`, the macro path that followed, and what the loans then live did."""
+    known = frame[frame.time <= origin]
+    book = mc.load_portfolio(
+        known.assign(res_time=known.res_time.where(known.res_time <= origin)), frequency="quarterly"
+    )
+    later = frame[frame.time.between(origin + 1, origin + periods)].drop_duplicates()
+    macro = later.groupby("time")[list(book.macro)].first()
+    own = later[later.id.isin(known.query("time == @origin and status_time == 0").id)]
+    return book, macro, pd.Series({"defaults": own.default_time.sum(), "prepayments": own.payoff_time.sum()})

@@ -10,7 +10,7 @@ _MANY_LEVELS = 8
 
 
 def effect(found: Effect, x_title: str, y_title: str, wrong: bool = False) -> go.Figure:
-    fig = theme.figure(x_title, y_title, rates="y", height=330)
+    fig = theme.figure(x_title, y_title, rates="y", height=290)
     curve, observed, rows = found.curve, found.observed, found.rows
     colour, categories = theme.VERMILION if wrong else theme.MODEL, curve.index.dtype.kind != "f"
     if categories:
@@ -36,4 +36,6 @@ def effect(found: Effect, x_title: str, y_title: str, wrong: bool = False) -> go
     solid = observed[observed.rows >= observed.rows.sum() / 100]
     top = np.nanmax([*np.minimum(curve.upper, 2 * curve.rate.max()), *solid.raw, *solid.like_for_like])
     rows_axis = {"overlaying": "y", "visible": False, "range": [0, 5 * rows.max()]}
-    return fig.update_layout(yaxis_range=[0, 1.08 * top], yaxis2=rows_axis, bargap=0.05, legend_font_size=12)
+    return fig.update_layout(
+        yaxis_range=[0, 1.08 * top], yaxis2=rows_axis, bargap=0.05, showlegend=False, margin_t=15
+    )

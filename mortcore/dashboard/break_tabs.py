@@ -30,7 +30,7 @@ The subsamples follow footnote 5 of Dendramis, Tzavalis and Adraktas: loans pick
 each sample with its own fit and draws. They show how critical values settle as a book grows. A small sample
 has little power, so the verdict is the whole book's.
 
-Each draw also adds period shocks of the size and persistence that the no-break model leaves unexplained.
+Each draw also adds period shocks of the size and persistence that the model leaves unexplained.
 """
 
 

@@ -8,6 +8,7 @@ import streamlit as st
 
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import Controls, bound
+from mortcore.data.portfolio import Portfolio
 from mortcore.models.forecast.drivers import moves_in_percent
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast
 from mortcore.models.forecast.spec import ForecastChoices
@@ -34,8 +35,12 @@ class Panel:
     """The controls of one model."""
 
     def __init__(self, workspace: Workspace, part: str) -> None:
-        self._book, self._part, self._controls = workspace.book, part, Controls(workspace, ForecastSettings)
+        self._workspace, self._part, self._controls = workspace, part, Controls(workspace, ForecastSettings)
         self._columns = [*self._book.roles.drivers, *implied_columns(self._book) * (part == "prepayment")]
+
+    @property
+    def _book(self) -> Portfolio:
+        return self._workspace.book  # not held here: a widget's callback outlives the book
 
     @property
     def _chosen(self) -> ForecastChoices:

@@ -164,10 +164,10 @@ def verdicts(frame: pd.DataFrame, name: str) -> None:
 
 
 def side_by_side(figures: Mapping[str, go.Figure]) -> None:
-    """Charts by name, two to a row."""
-    slots = st.columns(min(len(figures), 2) or 1)
+    """Charts by name, two to a row, or three where there are many."""
+    slots = st.columns(3 if len(figures) > 4 else min(len(figures), 2) or 1)
     for i, (name, fig) in enumerate(figures.items()):
-        with slots[i % 2]:
+        with slots[i % len(slots)]:
             chart(fig, name)
 
 

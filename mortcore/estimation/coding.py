@@ -327,5 +327,7 @@ def clipping_notes(codings: Iterable[Coding]) -> list[str]:
 
 
 def _span(low: float, high: float) -> str:
-    ends = [f"{word} {end:,.6g}" for word, end in (("at least", low), ("at most", high)) if np.isfinite(end)]
-    return " and ".join(ends)
+    least, most = (f"{end:,.0f}" if abs(end) >= 1000 else f"{end:.4g}" for end in (low, high))
+    return (
+        f"{most} at most" if low == -np.inf else f"{least} at least" if high == np.inf else f"{least}–{most}"
+    )

@@ -114,6 +114,7 @@ class Effect:
         pd.DataFrame
     )  # by groups of rows: rows, raw, and like_for_like, which allows for the other drivers
     rows: pd.Series  # by narrow bins, or by category
+    size: float  # the standard deviation over the rows of what it adds to the linear predictor
 
 
 @dataclass(frozen=True)
@@ -230,7 +231,8 @@ def effect(
         "raw": groups.outcome / groups.rows,
         "like_for_like": surprise * groups.curve / groups.rows,
     }
-    return Effect(axis, curve, pd.DataFrame(observed), pd.Series(counts, at if labels is None else labels))
+    by_bin = pd.Series(counts, at if labels is None else labels)
+    return Effect(axis, curve, pd.DataFrame(observed), by_bin, float(np.sqrt(weights @ shape**2)))
 
 
 def _is_number(text: str) -> bool:

@@ -24,9 +24,7 @@ ACTUAL, LAST_YEAR = "Actual", "Last year's rate"
 YEARS = 2
 _MOST_DATES, _MOST_ON_LARGE_BOOKS, _LARGE = 17, 8, 300_000
 _DEFAULTS_KNOWN = (100, 30)  # before the first date; the second serves a book that gives no date otherwise
-_RESOLVED = (
-    0.7  # the share of a year's defaulted exposure that must be resolved for its loss to count as known
-)
+_RESOLVED = 0.5  # the share of a year's defaulted exposure from which its loss counts as known
 
 
 @dataclass(frozen=True, eq=False)

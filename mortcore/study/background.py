@@ -10,6 +10,7 @@ from mortcore.partitions import stay_on_this_thread
 
 T = TypeVar("T")
 Progress = Callable[[float], None]
+THREAD = "mortcore background"
 
 
 class _AbandonedError(Exception):
@@ -22,7 +23,7 @@ class Job(Generic[T]):
     def __init__(self, work: Callable[[Progress], T]) -> None:
         self.share = 0.0
         self._future: Future[T] = Future()
-        threading.Thread(target=_run, args=(weakref.ref(self), self._future, work)).start()
+        threading.Thread(target=_run, args=(weakref.ref(self), self._future, work), name=THREAD).start()
 
     @property
     def done(self) -> bool:

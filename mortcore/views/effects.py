@@ -12,7 +12,7 @@ from mortcore.study.workspace import Workspace
 from mortcore.views.view import View
 
 _KEY = (
-    "Each line joins all the terms of one column, with the other drivers held, and its band is 95% for its shape. "
+    "Strongest first. Each line joins all the terms of one column, and its band is 95% for its shape. "
     "Open circles are the rates as observed, and filled ones allow for the other drivers. Bars show where the rows lie."
 )
 _LEVEL = 0.05
@@ -29,14 +29,14 @@ def title(axis: Term, calendar: Calendar) -> str:
 def draw(
     out: View, effects: Sequence[Effect], calendar: Calendar, rate: str, wrong: Collection[str] = ()
 ) -> None:
-    names = {found: title(found.axis, calendar) for found in effects}
+    names = {found: title(found.axis, calendar) for found in sorted(effects, key=lambda found: -found.size)}
+    out.remarks([_KEY if effects else "The model has no drivers."])
     out.plots(
         {
             f"{rate} by {name}": charts.effect(found, name, rate, found.axis.column in wrong)
             for found, name in names.items()
         }
     )
-    out.remarks([_KEY if effects else "The model has no drivers."])
 
 
 def _wrong_way(wrong: WrongWay, calendar: Calendar) -> str:

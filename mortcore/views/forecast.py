@@ -161,7 +161,7 @@ def track_details(out: View, workspace: Workspace) -> None:
             "At each date the whole procedure is repeated on the rows, macro values and ended workouts known then, and "
             "run along the economy that followed. A miss adds up the absolute errors of each year from each date, so "
             "none cancels another, and divides by what happened.",
-            "A year's losses count once 70% of its defaulted balance is resolved; open workouts are taken to lose as "
+            "A year's losses count once half of its defaulted balance is resolved; open workouts are taken to lose as "
             "the resolved ones did."
             if "loss" in spans
             else "The book has too few known losses to judge the loss forecast by.",
@@ -202,7 +202,7 @@ def drivers(out: View, workspace: Workspace, part: str) -> None:
     }
     if lines:
         out.tables(Table(pd.DataFrame(lines, columns=list(columns)), f"{PARTS[part]} drivers", columns))
-        out.remarks(["Evidence is the log of the odds for the driver, given the others. It takes 1 to stay."])
+        out.remarks(["Evidence is the log of the odds for the driver, given the others."])
     out.remarks(note.partition(": ")[2] for note in found.remarks if note.startswith(f"{PARTS[part]}: "))
 
 

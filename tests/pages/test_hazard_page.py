@@ -37,7 +37,7 @@ def test_bad_cut_points_are_explained_and_change_nothing(small_book):
     labelled(app.selectbox, "Add a term").set_value("Bands")
     labelled(rerun(app).text_input, "Cut points").set_value("low; high")
     labelled(app.button, "Add").click()
-    assert "cut points" in rerun(app).error[0].value
+    assert "list of numbers" in rerun(app).error[0].value
     assert metric(app, "AIC") == before
 
 

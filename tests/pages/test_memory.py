@@ -1,8 +1,10 @@
 import gc
+import threading
 import weakref
 
 from mortcore.dashboard.shell import PAGES
 from mortcore.data.simulate import simulate_book
+from mortcore.study.background import THREAD
 from tests.pages.visit import minimal_book, rerun, visit
 
 
@@ -15,5 +17,9 @@ def test_a_replaced_book_is_freed_with_all_its_results():
         for name, *_ in [page for pages in PAGES.values() for page in pages][::-1] if seed == 0 else ():
             rerun(app.switch_page(f"pages/{name}.py"))
     rerun(app)
+    gc.collect()
+    for thread in threading.enumerate():
+        if thread.name == THREAD:
+            thread.join(60)
     gc.collect()
     assert [book() is None for book in earlier] == [True, False]

@@ -15,6 +15,7 @@ from mortcore.report.pack import build_pack, pack_files
 from mortcore.study.attachments import Attachment
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.comparison import Champion
+from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.report import SECTIONS, ReportSettings
 from mortcore.study.saved.file import TABLES, from_toml, study_of, to_toml
@@ -26,6 +27,8 @@ from mortcore.study.stress.setup import StressSettings
 from mortcore.study.survival import SurvivalSettings
 from mortcore.study.validation.settings import ValidationSettings
 from mortcore.study.workspace import Workspace
+from mortcore.study.saved.upgrade import on_opening
+from tests.books import panel
 from tests.pages.visit import minimal_book
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -49,7 +52,7 @@ def saved(tmp_path_factory):
         book, source=BookSource((DataFile("tape.csv", digest(folder / "tape.csv")),), roles=book.roles)
     )
     workspace.attachments["scenarios"] = (Attachment("paths.csv", (folder / "paths.csv").read_bytes()),)
-    added = (mc.Term("ltv", bands=3), mc.Term("ltv", threshold=90.0, interaction=HOSTILE))
+    added = (mc.Term("ltv", bands=3), mc.Term("borrower_age", knots=3, smooth=True, clip=(None, 60)), mc.Term("ltv", threshold=90.0, interaction=HOSTILE))
     workspace.choose(
         HazardSettings, link="cloglog", drivers=("ltv", "product", HOSTILE, "unemployment"), added=added
     )
@@ -62,6 +65,8 @@ def saved(tmp_path_factory):
     )
     workspace.choose(ScenarioSettings, source="files")
     workspace.choose(StressSettings, discount=0.03, replay_from=None)
+    chosen = mc.ForecastChoices(include=[HOSTILE], directions={"ltv": "rising"}, sensitivities={"inflation": 1.1})
+    workspace.choose(ForecastSettings, default=chosen)
     workspace.choose(SurvivalSettings, loan="SIM-000003")
     workspace.choose(ReportSettings, title=HOSTILE, notes=f"Two lines\n{HOSTILE}")
     (folder / "study.toml").write_text(to_toml(study_of(workspace)), encoding="utf-8")
@@ -144,7 +149,7 @@ def test_the_saved_model_scores_the_next_file_without_a_refit(saved, tmp_path, m
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format = 2\n", "Upgrade mortcore"),
+        ("format = 3\n", "Upgrade mortcore"),
         ("[book]\nsimulated = true\n", "no format version"),
         ("format = 1\n", r"no \[book\]"),
         ("not toml", "not valid TOML"),
@@ -196,3 +201,33 @@ def test_every_section_of_a_minimal_book_is_filled_or_says_why():
     }
     assert empty <= {"drivers", "lgd", "macro"}
     assert all(pack_files(pack).values())
+
+
+def test_a_version_1_study_written_by_hand_projects_as_it_did_and_offers_the_forecast(tmp_path, capsys):
+    """The figures were written by the release of that format, from these two files."""
+    main(["sample", str(tmp_path / "tape.csv"), "--loans", "3000", "--workouts"])
+    (tmp_path / "s.toml").write_text('format = 1\n[book]\nfiles = [{path = "tape.csv"}]\n')
+    assert main(["run", str(tmp_path / "s.toml"), "--out", str(tmp_path)]) == 0
+    said = capsys.readouterr().err
+    assert ("forecast model does better" in said, "A correction" in said) == (True, False)
+    now, then = (json.loads(path.read_text("utf-8")) for path in (tmp_path / "s.json", FIXTURES / "pack-v1.json"))
+    assert "forecast" not in now
+    assert {key: numbers(now)[key] for key in numbers(then)} == pytest.approx(numbers(then), rel=1e-6)
+    resaved = from_toml(to_toml(study_of(open_study(tmp_path / "s.toml"))).encode(), "")
+    assert (resaved.format, resaved.choices[StressSettings]["model"]) == (2, "hazard")
+
+
+def numbers(value, path=()):
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        return {key: own for name, inner in items for key, own in numbers(inner, (*path, name)).items()}
+    return {path: value} if isinstance(value, int | float) else {}
+
+
+def test_opening_says_where_the_rule_on_separation_changes_a_version_1_study(tmp_path):
+    frame = panel(0, 1500)
+    frame.assign(safe=(frame.loan % 9 == 0) & ~frame.loan.isin(frame.query("bad == 1").loan)).rename(
+        columns={"start": "origination"}
+    ).to_csv(tmp_path / "tape.csv", index=False)
+    (tmp_path / "s.toml").write_text('format = 1\n[book]\nfiles = [{path = "tape.csv"}]\n')
+    assert "A correction changes its stress figures" in on_opening(open_study(tmp_path / "s.toml"))[-1]

@@ -145,7 +145,7 @@ def test_bands_match_the_spread_over_books():
         ends.append(fit.estimate)
     projector, path = Projector(book, Models(fit)), shocked_path(book, {}, ramp(2, 1))
     found = projector.project(path, 2)
-    band = bands(BookProjector(book, Models(fit), Assumptions()), {"a": path}, {"a": found.table}, 2)[
+    band = bands(BookProjector(book, Models(fit), Assumptions()), {"a": path}, {"a": found.table}, 2, "coefficients")[
         "a"
     ].iloc[0]
     rates = pd.Series(

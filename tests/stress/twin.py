@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mortcore.estimation import links
+from mortcore.data.meanings import market_rate
+from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series
@@ -28,6 +30,11 @@ def project(book, models, path, steps):
         if column in book.macro.columns:
             return np.full(len(live), path[column][live.end + ahead])
         values = live.past[column][max(-ahead, 0)]
+        if column in (INCENTIVE, BURNOUT) and ahead > 0:
+            market = path[market_rate(book)].loc[live.end : live.end + ahead].to_numpy()
+            incentives = live.past[INCENTIVE][0][:, None] + market[0] - market
+            passed = np.maximum(incentives[:, :-1], 0).sum(axis=1) / book.calendar.per_year
+            return incentives[:, -1] if column == INCENTIVE else values + passed
         if ahead <= 0 or column not in (roles.ltv, roles.balance):
             return values
         return (
@@ -36,7 +43,7 @@ def project(book, models, path, steps):
             * (path[prices][live.end] / path[prices][live.end + ahead] if column == roles.ltv else 1)
         )
 
-    def hazard(fit):
+    def hazard(fit, shocks):
         age = np.clip(live.duration + step, fit.regimes[-1].shortest, fit.regimes[-1].seasoned)
         eta = (
             fit.baseline.matrix(np.full(len(live), live.end + step), age)
@@ -44,7 +51,7 @@ def project(book, models, path, steps):
         )
         for coding, place in fit.slopes():
             eta += coding.matrix(read) @ fit.estimate[place]
-        return links.probability(eta, fit.spec.link)
+        return links.probability(eta + shocks.fading(step)[-1], fit.spec.link)
 
     for step in range(1, steps + 1):
         shares[step] = outstanding(live, step)
@@ -53,8 +60,8 @@ def project(book, models, path, steps):
         if isinstance(lgd, LgdModel):
             columns = {*lgd.spec.cure_drivers, *lgd.spec.loss_drivers, lgd.spec.segment} - {None}
             lgd = np.maximum(lgd.predict(pd.DataFrame({c: read(c, 0) for c in columns})).lgd.to_numpy(), 0)
-        defaults = alive * hazard(models.default)
-        prepaid = (alive - defaults) * (hazard(models.prepayment) if models.prepayment else 0)
+        defaults = alive * hazard(models.default, models.shocks[0])
+        prepaid = (alive - defaults) * (hazard(models.prepayment, models.shocks[1]) if models.prepayment else 0)
         loss = defaults * lgd * shares[step - 1] * (1 if live.balance is None else live.balance)
         present += loss / (1 + live.rate) ** step
         alive = (alive - defaults - prepaid) * (live.remaining > step)

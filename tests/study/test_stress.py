@@ -72,13 +72,14 @@ def test_a_loan_whose_drivers_never_moved_has_the_pd_first_expected():
     )
 
 
-def test_the_replay_sees_no_later_outcome_and_comes_true():
+@pytest.mark.parametrize("model", ["forecast", "hazard"])
+def test_the_replay_sees_no_later_outcome_and_comes_true(model):
     frame = panel(4, 6000, slope=0)
     answers = []
     for book in (load(frame), load(frame.assign(bad=frame.bad * (frame.time <= 16)))):
         workspace = Workspace(book)
         workspace.choices[HazardSettings] = HazardSettings(year_dummies=False, drivers=("flag", "macro"))
-        workspace.choose(StressSettings, replay_from="16")
+        workspace.choose(StressSettings, replay_from="16", model=model)
         answers.append(questions.replay_check(workspace).table.frame)
     np.testing.assert_array_equal(answers[0].defaults, answers[1].defaults)
     assert answers[0].defaults.sum() == pytest.approx(answers[0].actual_defaults.sum(), rel=0.15)
@@ -89,6 +90,7 @@ def test_each_warning_is_raised_only_when_it_holds(small_book):
     workspace.choose(
         HazardSettings, drivers=("ltv", "unemployment"), year_dummies=False, policy_dummies=False
     )
+    workspace.choose(StressSettings, model="hazard", lgd_source="model")
     found = setup(workspace)
 
     def said(shocks, found=found):
@@ -141,6 +143,7 @@ def test_blank_ltvs_as_a_category_fit_beside_the_ltv_threshold_and_are_projected
     own = Workspace(load(frame, ltv="ltv"))
     own.choose(HazardSettings, drivers=("ltv",), break_mode="none")
     own.choose(PortfolioSettings, missing_as_category=("ltv",))
+    own.choose(StressSettings, model="hazard")
     projector = stress(own).projector
     fit = projector.models.default
     assert [name for name, twin in zip(fit.names, fit.collinear, strict=True) if twin] == [
@@ -162,9 +165,12 @@ def test_arrears_at_default_do_not_wipe_out_the_live_loans_lgd():
     late = np.where(frame.bad, rng.uniform(90, 150, len(frame)), rng.choice([0, 0, 0, 30], len(frame)))
     loss = np.where(frame.bad, (late - 60) / 200 + rng.normal(0, 0.05, len(frame)), np.nan)
     book = load(frame.assign(late=late, lgd=loss), behavioural=["x", "late"])
-    found = stress(Workspace(book))
-    flows = found.projections["Baseline"].sum()
-    assert flows.loss / flows.defaulted_exposure == pytest.approx(np.nanmean(loss), abs=0.03)
+    own = Workspace(book)
+    for source in ("forecast", "model"):
+        own.choose(StressSettings, lgd_source=source)
+        found = stress(own)
+        flows = found.projections["Baseline"].sum()
+        assert flows.loss / flows.defaulted_exposure == pytest.approx(np.nanmean(loss), abs=0.03)
     assert any("refitted here without 'late':" in said for said in found.warnings)
 
 

@@ -1,11 +1,12 @@
 """The sup-LR test of no break, by a parametric bootstrap with a fixed design.
 
 Every draw keeps the rows and their drivers, takes new 0/1 outcomes from the fitted no-break model, and
-repeats the whole search. It also draws period shocks like those that the no-break model leaves unexplained,
+repeats the whole search. It also draws period shocks like those that the model leaves unexplained,
 since a run of them reads as a break too. A draw has its own random stream, so threads cannot change the result.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,13 +20,13 @@ from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.links import Link
 from mortcore.estimation.terms import as_terms
 from mortcore.kernels.hazard import linear_predictor
-from mortcore.models.breaks.search import Progress, Searcher, candidate_dates
+from mortcore.models.breaks.search import Progress, Search, Searcher, candidate_dates
 from mortcore.models.hazard.blocks import Block
 from mortcore.models.hazard.design import Design, build_design
 from mortcore.models.hazard.fit import baseline_for, checked_design
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.rows import loan_lottery
-from mortcore.models.hazard.shocks import Residuals, Shocks
+from mortcore.models.hazard.shocks import Residuals, Shocks, processes
 from mortcore.models.hazard.spec import WHOLE_BOOK, HazardSpec, Sample
 
 FEWEST_EVENTS = 10  # for the sample and for each draw alike
@@ -114,7 +115,8 @@ def sup_lr_test(
     observed = searcher.search()
     theta = observed.null.estimate
     predictors = design.blocks.collect(_predictors, design.centre, *null.split(theta))
-    unexplained = Residuals.of(null, theta).shocks() if shocks else None
+    unexplained = _shocks_beside(observed) if shocks else None
+    inflation = _inflation(null, theta, dates)
 
     def draw(number: int) -> tuple[float, bool] | None:
         rng = np.random.default_rng([seed, design.n_loans, number])
@@ -122,7 +124,11 @@ def sup_lr_test(
         if drawn.n_events < FEWEST_EVENTS:
             return None
         found = searcher.search(drawn, theta)
-        return found.sup_lr, bool(found.failures)
+        scale = 1.0
+        if unexplained:
+            # The best date hides some of the shocks, in a draw as in the book. Studentising allows for that.
+            scale = np.exp(inflation @ np.subtract(unexplained.weights, _shocks_beside(found).weights))
+        return scale * found.sup_lr, bool(found.failures)
 
     # Each batch ends before progress is reported, so a caller who gives up there leaves nothing queued.
     batch = 1 if design.n_rows >= _LONG_DRAW else 2 * partitions.THREADS
@@ -144,6 +150,21 @@ def sup_lr_test(
         shock=unexplained.size if unexplained else 0.0,
         reason="" if usable else f"every draw had under {FEWEST_EVENTS} {spec.event}s",
     )
+
+
+def _shocks_beside(found: Search) -> Shocks:
+    """Measured with the break in the model, or a real one would pass for vast shocks."""
+    return Residuals.of(found.problem, found.solution.estimate).shocks()
+
+
+def _inflation(null: Problem, theta: Floats, dates: Sequence[int]) -> Floats:
+    """For each process of shocks, the log of about how much it multiplies the likelihood ratio of no break."""
+    left = Residuals.of(null, theta)
+    steps = np.greater_equal.outer(left.periods, dates).astype(np.float64)
+    pulls = left.information @ steps
+    noise = np.maximum((steps * pulls).sum(axis=0), 1e-9) * len(null.baseline.duration_names())
+    added = [(pulls * (own.covariance(left.periods) @ pulls)).sum(axis=0) for own in processes(left.per_year)]
+    return np.log1p((np.array(added) / noise).mean(axis=1))
 
 
 def redrawn(

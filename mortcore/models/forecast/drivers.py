@@ -37,6 +37,7 @@ _FLAG = 1.0
 _FEW_LEVELS, _MANY_LEVELS = 0.5, 0.2  # a category's levels around their mean
 _MOST_LEVELS = 60  # unless the category is forced in
 _BULK = 0.01  # the share clipped at each end
+_ALIKE, _GLANCE = 0.95, 10_000  # the correlation of twins, and the rows that it is taken from
 HIGH_LTV = 1.6  # up to which LTV is let through, where the book has seen less
 
 
@@ -94,7 +95,27 @@ def offered_drivers(
         else:
             why = "Forced in" if forced else "Always in" if term.column in always else ""
             drivers.append(replace(found, forced=why))
-    return drivers, refused
+    twins = _twins(book, drivers, read)
+    refused += [
+        Verdict(column, False, f"It nearly repeats '{twin.strip('()')}'") for column, twin in twins.items()
+    ]
+    return [driver for driver in drivers if driver.column not in twins], refused
+
+
+def _twins(book: Portfolio, drivers: list[Driver], read: Reader) -> dict[str, str]:
+    """The drivers that nearly repeat another, whose two effects would be vast and cancel. Roles go first."""
+    roles = book.roles.ltv, book.roles.balance, book.roles.rate
+    numeric = [driver for driver in drivers if not driver.coding.factors[0].levels]
+    numeric.sort(key=lambda driver: (not driver.forced, driver.column not in roles))
+    values = pd.DataFrame({driver.column: driver.coding.factors[0].values(read) for driver in numeric})
+    alike, twins = values[:: len(values) // _GLANCE + 1].corr().abs() > _ALIKE, {}
+    for place, driver in enumerate(numeric):
+        earlier = [
+            d.column for d in numeric[:place] if d.column not in twins and alike[driver.column][d.column]
+        ]
+        if earlier and not driver.forced:
+            twins[driver.column] = earlier[0]
+    return twins
 
 
 def _category(book: Portfolio, term: Term, most: int) -> Driver | str:

@@ -17,7 +17,7 @@ from mortcore.estimation.bounds import with_signs
 from mortcore.estimation.coding import Coding, clipping_notes, design_matrix, direction_bounds
 from mortcore.estimation.logistic import LogisticFit, logistic_point
 from mortcore.estimation.table import Layout, table_reader
-from mortcore.estimation.terms import SIGNS, Term
+from mortcore.estimation.terms import Term
 from mortcore.models.effects import Effect, Terms, table_effects
 from mortcore.models.forecast.drivers import Driver, Verdict, direction, moves_in_percent, offered_drivers
 from mortcore.models.forecast.economy import stated_terms
@@ -30,7 +30,8 @@ _MOST_ROWS = 40_000
 _MANY_OPEN = 0.3
 # If a sale recovers a fixed share of the house's value, the log-odds of LGD rise with log LTV at a slope of
 # 1 / LGD. Cures and costs flatten that, so the prior centres on less.
-_COLLATERAL = 1.5
+_COLLATERAL, _COLLATERAL_DOUBT = 2.0, 0.75
+_ENOUGH = 3.0  # of a driver's log Bayes factor: more than for a hazard, as resolved workouts are a chosen few
 _YEAR = 0.2  # standard deviation of what a year's losses share, while drivers are chosen
 
 
@@ -98,20 +99,16 @@ def _top(
 
 
 def _prior(drivers: list[Driver], before: Floats, collateral: str | None) -> tuple[Floats, Floats]:
-    means: list[Array] = [np.zeros(len(before))]
+    """Its precision and mean. The collateral's average slope is expected to be about _COLLATERAL."""
+    precisions, means = [np.diag(before)], list[Array]([np.zeros(len(before))])
     for driver in drivers:
-        sign = SIGNS[driver.coding.term.direction] * (driver.column == collateral)
-        means.append(np.linalg.solve(driver.precision, _pull(driver, sign * _COLLATERAL)))
-    return linalg.block_diag(np.diag(before), *(driver.precision for driver in drivers)), np.concatenate(
-        means
-    )
-
-
-def _pull(driver: Driver, slope: float) -> Floats:
-    """The prior's precision times its mean, for a mean with this slope throughout and a blank still average."""
-    slopes = len(driver.precision) - driver.coding.factors[0].blanks
-    marginal = np.linalg.inv(np.linalg.inv(driver.precision)[:slopes, :slopes])
-    return np.append(marginal.sum(axis=1) * slope, np.zeros(len(driver.precision) - slopes))
+        bounds = driver.coding.bounds
+        average = (
+            bounds.mean(axis=0) if driver.column == collateral and len(bounds) else np.zeros(bounds.shape[1])
+        )
+        precisions.append(driver.precision + np.outer(average, average) / _COLLATERAL_DOUBT**2)
+        means.append(np.linalg.solve(precisions[-1], average * _COLLATERAL / _COLLATERAL_DOUBT**2))
+    return linalg.block_diag(*precisions), np.concatenate(means)
 
 
 def fit_forecast_loss(
@@ -147,7 +144,7 @@ def fit_forecast_loss(
     information, before = point.information.copy(), slice(1 + years.shape[1])
     information[before, before] += precision[before, before]
     kept, verdicts = select(
-        drivers, information, point.gradient + point.information @ theta + precision @ mean
+        drivers, information, point.gradient + point.information @ theta + precision @ mean, _ENOUGH
     )
     point, theta, precision, _ = mode(kept, years[:, :0])
     codings, covariance = [driver.coding for driver in kept], newton.inverse(point.information + precision)

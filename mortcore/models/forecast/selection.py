@@ -11,13 +11,11 @@ from mortcore.estimation.bounds import nearest_within
 from mortcore.estimation.coding import direction_bounds
 from mortcore.models.forecast.drivers import Driver, Verdict
 
-_ENOUGH = 1.0  # of the log Bayes factor: odds of about 3 to 1
-
 
 def select(
-    drivers: Sequence[Driver], information: Floats, linear: Floats
+    drivers: Sequence[Driver], information: Floats, linear: Floats, enough: float = 1.0
 ) -> tuple[list[Driver], list[Verdict]]:
-    """Drop the weakest driver until each that is left adds enough.
+    """Drop the weakest driver until each that is left has a log Bayes factor of `enough`: 1 is odds of about 3 to 1.
 
     The log-likelihood is `linear @ θ − θ′ information θ / 2`. The drivers' coefficients come last in θ; any
     before them always stay, and have their prior in `information`.
@@ -41,7 +39,7 @@ def select(
             gains[driver] = float(rise - narrowing) / 2
             against[driver] = driver.coding.term.direction and free[own] @ precision @ free[own] > rise + 4
         weakest = min((d for d in kept if not d.forced), key=gains.__getitem__, default=None)
-        if weakest is None or gains[weakest] >= _ENOUGH:
+        if weakest is None or gains[weakest] >= enough:
             break
         kept.remove(weakest)
         why = "Its effect runs the wrong way" if against[weakest] else "It adds too little"

@@ -126,7 +126,6 @@ class Residuals:
         score = totals[:, SCORE] - explained @ point.gradient
         return cls(periods, score, information, problem.design.calendar.per_year)
 
-    @serial_algebra()
     def _gains(self, null_draws: int = 0) -> Floats:
         """Each process's gain in restricted log-likelihood: on the book, and on draws without shocks."""
         values, vectors = np.linalg.eigh(self.information)
@@ -142,8 +141,11 @@ class Residuals:
 
     def shocks(self) -> Shocks:
         grid = processes(self.per_year)
-        return Shocks.of(grid, special.softmax(self._gains()[:, 0] + [process.log_prior for process in grid]))
+        prior = np.array([process.log_prior for process in grid])
+        prior[0] = special.logsumexp(prior[1:])  # as likely as not, there are none
+        return Shocks.of(grid, special.softmax(self._gains()[:, 0] + prior))
 
+    @serial_algebra()
     def test(self) -> HypothesisTest:
         """The restricted likelihood ratio, against its own distribution where there are no shocks."""
         name, null = "Period shocks", "Given the model's terms, defaults in one period are independent"

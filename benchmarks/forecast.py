@@ -1,0 +1,114 @@
+"""How the forecast model does out of time, on invented worlds and on real mortgages, and how long it takes.
+
+python -m benchmarks.forecast [--real dcr.csv] [--books N]. The figures go into docs/forecast.md.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mortcore as mc
+from benchmarks.measure import machine, publish, seconds, table, timed
+from mortcore.data.portfolio import Portfolio
+from mortcore.data.simulate import simulated_portfolio
+from mortcore.models.hazard.design import forget_designs
+from mortcore.partitions import THREADS, stay_on_this_thread
+from mortcore.study.hazard import hazard_fit
+from mortcore.study.workspace import Workspace
+from tests.worlds import KINDS, World, real_outcome
+
+PAGE = "forecast.md"
+FIRST_SEED = 1000  # none from here on was looked at while the method was settled
+ORIGINS = range(24, 53, 2)
+
+
+def judged(book: Portfolio, paths: dict[str, pd.DataFrame], outcomes: dict[str, pd.Series]) -> pd.DataFrame:
+    ours = mc.project(book, mc.fit_forecast(book), paths).totals
+    paper = mc.project(book, hazard_fit(Workspace(book)), paths).totals
+    actual = pd.DataFrame(outcomes).T
+    errors = {measure: np.log(ours[measure] / actual[measure]).abs() for measure in actual}
+    held = {
+        f"{m}_held": actual[m].between(ours[f"{m}_lower"], ours[f"{m}_upper"])
+        for m in actual
+        if f"{m}_lower" in ours
+    }
+    return pd.DataFrame(errors | held | {"paper": np.log(paper.defaults / actual.defaults).abs()})
+
+
+def on_a_world(kind: str, seed: int) -> pd.DataFrame:
+    world = World(KINDS[kind], seed)
+    paths = world.paths()
+    return judged(world.book, paths, {name: world.outcome(path) for name, path in paths.items()}).assign(
+        kind=kind
+    )
+
+
+def worlds(books: int) -> None:
+    kinds = [kind for kind in KINDS for _ in range(books)]
+    with ProcessPoolExecutor(THREADS, initializer=stay_on_this_thread) as pool:
+        found = pd.concat(pool.map(on_a_world, kinds, range(FIRST_SEED, FIRST_SEED + len(kinds))))
+
+    def line(name: str, part: pd.DataFrame) -> list[str]:
+        means = part.drop(columns="kind").groupby(level=0).mean()
+        errors = [f"{error:.3f}" for column in ("defaults", "paper") for error in means[column]]
+        return [name, *errors, f"{part.defaults_held.mean():.0%}"]
+
+    rows = [*(line(kind, part) for kind, part in found.groupby("kind", sort=False)), line("**All**", found)]
+    heading = [
+        "What drives defaults",
+        "Baseline",
+        "Severe",
+        "Paper's hazard, baseline",
+        "Paper's hazard, severe",
+        "Band held",
+    ]
+    means = found.drop(columns="kind").groupby(level=0).mean()
+    others = (
+        f"{books} books of each kind. Baseline and severe: prepayments {means.prepayments.iloc[0]:.3f} and "
+        f"{means.prepayments.iloc[1]:.3f}; losses {means.loss.iloc[0]:.3f} and {means.loss.iloc[1]:.3f}, with "
+        f"{found.loss_held.mean():.0%} inside their band."
+    )
+    publish("worlds", table(heading, rows), others, page=PAGE)
+
+
+def real(path: Path) -> None:
+    """The file is cut by hand and read afresh, so even the column roles know nothing of later periods."""
+    frame = pd.read_csv(path)
+    cases = [real_outcome(frame, origin) for origin in ORIGINS]
+    found = pd.concat(judged(book, {"path": macro}, {"path": actual}) for book, macro, actual in cases)
+    rows = [
+        ["Defaults, forecast model", f"{found.defaults.mean():.3f}", f"{found.defaults.max():.2f}"],
+        ["Defaults, the paper's hazard", f"{found.paper.mean():.3f}", f"{found.paper.max():.2f}"],
+        ["Prepayments, forecast model", f"{found.prepayments.mean():.3f}", f"{found.prepayments.max():.2f}"],
+    ]
+    held = f"The band held {found.defaults_held.sum()} of the {len(found)} outcomes of defaults."
+    publish("real", table(["Eight quarters'", "Mean absolute log error", "Worst"], rows), held, page=PAGE)
+
+
+def speed() -> None:
+    book = simulated_portfolio(85_230)
+    ours, _ = timed(lambda: mc.fit_forecast(book))
+    peer, _ = timed(lambda: hazard_fit(Workspace(book)), before=lambda: forget_designs(book))
+    said = (
+        f"On {book.n_rows:,} rows, choosing and fitting the three models takes {seconds(ours)}, which is "
+        f"{ours / peer:.1f} times the Hazard model page's first fit with its break search. {machine()}"
+    )
+    publish("forecast", said)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--real", type=Path, help="dcr.csv, of Rösch and Scheule's Deep Credit Risk")
+    parser.add_argument("--books", type=int, default=12, help="of each kind")
+    arguments = parser.parse_args()
+    worlds(arguments.books)
+    if arguments.real:
+        real(arguments.real)
+    speed()
+
+
+if __name__ == "__main__":
+    main()
