@@ -93,10 +93,10 @@ def main() -> None:
     rows = [rejections(f"No break, {x}", range(i * books, (i + 1) * books), x) for i, x in enumerate(LINKS)]
     rows += [
         rejections(
-            "No break, period shocks of 0.15", range(3 * books, 4 * books), "logit", wander=0.15, loans=16_000
+            "No break, period shocks of 0.15", range(3 * books, 4 * books), "logit", wander=0.15, loans=10_000
         ),
         rejections("A break", few, "logit", jump=0.4),
-        rejections("A break, and those shocks", few, "logit", jump=0.4, wander=0.15, loans=16_000),
+        rejections("A break, and those shocks", few, "logit", jump=0.4, wander=0.15, loans=10_000),
         rejections("No break, omitted calendar step", few, "logit", shock=0.8),
         rejections(
             "The same step, with year dummies", range(2 * books, 3 * books), "logit", years=True, shock=0.8

@@ -1,5 +1,6 @@
 """The track record: forecasts made at past dates from what was known then, against what followed."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ ACTUAL, LAST_YEAR = "Actual", "Last year's rate"
 YEARS = 2
 _MOST_DATES, _MOST_ON_LARGE_BOOKS, _LARGE = 17, 8, 300_000
 _DEFAULTS_KNOWN = (100, 30)  # before the first date; the second serves a book that gives no date otherwise
+_FEWEST_OUTCOMES = 30  # with fewer, a miss is mostly chance
 _RESOLVED = 0.5  # the share of a year's defaulted exposure from which its loss counts as known
 
 
@@ -56,7 +58,7 @@ class TrackRecord:
         for measure in MEASURES:
             for years in range(1, YEARS + 1):
                 table = self.within(measure, years)
-                if table[ACTUAL].sum() > 0:
+                if table[ACTUAL].sum() > (_FEWEST_OUTCOMES if measure == "prepayments" else 0):
                     errors = table[self.methods].sub(table[ACTUAL], axis=0).abs()
                     happened = errors.notna().mul(table[ACTUAL], axis=0).sum()
                     lines[measure, years] = {
@@ -78,13 +80,14 @@ def past_dates(book: Portfolio) -> list[int]:
     """Evenly spaced, each with two years and enough defaults before it, and a year after."""
     year, known = book.calendar.per_year, history(book).defaults.cumsum().to_numpy()
     for fewest in _DEFAULTS_KNOWN:
-        first = book.first_period + max(int(np.searchsorted(known, fewest)), 2 * year - 1)
-        if dates := list(range(book.last_period - year, first - 1, -max(year // 2, 1))):
+        first = max(int(np.searchsorted(known, fewest)), 2 * year - 1)
+        dates = list(range(book.last_period - year, book.first_period + first - 1, -max(year // 2, 1)))
+        if dates and known[-1] - known[first] >= _FEWEST_OUTCOMES:
             most = _MOST_DATES if book.n_rows <= _LARGE else _MOST_ON_LARGE_BOOKS
-            return dates[:: -(-len(dates) // most)][::-1]
+            return dates[:: math.ceil(len(dates) / most)][::-1]
     raise ModelError(
-        f"A track record needs two years with {_DEFAULTS_KNOWN[-1]} defaults to learn from, and a year after them "
-        f"to judge by. {book.name} has less, so its forecasts are untested."
+        f"The forecast is untested. A track record needs two years with {_DEFAULTS_KNOWN[-1]} defaults to learn "
+        f"from, and then a year or more with {_FEWEST_OUTCOMES} to judge by. This book has less."
     )
 
 

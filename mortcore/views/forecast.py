@@ -22,6 +22,8 @@ from mortcore.views.view import View
 PARTS = {"default": "Default", "prepayment": "Prepayment", "loss": "Loss"}
 _MEASURES = {"defaults": "Defaults", "prepayments": "Prepayments", "loss": "Losses"}
 _SPANS = {1: "one year", 2: "two years"}
+_NEXT = {1: "the next year", 2: "the next two years"}
+_RIVALS = {MODELS["hazard"]: "the Hazard model page's fit", LAST_YEAR: "last year's rate"}
 _POOR = 0.25  # a miss that no one should provide on without a margin
 
 
@@ -88,7 +90,7 @@ def _doubts(record: TrackRecord) -> list[str]:
         line, table = record.misses().loc[measure, years], _by_origin(record, measure, years)
         rival = line[record.methods[1:]].dropna().sort_values()[:1]
         beaten = [
-            f"; {name.lower()} did better, at {words.percent(own, 0)}"
+            f"; {_RIVALS[name]} did better, at {words.percent(own, 0)}"
             for name, own in rival.items()
             if own < 0.8 * line[ours] - 0.02
         ]
@@ -103,15 +105,15 @@ def _doubts(record: TrackRecord) -> list[str]:
 
 def track_record(out: View, workspace: Workspace) -> None:
     record, calendar = track(workspace).result(out.progress), workspace.book.calendar
-    years, misses, (ours, hazard) = _longest(record), record.misses(), MODELS.values()
+    years, misses, ours = _longest(record), record.misses(), MODELS["forecast"]
     line, (held, of) = misses.loc["defaults", years], record.held(years)
-    rivals = {"the Hazard model page's fit": line[hazard], "last year's rate": line[LAST_YEAR]}
+    rivals = line[list(_RIVALS)].rename(_RIVALS)
     against = words.listing(
         f"{words.percent(own, 0)} for {name}" for name, own in rivals.items() if pd.notna(own)
     )
     out.finding(
-        f"From {words.count(line.dates, 'past date')}, this model missed the next {_SPANS[years].removeprefix('one ')}"
-        f"{'’' if years > 1 else '’s'} defaults by {words.percent(line[ours], 0)}, against {against}."
+        f"From {words.count(line.dates, 'past date')}, this model missed the defaults of {_NEXT[years]} "
+        f"by {words.percent(line[ours], 0)}, against {against}."
     )
     shown = misses[ours].xs(years, level="years")
     tip = f"Over {_SPANS[years]}: the absolute errors of every date and year, as a share of what happened."
@@ -126,9 +128,7 @@ def track_record(out: View, workspace: Workspace) -> None:
     )
     out.warnings(_doubts(record))
     table = _by_origin(record, "defaults", years).join(record.band.xs(years, level="year"))
-    out.plots(
-        {"Track record of defaults": charts.track(calendar, table, f"Defaults in the next {_SPANS[years]}")}
-    )
+    out.plots({"Track record of defaults": charts.track(calendar, table, f"Defaults in {_NEXT[years]}")})
     out.key_figures["track_record"] = misses.reset_index()
 
 
@@ -145,7 +145,7 @@ def track_details(out: View, workspace: Workspace) -> None:
             f"Track record of {_MEASURES[measure].lower()}": charts.track(
                 calendar,
                 _by_origin(record, measure, years),
-                f"{_MEASURES[measure]} in the next {_SPANS[years]}",
+                f"{_MEASURES[measure]} in {_NEXT[years]}",
                 340,
             )
             for measure, years in spans.items()

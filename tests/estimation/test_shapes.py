@@ -42,7 +42,9 @@ def test_a_bent_line_is_the_hinge_model_with_slopes_as_coefficients():
 def test_a_smooth_spline_spans_scipys():
     knots = [-1.5, 0, 0.7, 2]
     fit = mc.fit_hazard(BOOK, mc.HazardSpec([T("x", knots=knots, smooth=True)]))
-    np.testing.assert_allclose(fit.predict(BOOK), judge(quadratic_spline(X, knots), base=AGES[:, 1:]).mu, rtol=1e-6)
+    np.testing.assert_allclose(
+        fit.predict(BOOK), judge(quadratic_spline(X, knots), base=AGES[:, 1:]).mu, rtol=1e-6
+    )
 
 
 def test_age_as_a_spline_is_flat_from_its_last_knot():
@@ -65,7 +67,9 @@ def test_a_direction_finds_the_bounded_maximum(rows):
     """With a thrice larger book, the large books' solver is used."""
     frame = panel(2, 2500 * rows).eval("z = abs(x - 1)")
     book, knots = load(frame), [0.5, 1, 2]
-    fit = mc.fit_hazard(book, mc.HazardSpec([T("z", knots=knots, direction="falling"), T("macro", direction="falling")]))
+    fit = mc.fit_hazard(
+        book, mc.HazardSpec([T("z", knots=knots, direction="falling"), T("macro", direction="falling")])
+    )
     z, d = book.frame.z.to_numpy(), book.duration.astype(float)
     stretches = np.diff(np.minimum.outer(z, [0, *knots, np.inf]), axis=1)
     ages = np.linalg.qr(np.column_stack([d**0, d, d**2, np.log(d), np.log(d) ** 2]))[0] * np.sqrt(len(d))
@@ -73,10 +77,14 @@ def test_a_direction_finds_the_bounded_maximum(rows):
 
     def cost(beta):
         eta = design @ beta
-        return np.logaddexp(0, eta).sum() - eta[book.default].sum(), design.T @ (special.expit(eta) - book.default)
+        return np.logaddexp(0, eta).sum() - eta[book.default].sum(), design.T @ (
+            special.expit(eta) - book.default
+        )
 
     bounds = [(None, None)] * 5 + [(None, 0)] * 5
-    best = optimize.minimize(cost, np.zeros(10), jac=True, bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-9})
+    best = optimize.minimize(
+        cost, np.zeros(10), jac=True, bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-9}
+    )
     assert fit.loglik == pytest.approx(-best.fun, abs=1e-6)
     np.testing.assert_allclose(fit.estimate[5:], best.x[5:], atol=1e-4)
     assert list(fit.held[5:]) == list(best.x[5:] == 0)
@@ -88,7 +96,9 @@ def test_a_direction_finds_the_bounded_maximum(rows):
 
 def test_bands_with_a_direction_never_step_the_wrong_way():
     book = load(FRAME.eval("z = abs(x)"))
-    free, rising = (mc.fit_hazard(book, mc.HazardSpec([T("z", bands=12, direction=d)])) for d in (None, "rising"))
+    free, rising = (
+        mc.fit_hazard(book, mc.HazardSpec([T("z", bands=12, direction=d)])) for d in (None, "rising")
+    )
     assert np.diff([0, *free.estimate[5:]]).min() < -0.01
     assert np.diff([0, *rising.estimate[5:]]).min() > -1e-9
 
@@ -105,7 +115,9 @@ def test_the_break_search_keeps_directions_and_an_age_spline():
 
 def test_table_models_bend_and_refuse_a_direction():
     fit = mc.fit_logit(FRAME, outcome="bad", terms=[T("x", knots=[0])])
-    other = sm.Logit(FRAME.bad, np.column_stack([X**0, np.minimum(FRAME.x, 0), np.maximum(FRAME.x, 0)])).fit(disp=0)
+    other = sm.Logit(FRAME.bad, np.column_stack([X**0, np.minimum(FRAME.x, 0), np.maximum(FRAME.x, 0)])).fit(
+        disp=0
+    )
     np.testing.assert_allclose(fit.estimate, other.params, rtol=1e-6)
     with pytest.raises(ModelError, match="Only a hazard"):
         mc.fit_logit(FRAME, outcome="bad", terms=[T("x", direction="rising")])

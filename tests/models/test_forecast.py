@@ -80,7 +80,9 @@ def test_the_averaging_equals_the_normal_model_written_out_in_full():
     period, x, series = np.repeat(np.arange(n), rows), rng.normal(size=n * rows), rng.normal(size=(n, 1))
     event = rng.random(n * rows) < 0.2 + 0.03 * series[period, 0]
     found = Columns([x], period, event, np.zeros(n)).at(np.zeros(1), np.full(n, -1.4))
-    economy = averaging.Economy(np.arange(n), series, np.ones(n, bool), np.zeros(n), np.zeros(1, int), [(), (0,)], np.zeros(2))
+    economy = averaging.Economy(
+        np.arange(n), series, np.ones(n, bool), np.zeros(n), np.zeros(1, int), [(), (0,)], np.zeros(2)
+    )
     process = Process(0.2, 0.8, 0.1)
     result = averaging.average(found, np.eye(1), economy, [process])
 
@@ -109,12 +111,20 @@ def test_it_starts_at_todays_level_after_a_shift_that_nothing_explains():
 
 
 def test_the_analyst_can_force_direct_and_pick(world, model):
-    choices = Choices(include=["noise_b"], exclude=["dti", "inflation"], directions={"credit_score": "rising"})
+    choices = Choices(
+        include=["noise_b"], exclude=["dti", "inflation"], directions={"credit_score": "rising"}
+    )
     found = mc.fit_forecast(world.book, choices)
-    assert used(found.default) - {"interest_rate"} == {"ltv", "investor", "noise_b"}  # the rate stands in for the score
+    assert used(found.default) - {"interest_rate"} == {
+        "ltv",
+        "investor",
+        "noise_b",
+    }  # the rate stands in for the score
     assert not found.ranking.index.str.contains("inflation").any()
     picked = mc.fit_forecast(world.book, Choices(candidate="house_prices growth"))
-    assert [c.term.column for c in picked.default.fit.codings if c.term.column in world.macro] == ["house_prices"]
+    assert [c.term.column for c in picked.default.fit.codings if c.term.column in world.macro] == [
+        "house_prices"
+    ]
     assert picked.ranking.weight["house_prices growth"] == 1
     forced = mc.fit_forecast(world.book, Choices(include="inflation"))
     assert forced.ranking.index.str.contains("inflation").all()
@@ -159,7 +169,9 @@ def test_a_calm_book_says_that_its_stress_is_assumed():
 def test_what_the_event_itself_writes_into_a_column_is_not_learned(world):
     frame = world.frame.eval("days_late = 90 * default")
     frame = frame.assign(balance=frame.balance * (1 - frame.prepaid), ltv=frame.ltv * (1 - frame.prepaid))
-    book = mc.load_portfolio(frame, frequency="quarterly", default="default", behavioural=["days_late", "ltv", "balance"])
+    book = mc.load_portfolio(
+        frame, frequency="quarterly", default="default", behavioural=["days_late", "ltv", "balance"]
+    )
     found, path = mc.fit_forecast(book), world.paths()["Baseline"]
     totals = mc.project(book, found, {"a": path}).totals.loc["a", ["defaults", "prepayments"]]
     np.testing.assert_allclose(totals, world.outcome(path)[totals.index], rtol=0.15)
@@ -174,6 +186,11 @@ def test_of_two_drivers_that_repeat_each_other_one_stays(world):
 def test_burnout_is_the_incentive_passed_up_since_origination(world):
     book, rows = world.book, np.arange(0, world.book.n_rows, 997)
     loans, market = book.frame.iloc[rows], book.macro.mortgage_rate
-    passed = [(x.interest_rate - market.loc[x.origination : x.period - 1]).clip(lower=0).sum() / 4 for x in loans.itertuples()]
+    passed = [
+        (x.interest_rate - market.loc[x.origination : x.period - 1]).clip(lower=0).sum() / 4
+        for x in loans.itertuples()
+    ]
     np.testing.assert_allclose(implied_values(book, BURNOUT)[rows], passed, atol=1e-9)
-    np.testing.assert_allclose(implied_values(book, INCENTIVE, rows), loans.interest_rate - loans.mortgage_rate)
+    np.testing.assert_allclose(
+        implied_values(book, INCENTIVE, rows), loans.interest_rate - loans.mortgage_rate
+    )

@@ -21,7 +21,9 @@ def test_the_score_and_information_are_those_of_period_dummies():
     x = np.column_stack([d**0, d, d**2, np.log(d), np.log(d) ** 2, drawn.frame.score])
     fit = sm.GLM(drawn.default, x, sm.families.Binomial()).fit(tol=1e-12)
     statistic = fit.score_test(exog_extra=np.eye(24)[drawn.period - 1][:, 1:])[0]
-    assert found.score @ np.linalg.pinv(found.information, 1e-9) @ found.score == pytest.approx(statistic[0], rel=1e-5)
+    assert found.score @ np.linalg.pinv(found.information, 1e-9) @ found.score == pytest.approx(
+        statistic[0], rel=1e-5
+    )
 
 
 def test_the_test_holds_its_size_and_finds_shocks():
@@ -35,7 +37,9 @@ def test_the_test_holds_its_size_and_finds_shocks():
 def test_period_shocks_no_longer_read_as_a_break():
     books = [book(seed, "logit", loans=5000, wander=0.3) for seed in range(12)]
     rejected = {
-        shocks: sum(sup_lr_test(drawn, SPEC, draws=19, step=3, shocks=shocks).p_value <= 0.05 for drawn in books)
+        shocks: sum(
+            sup_lr_test(drawn, SPEC, draws=19, step=3, shocks=shocks).p_value <= 0.05 for drawn in books
+        )
         for shocks in (False, True)
     }
     assert rejected[False] >= 6

@@ -20,6 +20,7 @@ from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.report import SECTIONS, ReportSettings
 from mortcore.study.saved.file import TABLES, from_toml, study_of, to_toml
 from mortcore.study.saved.opening import open_study
+from mortcore.study.saved.upgrade import on_opening
 from mortcore.study.source import BookSource, DataFile, digest
 from mortcore.study.stress.results import stress
 from mortcore.study.stress.scenario_settings import ScenarioSettings
@@ -27,7 +28,6 @@ from mortcore.study.stress.setup import StressSettings
 from mortcore.study.survival import SurvivalSettings
 from mortcore.study.validation.settings import ValidationSettings
 from mortcore.study.workspace import Workspace
-from mortcore.study.saved.upgrade import on_opening
 from tests.books import panel
 from tests.pages.visit import minimal_book
 
@@ -52,7 +52,11 @@ def saved(tmp_path_factory):
         book, source=BookSource((DataFile("tape.csv", digest(folder / "tape.csv")),), roles=book.roles)
     )
     workspace.attachments["scenarios"] = (Attachment("paths.csv", (folder / "paths.csv").read_bytes()),)
-    added = (mc.Term("ltv", bands=3), mc.Term("borrower_age", knots=3, smooth=True, clip=(None, 60)), mc.Term("ltv", threshold=90.0, interaction=HOSTILE))
+    added = (
+        mc.Term("ltv", bands=3),
+        mc.Term("borrower_age", knots=3, smooth=True, clip=(None, 60)),
+        mc.Term("ltv", threshold=90.0, interaction=HOSTILE),
+    )
     workspace.choose(
         HazardSettings, link="cloglog", drivers=("ltv", "product", HOSTILE, "unemployment"), added=added
     )
@@ -65,7 +69,9 @@ def saved(tmp_path_factory):
     )
     workspace.choose(ScenarioSettings, source="files")
     workspace.choose(StressSettings, discount=0.03, replay_from=None)
-    chosen = mc.ForecastChoices(include=[HOSTILE], directions={"ltv": "rising"}, sensitivities={"inflation": 1.1})
+    chosen = mc.ForecastChoices(
+        include=[HOSTILE], directions={"ltv": "rising"}, sensitivities={"inflation": 1.1}
+    )
     workspace.choose(ForecastSettings, default=chosen)
     workspace.choose(SurvivalSettings, loan="SIM-000003")
     workspace.choose(ReportSettings, title=HOSTILE, notes=f"Two lines\n{HOSTILE}")
@@ -210,7 +216,9 @@ def test_a_version_1_study_written_by_hand_projects_as_it_did_and_offers_the_for
     assert main(["run", str(tmp_path / "s.toml"), "--out", str(tmp_path)]) == 0
     said = capsys.readouterr().err
     assert ("forecast model does better" in said, "A correction" in said) == (True, False)
-    now, then = (json.loads(path.read_text("utf-8")) for path in (tmp_path / "s.json", FIXTURES / "pack-v1.json"))
+    now, then = (
+        json.loads(path.read_text("utf-8")) for path in (tmp_path / "s.json", FIXTURES / "pack-v1.json")
+    )
     assert "forecast" not in now
     assert {key: numbers(now)[key] for key in numbers(then)} == pytest.approx(numbers(then), rel=1e-6)
     resaved = from_toml(to_toml(study_of(open_study(tmp_path / "s.toml"))).encode(), "")

@@ -63,7 +63,9 @@ def test_forecasts_of_real_mortgages_come_true(shared):
     frame, errors, held = pd.read_csv(shared / "data" / "dcr.csv"), [], 0
     for origin in range(24, 53, 2):
         book, path, actual = real_outcome(frame, origin)
-        falls = {fall: path.assign(hpi_time=path.hpi_time * (1 - fall * ramp(8, 4))) for fall in (0, 0.2, 0.4)}
+        falls = {
+            fall: path.assign(hpi_time=path.hpi_time * (1 - fall * ramp(8, 4))) for fall in (0, 0.2, 0.4)
+        }
         totals = mc.project(book, mc.fit_forecast(book, ranked=False), falls).totals
         errors.append(abs(np.log(totals.defaults[0] / actual.defaults)))
         held += totals.defaults_lower[0] <= actual.defaults <= totals.defaults_upper[0]
@@ -89,9 +91,13 @@ def test_the_severely_adverse_rate_stays_above_the_baselines(dcr, shared):
     deeper=st.lists(st.floats(0, 1), min_size=5, max_size=5),
     peak=st.integers(1, 10),
 )
-def test_a_deeper_shock_that_lasts_never_lowers_a_loans_hazard_or_lgd(fitted, which, loan, shares, deeper, peak):
+def test_a_deeper_shock_that_lasts_never_lowers_a_loans_hazard_or_lgd(
+    fitted, which, loan, shares, deeper, peak
+):
     book, chosen = fitted[which]
-    worst = pd.Series({"unemployment": 8, "house_prices": -40, "gdp_growth": -6, "mortgage_rate": 4, "inflation": 6})
+    worst = pd.Series(
+        {"unemployment": 8, "house_prices": -40, "gdp_growth": -6, "mortgage_rate": 4, "inflation": 6}
+    )
     projector = Projector(book, chosen, rows=book.live_rows[[loan % len(book.live_rows)]])
     mild, deep = (
         projector.project(shocked_path(book, dict(worst * size), ramp(16, peak)), 16).table
@@ -104,7 +110,9 @@ def test_a_deeper_shock_that_lasts_never_lowers_a_loans_hazard_or_lgd(fitted, wh
 @pytest.mark.parametrize("seed", range(3))
 def test_altering_the_future_changes_no_earlier_forecast(world, seed):
     rng, origin = np.random.default_rng(seed), 28 + 4 * seed
-    frame = world.frame.assign(resolved=(world.frame.period + world.frame.loan % 6).where(world.frame.default == 1))
+    frame = world.frame.assign(
+        resolved=(world.frame.period + world.frame.loan % 6).where(world.frame.default == 1)
+    )
     later = frame.period > origin
     altered = frame.assign(
         default=frame.default.mask(later, rng.random(len(frame)) < 0.1).astype(int),
@@ -112,12 +120,19 @@ def test_altering_the_future_changes_no_earlier_forecast(world, seed):
         noise_b=frame.noise_b.mask(frame.origination > origin, "new"),
         lgd=frame.lgd.mask(frame.resolved > origin, 0.99),
     )[~later | (frame.loan % 5 > 0)]
-    books = [mc.load_portfolio(own, frequency="quarterly", outcomes=["resolved", "lgd"]) for own in (frame, altered)]
+    books = [
+        mc.load_portfolio(own, frequency="quarterly", outcomes=["resolved", "lgd"])
+        for own in (frame, altered)
+    ]
     one, other = (track_record(book, {"ours": models}, origins=[origin]) for book in books)
-    pd.testing.assert_frame_equal(one.figures.drop(columns=ACTUAL), other.figures.drop(columns=ACTUAL), rtol=1e-12)
+    pd.testing.assert_frame_equal(
+        one.figures.drop(columns=ACTUAL), other.figures.drop(columns=ACTUAL), rtol=1e-12
+    )
     assert not one.figures[ACTUAL].equals(other.figures[ACTUAL])
     moved = replace(books[0], macro=books[0].macro.mul(1 + (books[0].macro.index > origin), axis=0))
-    np.testing.assert_array_equal(*(models(until(book, origin)).default.estimate for book in (books[0], moved)))
+    np.testing.assert_array_equal(
+        *(models(until(book, origin)).default.estimate for book in (books[0], moved))
+    )
 
 
 def test_the_track_record_counts_what_pandas_counts(world):
@@ -134,15 +149,22 @@ def test_the_track_record_counts_what_pandas_counts(world):
 
 
 def test_errors_are_not_netted():
-    index = pd.MultiIndex.from_product([["defaults", "loss", "prepayments"], [1], [1, 2]], names=["measure", "origin", "year"])
+    index = pd.MultiIndex.from_product(
+        [["defaults", "loss", "prepayments"], [1], [1, 2]], names=["measure", "origin", "year"]
+    )
     record = TrackRecord(pd.DataFrame({ACTUAL: 100.0, "ours": [130.0, 70.0] * 3}, index), pd.DataFrame())
     assert record.misses().ours["defaults", 2] == pytest.approx(0.3)
 
 
 def test_the_kernel_equals_its_twin_on_every_shape_and_on_refinancing(fitted):
     book, chosen = fitted[0]
-    shapes = [mc.Term("ltv", 1, knots=4, smooth=True, clip=(40, 110)), mc.Term("balance", transform="log", knots=2)]
-    shaped = mc.fit_hazard(book, mc.HazardSpec([*shapes, mc.Term("ltv", threshold=90, clip=(None, 100))], age_knots=4))
+    shapes = [
+        mc.Term("ltv", 1, knots=4, smooth=True, clip=(40, 110)),
+        mc.Term("balance", transform="log", knots=2),
+    ]
+    shaped = mc.fit_hazard(
+        book, mc.HazardSpec([*shapes, mc.Term("ltv", threshold=90, clip=(None, 100))], age_knots=4)
+    )
     path = shocked_path(book, {"house_prices": -30, "mortgage_rate": -2.5}, ramp(24, 8))
     assert "(burnout)" in {coding.term.column for coding in chosen.prepayment.codings}
     for own in (chosen, replace(chosen, default=shaped)):
@@ -152,7 +174,11 @@ def test_the_kernel_equals_its_twin_on_every_shape_and_on_refinancing(fitted):
 
 def test_a_separated_coefficient_is_never_projected():
     frame = panel(0, 1500)
-    book = load(frame.assign(safe=((frame.loan % 9 == 0) & ~frame.loan.isin(frame.query("bad == 1").loan)).astype(int)))
+    book = load(
+        frame.assign(
+            safe=((frame.loan % 9 == 0) & ~frame.loan.isin(frame.query("bad == 1").loan)).astype(int)
+        )
+    )
     with_it, without = (mc.fit_hazard(book, mc.HazardSpec(terms)) for terms in (["x", "safe"], ["x"]))
     runs = [mc.project(book, fit, {"flat": pd.DataFrame()}, 4) for fit in (with_it, without)]
     assert with_it.separated.any()
@@ -177,7 +203,15 @@ def test_paths_are_read_by_date_and_what_is_left_out_holds():
     whole = book.macro.loc[[book.last_period] * 6].set_axis(months.astype(str)).assign(unemployment=30.0)
     run = mc.project(book, model, {"a": path, "b": whole, "c": path[:2].to_timestamp()}, horizon=6)
     assert (run.totals.nunique() == 1).all()
-    assert list(run.totals) == ["defaults", "defaults_lower", "defaults_upper", "prepayments", "loss", "loss_lower", "loss_upper"]
+    assert list(run.totals) == [
+        "defaults",
+        "defaults_lower",
+        "defaults_upper",
+        "prepayments",
+        "loss",
+        "loss_lower",
+        "loss_upper",
+    ]
     assert run.by_period.loc["a"].loss.sum() == pytest.approx(run.totals.loss["a"])
     stated = mc.project(book, model, {"a": path}, lgd=0.4).by_period
     np.testing.assert_allclose(stated.loss, 0.4 * stated.defaulted_exposure)

@@ -145,9 +145,9 @@ def test_bands_match_the_spread_over_books():
         ends.append(fit.estimate)
     projector, path = Projector(book, Models(fit)), shocked_path(book, {}, ramp(2, 1))
     found = projector.project(path, 2)
-    band = bands(BookProjector(book, Models(fit), Assumptions()), {"a": path}, {"a": found.table}, 2, "coefficients")[
-        "a"
-    ].iloc[0]
+    band = bands(
+        BookProjector(book, Models(fit), Assumptions()), {"a": path}, {"a": found.table}, 2, "coefficients"
+    )["a"].iloc[0]
     rates = pd.Series(
         [projector.run(projector.economy(path, 1), [estimate])[0][0, 1] for estimate in ends]
     ) / len(projector.rows)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from mortcore.estimation import links
 from mortcore.data.meanings import market_rate
+from mortcore.estimation import links
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.live import live_loans
@@ -61,7 +61,9 @@ def project(book, models, path, steps):
             columns = {*lgd.spec.cure_drivers, *lgd.spec.loss_drivers, lgd.spec.segment} - {None}
             lgd = np.maximum(lgd.predict(pd.DataFrame({c: read(c, 0) for c in columns})).lgd.to_numpy(), 0)
         defaults = alive * hazard(models.default, models.shocks[0])
-        prepaid = (alive - defaults) * (hazard(models.prepayment, models.shocks[1]) if models.prepayment else 0)
+        prepaid = (alive - defaults) * (
+            hazard(models.prepayment, models.shocks[1]) if models.prepayment else 0
+        )
         loss = defaults * lgd * shares[step - 1] * (1 if live.balance is None else live.balance)
         present += loss / (1 + live.rate) ** step
         alive = (alive - defaults - prepaid) * (live.remaining > step)

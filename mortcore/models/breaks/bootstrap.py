@@ -115,7 +115,7 @@ def sup_lr_test(
     observed = searcher.search()
     theta = observed.null.estimate
     predictors = design.blocks.collect(_predictors, design.centre, *null.split(theta))
-    unexplained = _shocks_beside(observed) if shocks else None
+    unexplained, beside = (Residuals.of(null, theta).shocks() if shocks else None), _shocks_beside(observed)
     inflation = _inflation(null, theta, dates)
 
     def draw(number: int) -> tuple[float, bool] | None:
@@ -126,8 +126,9 @@ def sup_lr_test(
         found = searcher.search(drawn, theta)
         scale = 1.0
         if unexplained:
-            # The best date hides some of the shocks, in a draw as in the book. Studentising allows for that.
-            scale = np.exp(inflation @ np.subtract(unexplained.weights, _shocks_beside(found).weights))
+            # Studentised: each ratio counts against the shocks that are left beside its own break. So a real
+            # break, which the no-break model takes for vast shocks, still stands out.
+            scale = math.exp(inflation @ np.subtract(beside.weights, _shocks_beside(found).weights))
         return scale * found.sup_lr, bool(found.failures)
 
     # Each batch ends before progress is reported, so a caller who gives up there leaves nothing queued.
@@ -147,13 +148,12 @@ def sup_lr_test(
         too_few=draws - len(usable),
         unconverged=sum(failed for _, failed in usable),
         converged=not observed.failures,
-        shock=unexplained.size if unexplained else 0.0,
+        shock=beside.size if shocks else 0.0,
         reason="" if usable else f"every draw had under {FEWEST_EVENTS} {spec.event}s",
     )
 
 
 def _shocks_beside(found: Search) -> Shocks:
-    """Measured with the break in the model, or a real one would pass for vast shocks."""
     return Residuals.of(found.problem, found.solution.estimate).shocks()
 
 

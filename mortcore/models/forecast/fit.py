@@ -75,7 +75,7 @@ def _no_economy(book: Portfolio, default: ForecastHazard) -> str:
     if len(default.ranking) == 1:
         return f"The book is too short or too calm to show a macro effect, so {alone}. State a sensitivity."
     return (
-        "The book's past is too calm or too thin to show a macro effect on defaults"
+        "The book's past is too calm, too thin or too mixed with other changes to show a macro effect on defaults"
         f"{' beyond that of LTV' * through_ltv}, so the size of a stress is largely assumed. State a sensitivity."
     )
 
