@@ -185,3 +185,27 @@ def test_an_ltv_fixed_at_origination_and_a_series_that_ends_early_are_warned_of(
     doubtful = said(frame.assign(ltv=60 + frame.loan % 40, macro=frame.macro.where(frame.time < 23)))
     for warning in ("looks like LTV at origination", "'macro' ends in period 22"):
         assert (warning in sound, warning in doubtful) == (False, True)
+
+
+def test_a_loan_whose_risk_has_grown_since_it_was_first_seen_is_in_stage_two():
+    frame = panel(1, 1500).assign(owed=100.0)
+    worse = frame.query("time == 24 and bad == 0 and start < 10").loan[:20]
+    frame.loc[frame.loan.isin(worse), "x"] = np.where(frame[frame.loan.isin(worse)].time > 20, 1.0, -2.0)
+    own = Workspace(load(frame, balance="owed"))
+    own.choose(StressSettings, high_risk=1.0)
+    loans = provisions(stress(own), own.settings(StressSettings)).by_loan().frame.set_index("loan")
+    grown = loans.loc[worse]
+    assert (grown.pd_year / grown.pd_first).min() > 3
+    assert (grown.stage == 2).all()
+    np.testing.assert_array_equal(grown.allowance, grown.ecl_life)
+    live = loans.query("stage < 3")
+    assert ((live.stage == 2) == ((live.pd_year >= 3 * live.pd_first) & (live.pd_year > 0.01))).all()
+
+
+def test_stage_three_is_the_balance_times_the_loss_models_lgd(found):
+    book = found.book
+    recent = book.frame[book.default & (book.period > book.last_period - 12)]
+    lgd = found.projector.models.lgd.predict(recent.assign(**book.macro.iloc[-1])).lgd
+    third = provisions(found, StressSettings()).by_stage.frame.loc["Stage 3"]
+    assert third.allowance == pytest.approx((recent.balance * lgd).sum())
+    assert 0.1 < third.allowance / third.exposure < 0.5
