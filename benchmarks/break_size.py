@@ -14,7 +14,7 @@ from scipy import stats
 
 import mortcore as mc
 from benchmarks.measure import publish, table
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.estimation.links import LINKS, Link
 from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test

@@ -13,11 +13,11 @@ from dask.sizeof import sizeof
 import mortcore as mc
 from benchmarks.measure import machine, publish, seconds, table, timed
 from mortcore.cluster.connect import connected
-from mortcore.data.simulate import macro_history, simulate_batches, simulated_portfolio
-from mortcore.data.simulate.economy import SERIES
 from mortcore.models.hazard.design import design_for, forget_designs
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.spec import WHOLE_BOOK
+from mortcore.simulate import macro_history, simulate_batches, simulated_portfolio
+from mortcore.simulate.economy import SERIES
 from mortcore.study.hazard import HazardSettings
 
 LOANS, WORKERS, CAP = 852_300, 2, 2_000_000_000

@@ -12,10 +12,10 @@ import pandas as pd
 
 import mortcore as mc
 from benchmarks.measure import machine, publish, seconds, table, timed
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.simulate import simulated_portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.models.hazard.design import forget_designs
 from mortcore.partitions import THREADS, stay_on_this_thread
+from mortcore.simulate import simulated_portfolio
 from mortcore.study.hazard import hazard_fit
 from mortcore.study.workspace import Workspace
 from tests.worlds import KINDS, World, real_outcome

@@ -13,8 +13,7 @@ import statsmodels.api as sm
 import mortcore as mc
 from benchmarks.measure import added_memory, machine, publish, seconds, table, timed
 from mortcore.arrays import Floats
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.simulate import simulated_portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.estimation.coding import design_matrix
 from mortcore.estimation.links import LINKS, Link
@@ -24,6 +23,7 @@ from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import Rows
 from mortcore.models.hazard.spec import WHOLE_BOOK, HazardSpec
+from mortcore.simulate import simulated_portfolio
 from mortcore.study.hazard import HazardSettings
 
 LOANS = 85_230
@@ -147,7 +147,7 @@ def growth(loans: int) -> list[str]:
 def compilation() -> str:
     """A new process's first search, with an empty compilation cache and then with that cache filled."""
     script = (
-        "import time, mortcore as mc; from mortcore.data.simulate import simulated_portfolio;"
+        "import time, mortcore as mc; from mortcore.simulate import simulated_portfolio;"
         "book, scan = simulated_portfolio(500), mc.scan_breaks; start = time.perf_counter();"
         "scan(book, mc.HazardSpec([mc.Term('ltv', lag=3)]), step=12); print(time.perf_counter() - start)"
     )

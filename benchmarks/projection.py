@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.measure import added_memory, machine, publish, seconds, table, timed
-from mortcore.data.simulate import simulated_portfolio
+from mortcore.simulate import simulated_portfolio
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector
 from mortcore.study.stress.setup import setup

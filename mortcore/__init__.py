@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mortcore.data.load import load_portfolio
-    from mortcore.data.read import read_table
-    from mortcore.errors import MortcoreError
+    from mortcore.errors import AmbiguousData, MortcoreError
     from mortcore.estimation.terms import Term
+    from mortcore.files.tables import read_table
+    from mortcore.loading import load_portfolio
     from mortcore.models.breaks.search import scan_breaks
     from mortcore.models.forecast.fit import fit_forecast
     from mortcore.models.forecast.spec import ForecastChoices
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `mortcore --help` does not wait for pandas and numba.
 _HOMES = {
+    "AmbiguousData": "errors",
     "ForecastChoices": "models.forecast.spec",
     "HazardSpec": "models.hazard.spec",
     "MortcoreError": "errors",
@@ -38,16 +39,17 @@ _HOMES = {
     "fit_lifetime": "models.lifetime.fit",
     "fit_panel_binary": "models.panel.binary",
     "fit_panel_linear": "models.panel.linear",
-    "load_portfolio": "data.load",
+    "load_portfolio": "loading",
     "loss_capture": "validation.loss",
     "project": "stress.run",
     "read_scenarios": "stress.files",
-    "read_table": "data.read",
+    "read_table": "files.tables",
     "roc": "validation.discrimination",
     "scan_breaks": "models.breaks.search",
     "validate_hazard": "validation.book",
 }
 __all__ = [
+    "AmbiguousData",
     "ForecastChoices",
     "HazardSpec",
     "MortcoreError",

@@ -100,9 +100,9 @@ def _naming_flags(prefix: str = "") -> Iterator[None]:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from mortcore.data.assemble import assemble
-    from mortcore.data.load import load_portfolio
-    from mortcore.data.read import read_table
+    from mortcore.book.gathering import assemble
+    from mortcore.files.tables import read_table
+    from mortcore.loading import load_portfolio
     from mortcore.study.understood import description
 
     def given(keywords: Iterable[str], prefix: str = "") -> dict[str, Any]:
@@ -144,9 +144,8 @@ def _check_flags(check: argparse.ArgumentParser) -> None:
 
 
 def _sample(arguments: argparse.Namespace) -> None:
-    from mortcore import words
-    from mortcore.data import simulate
-    from mortcore.data.simulate.files import check_destination, write_table
+    from mortcore import simulate, words
+    from mortcore.simulate.files import check_destination, write_table
 
     out, macro = arguments.out, arguments.macro
     check_destination(out)

@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from mortcore.dashboard import drivers_tabs, household_tab, loans_table, show
-from mortcore.dashboard.controls import Controls, tabs
+from mortcore.dashboard import drivers_tabs, household_tab, show
+from mortcore.dashboard.controls import loan_table
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import Controls, tabs
 from mortcore.study.drivers import models
 from mortcore.study.drivers.settings import DriverSettings, driver_settings
 from mortcore.study.loans import loans, uploaded
@@ -13,7 +14,7 @@ workspace = start_page("Default drivers", instead=uploaded)
 top = st.container()
 left, right = st.columns(2)
 with right:
-    loans_table.controls(workspace, lifetimes=False)
+    loan_table.controls(workspace, lifetimes=False)
 found = None
 with top, show.mendable():
     driver_settings(workspace)

@@ -2,10 +2,11 @@
 
 import streamlit as st
 
-from mortcore.dashboard import forecast_controls, show
-from mortcore.dashboard.controls import tabs
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import forecast as forecast_controls
 from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import tabs
 from mortcore.study.forecast import forecast
 from mortcore.study.track import track
 from mortcore.views import forecast as views

@@ -6,7 +6,8 @@ from functools import partial
 import streamlit as st
 
 from mortcore.charts import hazard as charts
-from mortcore.dashboard import controls, hazard_controls, hazard_tabs, show
+from mortcore.dashboard import hazard_tabs, show, widgets
+from mortcore.dashboard.controls import hazard
 from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
 from mortcore.study import hazard_tables, hazard_view
@@ -17,7 +18,7 @@ from mortcore.views import effects
 workspace = start_page("Hazard model")
 choices, results = st.columns([1, 2.6], gap="medium")
 with choices:
-    hazard_controls.model_controls(workspace)
+    hazard.model_controls(workspace)
 
 with results:
     with st.spinner("Fitting the hazard…"):
@@ -46,14 +47,14 @@ further: dict[str, Callable[[Workspace], None]] = {
     "Compare specifications": hazard_tabs.specifications,
     "Champion": hazard_tabs.champion,
 }
-tabs = controls.tabs("hazard", ["Coefficients", "Reference loan", *further])
+tabs = widgets.tabs("hazard", ["Coefficients", "Reference loan", *further])
 if tabs["Coefficients"].open:
     with tabs["Coefficients"]:
         show.result(hazard_tables.coefficients(fit))
         show.remarks(hazard_view.coefficient_notes(fit, settings))
 if tabs["Reference loan"].open:
     with tabs["Reference loan"]:
-        hazard_controls.reference_controls(workspace, fit, hazard_view.reference_profile(workspace, fit))
+        hazard.reference_controls(workspace, fit, hazard_view.reference_profile(workspace, fit))
         with show.mendable():
             curves = hazard_view.baseline_view(workspace, fit).curves
             show.download(curves, "Baseline hazards", "Download the curves")

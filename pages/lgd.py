@@ -3,23 +3,24 @@
 import streamlit as st
 
 from mortcore.charts import validation as charts
-from mortcore.dashboard import lgd_controls, show
-from mortcore.dashboard.controls import tabs
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import lgd
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import tabs
 from mortcore.study.lgd import data, models, performance
-from mortcore.study.tables import STARS
 from mortcore.study.validation import assessment, tables
 from mortcore.study.validation.settings import AssessmentSettings
+from mortcore.tables import STARS
 
 workspace = start_page("Loss given default", instead=data.uploaded)
 top = st.container()
-lgd_controls.data_controls(workspace)
+lgd.data_controls(workspace)
 if data.lgd_settings(workspace).loss is None:
     top.info(
         "This page needs a loss rate for each default. Choose its column below, or upload a table of defaults."
     )
     st.stop()
-lgd_controls.model_controls(workspace)
+lgd.model_controls(workspace)
 workouts = data.defaults(workspace)
 with top, show.mendable(), st.spinner("Fitting the loss models…"):
     show.finding(performance.finding(workspace))
@@ -29,7 +30,7 @@ with top, show.mendable(), st.spinner("Fitting the loss models…"):
 
 def judged() -> None:
     with st.container(horizontal=True, gap="medium"):
-        lgd_controls.sample_controls(workspace)
+        lgd.sample_controls(workspace)
     found = performance.performance(workspace)
     predictions = performance.lgd_predictions(workspace)
     show.warnings(predictions.warnings)

@@ -3,17 +3,18 @@
 import streamlit as st
 
 from mortcore.charts import lifetime as charts
-from mortcore.dashboard import lifetime_controls, loans_table, show
-from mortcore.dashboard.controls import tabs
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import lifetime, loan_table
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import tabs
 from mortcore.study.lifetime.loss import book_loss, loan_loss, segment_loss
 from mortcore.study.lifetime.model import lifetime_model
 from mortcore.study.loans import uploaded
 
 workspace = start_page("Lifetime loss", instead=uploaded)
 top = st.container()
-loans_table.controls(workspace, lifetimes=True)
-lifetime_controls.assumptions(workspace)
+loan_table.controls(workspace, lifetimes=True)
+lifetime.assumptions(workspace)
 model, book = None, None
 with top, show.mendable(), st.spinner("Fitting the lifetimes…"):
     model = lifetime_model(workspace)
@@ -32,7 +33,7 @@ def whole_book() -> None:
     show.chart(charts.monthly_loss(found.by_month.frame), "Expectable loss by month")
     show.remarks(found.remarks)
     show.download(found.by_month.shown(), found.by_month.name, "Download every month")
-    lifetime_controls.segment(workspace)
+    lifetime.segment(workspace)
     if segments := segment_loss(workspace):
         show.result(segments)
     st.markdown("**Largest contributors**")
@@ -46,7 +47,7 @@ def whole_book() -> None:
 
 
 def one_loan() -> None:
-    lifetime_controls.loan(workspace)
+    lifetime.loan(workspace)
     found = loan_loss(workspace)
     show.finding(found.finding)
     show.figures(*found.headlines)

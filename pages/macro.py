@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from mortcore.dashboard import macro_controls, macro_tabs, show
-from mortcore.dashboard.controls import tabs
+from mortcore.dashboard import macro_tabs, show
+from mortcore.dashboard.controls import macro
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import tabs
 from mortcore.errors import MortcoreError
 from mortcore.models.macro.presets import PRESETS
 from mortcore.study.macro import setup, views
@@ -12,7 +13,7 @@ from mortcore.study.macro.model import macro_model
 
 workspace = start_page("Macro models", instead=setup.uploaded)
 top = st.container()
-macro_controls.choices(workspace)
+macro.choices(workspace)
 try:
     with top, st.spinner("Fitting the macro model…"):
         model = macro_model(workspace)

@@ -3,28 +3,29 @@
 import streamlit as st
 
 from mortcore import words
+from mortcore.book import overview, quality
 from mortcore.charts import portfolio as charts
-from mortcore.dashboard import roles, show, upload
-from mortcore.dashboard.controls import Controls, tabs
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import book_roles, book_upload
 from mortcore.dashboard.shell import start_page
-from mortcore.data import overview, quality
+from mortcore.dashboard.widgets import Controls, tabs
 from mortcore.study import portfolio as study
 
 workspace = start_page("Portfolio")
 book, calendar = workspace.book, workspace.book.calendar
 controls = Controls(workspace, study.PortfolioSettings)
 
-uploads = upload.panel()
+uploads = book_upload.panel()
 if uploads.load_error:
     st.subheader(f"Column roles of {show.plain(uploads.name)}", anchor=False)
-    roles.form(uploads)
+    book_roles.form(uploads)
 
 history, blanks = workspace.compute(overview.history), workspace.compute(quality.blanks)
 show.finding(study.finding(book, history))
 show.figures(*workspace.compute(study.headlines))
 if uploads.assembled and uploads.book is book:
     if not uploads.load_error:
-        roles.assumptions(uploads, workspace)
+        book_roles.assumptions(uploads, workspace)
     show.remarks([" ".join([f"Format: {uploads.assembled.format}.", *book.notes[:4]])])
     if rest := book.notes[4:]:
         with st.expander(f"{words.count(len(rest), 'more note')} on how the book was read"):
@@ -127,7 +128,7 @@ def checks() -> None:
 
 def column_roles() -> None:
     if uploads.book is book and not uploads.load_error:
-        roles.form(uploads)
+        book_roles.form(uploads)
     else:
         show.table(study.role_table(book), "Column roles")
         show.remarks(book.notes)

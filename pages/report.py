@@ -5,9 +5,10 @@ from functools import partial
 
 import streamlit as st
 
-from mortcore.dashboard import reopen, show
-from mortcore.dashboard.controls import Controls, bound
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import reopening
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import Controls, bound
 from mortcore.report.pack import build_pack, pack_files
 from mortcore.study.report import SECTIONS, SLOW, ReportSettings
 from mortcore.study.saved.file import study_of, to_toml
@@ -97,7 +98,7 @@ with right.container(border=True):
         on_click="ignore",
         icon=":material/save:",
     )
-    reopen.panel(workspace)
+    reopening.panel(workspace)
 
 with top:
     show.finding(controls.settings.outline(workspace.book, built=bool(built)))

@@ -2,10 +2,11 @@
 
 import streamlit as st
 
-from mortcore.dashboard import scenario_sources, show, stress_tabs
-from mortcore.dashboard.controls import Controls, tabs
+from mortcore.dashboard import show, stress_tabs
+from mortcore.dashboard.controls import scenario_sources
 from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import Controls, tabs
 from mortcore.study.forecast import forecast
 from mortcore.study.stress.results import stress
 from mortcore.study.stress.setup import StressSettings, setup

@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from mortcore.dashboard import show, validation_source, validation_tabs
-from mortcore.dashboard.controls import tabs
+from mortcore.dashboard import show, validation_tabs
+from mortcore.dashboard.controls import validation_source
 from mortcore.dashboard.shell import start_page
+from mortcore.dashboard.widgets import tabs
 from mortcore.study.validation.settings import ValidationSettings
 from mortcore.study.validation.sources import uploaded_table
 

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from mortcore.data.load import load_portfolio
-from mortcore.data.simulate import simulated_portfolio
+from mortcore.loading import load_portfolio
+from mortcore.simulate import simulated_portfolio
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,6 @@
 """A book whose names and categories would be obeyed by Markdown, Plotly or a spreadsheet, given the chance."""
 
-from mortcore.data.simulate import simulate_book
+from mortcore.simulate import simulate_book
 
 MARKUP = """<b>zq</b> **zq** "it's" $zq$ %{zq} :red[zq] [zq](zq)"""
 

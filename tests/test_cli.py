@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from mortcore.cli import main
-from mortcore.data.load import load_portfolio
-from mortcore.data.simulate import files, macro_history, simulate_book
+from mortcore.loading import load_portfolio
+from mortcore.simulate import files, macro_history, simulate_book
 
 READERS = {
     "csv": pd.read_csv,
@@ -28,7 +28,7 @@ def as_written(frame):
 
 @pytest.mark.parametrize("ending", READERS)
 def test_sample_writes_the_simulated_book_in_batches(ending, monkeypatch, capsys):
-    monkeypatch.setattr("mortcore.data.simulate.book._BATCH", 20)
+    monkeypatch.setattr("mortcore.simulate.book._BATCH", 20)
     assert main(["sample", f"book.{ending}", "--loans", "30", "--seed", "0", "--macro", f"m.{ending}"]) == 0
     book = simulate_book(30, seed=0)
     for name, expected in {"book": book, "m": macro_history()}.items():

@@ -3,7 +3,7 @@
 import plotly.graph_objects as go
 
 from mortcore.charts import theme
-from mortcore.data.calendar import Calendar
+from mortcore.files.calendar import Calendar
 from mortcore.study.backtest import BacktestView, model_name
 
 _COLOURS = {"expanding": theme.MODEL, "rolling": theme.ORANGE}

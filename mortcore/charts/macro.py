@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mortcore.charts import theme
-from mortcore.data.calendar import Calendar
+from mortcore.files.calendar import Calendar
 
 _SEVERITIES = {"severe": "Severe", "adverse": "Adverse", "base": "Baseline", "steady": "Baseline"}
 

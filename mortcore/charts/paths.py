@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mortcore.charts import theme
-from mortcore.data.calendar import Calendar
+from mortcore.files.calendar import Calendar
 
 _YEARS_SHOWN = 15  # of history: more would squeeze the scenarios
 

@@ -7,9 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mortcore import words
+from mortcore.book.overview import DriverHistory, Vintages
 from mortcore.charts import theme
-from mortcore.data.calendar import Calendar
-from mortcore.data.overview import DriverHistory, Vintages
+from mortcore.files.calendar import Calendar
 
 COUNTS = {
     "at_risk": "Loans at risk",

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from mortcore import words
 from mortcore.charts import theme
-from mortcore.data.calendar import Calendar
+from mortcore.files.calendar import Calendar
 
 
 def _time(calendar: Calendar) -> str:

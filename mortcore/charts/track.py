@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mortcore.charts import theme
-from mortcore.data.calendar import Calendar
+from mortcore.files.calendar import Calendar
 from mortcore.stress.track import ACTUAL
 
 _STYLES = ((theme.MODEL, "solid", 3), (theme.PURPLE, "dash", 2), (theme.SKY, "dot", 2))

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ClusterError
 
 

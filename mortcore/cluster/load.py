@@ -15,16 +15,16 @@ import pandas as pd
 import pyarrow as pa
 from distributed import Client, futures_of
 
+from mortcore.book import quality
+from mortcore.book.gathering import Assembled
+from mortcore.book.loading import load_book
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.role_guesses import guess_keys
 from mortcore.cluster.book import ClusterPortfolio
 from mortcore.cluster.partitions import ClusterPartitions, cluster_errors
-from mortcore.data import quality
-from mortcore.data.assemble import Assembled
-from mortcore.data.columns import commonest_spellings, is_text, tidy
-from mortcore.data.guess import guess_keys
-from mortcore.data.load import load_portfolio
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.read import read_table
 from mortcore.errors import DataError, MortcoreError
+from mortcore.files.columns import commonest_spellings, is_text, tidy
+from mortcore.files.tables import read_table
 from mortcore.partitions import add_tables
 
 PARTITION_ROWS = 1_000_000
@@ -121,12 +121,12 @@ def _is_text_category(kind: Any) -> bool:
 
 def _guess(table: pd.DataFrame, options: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
     """A partition is a random sample of whole loans, so what is guessed from one is given to all."""
-    book = load_portfolio(table, **options)
+    book = load_book(table, **options)
     return asdict(book.roles) | {"frequency": book.calendar.frequency}, book.notes
 
 
 def _load(table: pd.DataFrame, options: dict[str, Any]) -> Portfolio:
-    return load_portfolio(table, **options)
+    return load_book(table, **options)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from mortcore.charts import backtest as charts
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import Controls
+from mortcore.dashboard.widgets import Controls
 from mortcore.models.backtest import FEWEST_IN_REGIME, PERIODS_A_MACRO_TERM
 from mortcore.study import hazard_tables
 from mortcore.study.backtest import BacktestSettings, BacktestView, is_quick, run_backtest, strict_obstacle

@@ -5,7 +5,7 @@ import streamlit as st
 from mortcore import words
 from mortcore.charts import breaks as charts
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import Controls
+from mortcore.dashboard.widgets import Controls
 from mortcore.study import breaks, hazard_tables
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.hazard_view import model_label

@@ -4,12 +4,12 @@ import streamlit as st
 
 from mortcore.charts import drivers as charts
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import Controls
+from mortcore.dashboard.widgets import Controls
 from mortcore.study.drivers import models, rare
 from mortcore.study.drivers.settings import DriverSettings, View, classes
 from mortcore.study.loans import loans, value_label
-from mortcore.study.tables import STARS
 from mortcore.study.workspace import Workspace
+from mortcore.tables import STARS
 
 
 def _opening(workspace: Workspace, view: View) -> None:

@@ -4,7 +4,7 @@ import streamlit as st
 
 from mortcore.charts import hazard as charts
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import Controls, bound
+from mortcore.dashboard.widgets import Controls, bound
 from mortcore.study import hazard_tables
 from mortcore.study.comparison import Champion, contest, has_paper_tables, paper_tables, pin_champion
 from mortcore.study.hazard import HazardSettings

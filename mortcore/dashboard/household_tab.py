@@ -4,7 +4,7 @@ import streamlit as st
 
 from mortcore.charts.household import decision_map
 from mortcore.dashboard import show, state
-from mortcore.dashboard.controls import Controls
+from mortcore.dashboard.widgets import Controls
 from mortcore.study.household import HouseholdSettings, household_view
 from mortcore.study.workspace import Workspace
 

@@ -5,8 +5,9 @@ from functools import partial
 import streamlit as st
 
 from mortcore.charts import macro as charts
-from mortcore.dashboard import attach, scenario_links, show
-from mortcore.dashboard.controls import Controls
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import attach, scenario_links
+from mortcore.dashboard.widgets import Controls
 from mortcore.models.macro.checks import recursive_coefficients
 from mortcore.study.macro import projection, views
 from mortcore.study.macro.model import holdout, macro_model

@@ -8,9 +8,10 @@ from pathlib import Path
 import streamlit as st
 
 from mortcore import words
+from mortcore.book.role_completion import is_simulated
 from mortcore.dashboard import state
+from mortcore.dashboard.render import start_view
 from mortcore.dashboard.show import plain
-from mortcore.data.assign import is_simulated
 from mortcore.errors import MortcoreError
 from mortcore.paths import APP_ROOT
 from mortcore.study.attachments import Attachment
@@ -88,6 +89,7 @@ def start_page(title: str, instead: Callable[[Workspace], Attachment | None] = l
     workspace = state.current()
     book, file = workspace.book, instead(workspace)
     state.mark_simulated(is_simulated(file.table) if file else book.simulated)
+    start_view()
     with st.container(horizontal=True, vertical_alignment="center"):
         st.title(title, anchor=False, width="content")
         if state.is_simulated():

@@ -11,10 +11,11 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.charts import theme
+from mortcore.checks import Check
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
 from mortcore.report.export import csv_bytes
-from mortcore.study.tables import FORMATS, VERDICT_COLOURS, Columns, Table
+from mortcore.tables import FORMATS, VERDICT_COLOURS, Columns, Table
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 _LINK_START = re.compile(r"(?<=\w)(?=://|@)|(?<=www)(?=\.)|(?<=:)(?=[\w+-]+[:/\[])", re.IGNORECASE)
@@ -33,7 +34,7 @@ def finding(sentence: str) -> None:
     st.markdown(f"##### {plain(sentence)}", anchors=False)
 
 
-def figures(*items: tuple[str, str] | tuple[str, str, str]) -> None:
+def figures(*items: tuple[str, ...]) -> None:
     """A row of headline figures, each a label, a value and perhaps a tooltip."""
     with st.container(horizontal=True):
         for label, value, *tooltip in items:
@@ -52,13 +53,17 @@ def remarks(messages: Iterable[str]) -> None:
         st.caption(lines[0] if len(lines) == 1 else _bullets(lines))
 
 
-def folded_warnings(messages: Sequence[str], name: str) -> None:
-    """Warnings behind one amber line that counts them, where in full they would push the chart off the screen."""
-    if messages:
-        first = shorten(messages[0].split(". ")[0], 110, placeholder="")
-        label = f":orange[**{words.count(len(messages), 'warning')}.**] {plain(first.rstrip('.'))}…"
-        with st.expander(label, icon=":material/warning:", key=f"warnings.{name}"):
-            warnings(messages)
+def checks(found: Sequence[Check]) -> None:
+    """Failures stand in view. Several cautions fold behind one line, or they would push the chart off the screen."""
+    if failed := [f":red-badge[Failed] {plain(check)}" for check in found if check.grade == "fail"]:
+        st.warning("\n\n".join(failed))
+    cautions = [check for check in found if check.grade == "caution"]
+    if len(cautions) < 2:
+        warnings(cautions)
+        return
+    first = shorten(cautions[0].finding, 110, placeholder="").rstrip(".")
+    with st.expander(f":orange[**{len(cautions)} cautions.**] {plain(first)}…", icon=":material/warning:"):
+        warnings(cautions)
 
 
 def bullets(messages: Iterable[str]) -> None:
@@ -110,7 +115,7 @@ def progress(label: str) -> Iterator[Callable[..., None]]:
 
 def chart(fig: go.Figure, name: str) -> None:
     """`name` is unique on the page, and names the saved picture."""
-    if state.is_simulated():
+    if state.is_simulated() and "Simulated data" not in [a.text for a in fig.layout.annotations]:  # LEGACY
         theme.label_simulated(fig)
     config = {
         "displaylogo": False,
@@ -128,13 +133,15 @@ def result(found: Table) -> None:
     """A table with its download, which has every row at full precision."""
     whole = found.shown()
     shown, widths = whole[:_MOST_ROWS], _text_widths(whole[:_MOST_ROWS])
-    if (
+    if found.verdicts or (
         len(shown) <= 40
         and sum(widths.values()) + _NUMBER_WIDTH * (shown.shape[1] - len(widths)) > _PAGE_WIDTH
     ):
-        # The grid cannot wrap, so what would run off its side goes in a plain table.
+        # The grid cannot wrap, so sentences and what would run off its side go in a plain table.
+        text = found.text()
+        badges = {"Verdict": text.Verdict.map(_badge)} if found.verdicts else {}
         st.table(
-            found.text().map(plain).rename(columns=plain),
+            text.map(plain).assign(**badges).rename(columns=plain),
             border="horizontal",
             hide_index=True,
             alt=found.name,
@@ -154,13 +161,8 @@ def result(found: Table) -> None:
     download(whole, found.name)
 
 
-def verdicts(frame: pd.DataFrame, name: str) -> None:
-    """A table of sentences, which wrap, with its `verdict` column as coloured badges."""
-    shown = frame.map(plain).assign(
-        verdict=[f":{VERDICT_COLOURS.get(v, 'gray')}-badge[{plain(v)}]" for v in frame.verdict]
-    )
-    st.table(shown.rename(columns=str.capitalize), border="horizontal", hide_index=True, alt=name)
-    download(frame, name)
+def _badge(verdict: str) -> str:
+    return f":{VERDICT_COLOURS.get(verdict, 'gray')}-badge[{plain(verdict)}]"
 
 
 def side_by_side(figures: Mapping[str, go.Figure]) -> None:

@@ -4,8 +4,8 @@ from typing import Any
 
 import streamlit as st
 
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.simulate import simulated_portfolio
+from mortcore.book.portfolio import Portfolio
+from mortcore.simulate import simulated_portfolio
 from mortcore.study.source import BookSource
 from mortcore.study.workspace import Workspace
 
@@ -31,8 +31,8 @@ def current() -> Workspace:
 
 def open_example() -> None:
     """Sessions share the simulated book and its results, but not their choices."""
-    shared = _example()
-    st.session_state[KEY] = Workspace(shared.book, shared.results, shared.bulky)
+    example = _example()
+    st.session_state[KEY] = Workspace(example.book, example.shared)
 
 
 def open_book(book: Portfolio, source: BookSource | None) -> None:

@@ -2,11 +2,11 @@
 
 import streamlit as st
 
+from mortcore.book.overview import history
 from mortcore.charts import scenarios as charts
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import Controls, bound
 from mortcore.dashboard.render import render
-from mortcore.data.overview import history
+from mortcore.dashboard.widgets import Controls, bound
 from mortcore.models.lgd import LgdModel
 from mortcore.study.macro.projection import beside_loans
 from mortcore.study.stress import provisions, questions, setup

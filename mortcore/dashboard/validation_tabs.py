@@ -6,7 +6,7 @@ import streamlit as st
 from mortcore import words
 from mortcore.charts import validation as charts
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import Controls, bound, number_list
+from mortcore.dashboard.widgets import Controls, bound, number_list
 from mortcore.errors import MortcoreError
 from mortcore.study.validation import assessment, tables
 from mortcore.study.validation.hazard import column_remarks

@@ -1,1 +1,1 @@
-"""From files to a checked loan book, and the simulator."""
+"""Where the manual once showed the simulator. Programs written then import it from here."""

@@ -16,7 +16,7 @@ from scipy import linalg
 
 from mortcore import words
 from mortcore.arrays import Array, Flags, Floats, Integers
-from mortcore.data.summaries import quantiles, rounded, value_counts
+from mortcore.book.column_summaries import quantiles, rounded, value_counts
 from mortcore.errors import ModelError
 from mortcore.estimation import splines
 from mortcore.estimation.terms import SIGNS, Term, level_label

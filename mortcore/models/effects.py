@@ -9,14 +9,15 @@ import pandas as pd
 from scipy import optimize
 
 from mortcore.arrays import Array, Floats
-from mortcore.data.meanings import riskier_direction
-from mortcore.data.portfolio import Portfolio, remembered_with_the_book
+from mortcore.book.meanings import riskier_direction
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.estimation.coding import Coding, Column, Factor, Reader, plain_factors, transformed
 from mortcore.estimation.links import Link
 from mortcore.estimation.results import Z95
 from mortcore.estimation.table import table_reader
 from mortcore.estimation.terms import SIGNS, Term
+from mortcore.memo import kept_with_its_subject
 from mortcore.models.hazard.curves import typical_value
 from mortcore.models.hazard.predict import Scorer, score
 from mortcore.models.hazard.result import HazardFit
@@ -162,7 +163,7 @@ def bulk_of(values: Array) -> Floats:
     return np.linspace(low, high, _BINS) if low < high else distinct[[0, -1]]
 
 
-@remembered_with_the_book
+@kept_with_its_subject
 def book_bulk(book: Portfolio, axis: Term) -> Floats:
     return bulk_of(np.concatenate(partition(book).collect(_glance, axis)))
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Flags
-from mortcore.data.defaults import CURED, LOAN, LOSS, YEAR
+from mortcore.book.workouts import CURED, LOAN, LOSS, YEAR
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import column_values
 from mortcore.estimation.logistic import LogisticFit, fit_logistic

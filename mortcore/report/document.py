@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from mortcore.study.tables import Table
+from mortcore.tables import Table
 from mortcore.views.view import Tabular, View
 
 Section = View  # a part of the pack

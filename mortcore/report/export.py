@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortcore.study.tables import flat
+from mortcore.tables import flat
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 

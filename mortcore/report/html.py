@@ -6,7 +6,7 @@ from plotly.offline import get_plotlyjs
 
 from mortcore.paths import APP_ROOT
 from mortcore.report.document import Pack
-from mortcore.study.tables import VERDICT_COLOURS
+from mortcore.tables import VERDICT_COLOURS
 
 MOST_ROWS = 80
 

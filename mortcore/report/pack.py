@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortcore.data.assign import is_simulated
+from mortcore.book.role_completion import is_simulated
 from mortcore.errors import StudyError
 from mortcore.report import html, workbook
 from mortcore.report.document import Pack, Section
@@ -21,9 +21,9 @@ from mortcore.study.hazard import hazard_fit
 from mortcore.study.lgd import data as lgd_data
 from mortcore.study.macro import setup as macro_setup
 from mortcore.study.report import SECTIONS, ReportSettings
-from mortcore.study.tables import Table
 from mortcore.study.validation.sources import uploaded_table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 from mortcore.views import forecast
 
 Progress = Callable[[float, str], None]

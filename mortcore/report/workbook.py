@@ -10,7 +10,7 @@ import pandas as pd
 import xlsxwriter
 
 from mortcore.report.document import Pack
-from mortcore.study.tables import Table
+from mortcore.tables import Table
 
 _NUMBER_FORMATS = {
     "rate": "0.00%",

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from mortcore.arrays import Floats, Integers
-from mortcore.data.calendar import Calendar
+from mortcore.files.calendar import Calendar
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.lgd import LgdModel

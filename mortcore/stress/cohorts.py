@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mortcore.arrays import Flags, Floats, Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit

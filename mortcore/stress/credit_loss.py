@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats, Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.models.hazard.result import HazardFit
 from mortcore.stress.projection import Projection

@@ -12,12 +12,12 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from mortcore import words
-from mortcore.data.calendar import Calendar
-from mortcore.data.columns import MISSING, label, numbers, spaced, tidy
-from mortcore.data.packaged import data_sheets
-from mortcore.data.periods import parse_times, try_times
-from mortcore.data.read import File, file_content, file_name, read_table
 from mortcore.errors import DataError
+from mortcore.files.calendar import Calendar
+from mortcore.files.columns import MISSING, label, numbers, spaced, tidy
+from mortcore.files.periods import parse_times, try_times
+from mortcore.files.tables import File, file_content, file_name, read_table
+from mortcore.files.typed_formats import data_sheets
 
 _PERIOD = re.compile(r"\b(date|period|quarter|month|year|time|step|horizon)s?$|^t$|^unnamed 0$")
 _HISTORY = re.compile(r"actuals?|history|historic(al)?( data)?|observed", re.IGNORECASE)

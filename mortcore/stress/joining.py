@@ -10,10 +10,10 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Floats
-from mortcore.data.calendar import Calendar
-from mortcore.data.columns import spaced
-from mortcore.data.meanings import is_index, topic
+from mortcore.book.meanings import is_index, topic
 from mortcore.errors import DataError
+from mortcore.files.calendar import Calendar
+from mortcore.files.columns import spaced
 
 HOW = {"additive": "Changes", "proportional": "Percent changes", "levels": "Levels"}
 CONVERT = {

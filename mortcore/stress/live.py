@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Column, column_values, plain_factors
 from mortcore.estimation.terms import Term

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.models.forecast.fit import Forecast
 from mortcore.models.hazard.fit import fit_hazard

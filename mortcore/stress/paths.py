@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 
 _HOUSE_PRICES = "House prices"  # the series' name in a book that has no index of its own

@@ -7,7 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from mortcore.arrays import Array, Flags, Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor, Reader, plain_factors
 from mortcore.estimation.logistic import LogisticFit

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats, Integers
-from mortcore.data.meanings import market_rate
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.meanings import market_rate
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor
 from mortcore.kernels import projection as kernel

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.paths import macro_history
 from mortcore.stress.projection import Projector

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
 from mortcore.models.forecast.fit import NO_CHOICES, STATED_LGD, Forecast
 from mortcore.models.forecast.loss import fit_forecast_loss

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats
-from mortcore.data.defaults import LOAN, LOSS
-from mortcore.data.overview import history
-from mortcore.data.past import until
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.overview import history
+from mortcore.book.past import until
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import LOAN, LOSS
 from mortcore.errors import ClusterError, ModelError, MortcoreError
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.paths import macro_history

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.results import Z95
 from mortcore.kernels.projection import BY_LOAN, FLOWS

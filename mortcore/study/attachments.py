@@ -7,7 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from mortcore.data.read import read_table
+from mortcore.files.tables import read_table
 from mortcore.study.source import Reading
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.calendar import Calendar
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.terms import as_terms
+from mortcore.files.calendar import Calendar
 from mortcore.models.backtest import Backtest, Schedule, backtest, moving_lags
 from mortcore.models.hazard.spec import HazardSpec
 from mortcore.study.hazard import HazardSettings, specification

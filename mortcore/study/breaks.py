@@ -8,8 +8,8 @@ from typing import Self
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.calendar import Calendar
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
+from mortcore.files.calendar import Calendar
 from mortcore.models.breaks.bootstrap import FEWEST_EVENTS, SupLrTest, sup_lr_test
 from mortcore.models.breaks.search import BreakScan, Progress
 from mortcore.models.hazard.spec import HazardSpec

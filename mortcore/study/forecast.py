@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
-from mortcore.data.defaults import WorkoutRoles
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import WorkoutRoles
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast, fit_forecast
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.study.lgd import data as lgd

@@ -7,9 +7,9 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from mortcore.data.overview import history
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.summaries import extent
+from mortcore.book.column_summaries import extent
+from mortcore.book.overview import history
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.links import Link
 from mortcore.estimation.results import HypothesisTest
 from mortcore.estimation.terms import Term

@@ -6,7 +6,7 @@ from mortcore.models.hazard.result import HazardFit
 from mortcore.study.backtest import BacktestView
 from mortcore.study.breaks import BreakDates, BreakTest
 from mortcore.study.hazard_view import coefficient_view, ratio_name
-from mortcore.study.tables import Columns, Table
+from mortcore.tables import Columns, Table
 
 
 def coefficients(fit: HazardFit) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import plain_factors
 from mortcore.estimation.terms import level_label
 from mortcore.models.hazard.curves import Profile, YearEffect, baseline_hazards, break_ratio, typical_value

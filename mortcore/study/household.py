@@ -8,10 +8,10 @@ from typing import Self
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.models.household import Decision, Household, deterrents, equation, solve
-from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 
 ILLUSTRATIVE = "Illustrative: one theoretical household with the inputs set here. No loan data is used."
 

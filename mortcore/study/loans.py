@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol, Self, TypeVar
 
-from mortcore.data.loans import VINTAGE, LoanRoles, Loans, read_loans, reduce_book
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.loan_table import VINTAGE, LoanRoles, Loans, read_loans, reduce_book
+from mortcore.book.portfolio import Portfolio
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
 

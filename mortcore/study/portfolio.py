@@ -8,9 +8,9 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Floats
-from mortcore.data.overview import QUANTILES, DriverHistory, Vintages
-from mortcore.data.portfolio import Portfolio
-from mortcore.study.tables import Columns, Table
+from mortcore.book.overview import QUANTILES, DriverHistory, Vintages
+from mortcore.book.portfolio import Portfolio
+from mortcore.tables import Columns, Table
 
 ROLE_LABELS = {
     "loan": "Loan id",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import StudyError
 
 SECTIONS = {

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from mortcore.book.gathering import Assembled, assemble
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.roles import Roles
 from mortcore.cluster import connect
-from mortcore.data.assemble import Assembled, assemble
-from mortcore.data.load import load_portfolio
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.read import File, read_table
-from mortcore.data.roles import Roles
 from mortcore.errors import DataError
+from mortcore.files.tables import File, read_table
+from mortcore.loading import load_portfolio
 
 Progress = Callable[[float], None] | None
 _folder: Path | None = None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import column_values
 from mortcore.models.hazard.curves import survival_curves

@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from mortcore.data.defaults import WorkoutRoles, book_defaults, workouts
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import WorkoutRoles, book_defaults, workouts
 from mortcore.errors import DataError
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.track import TrackRecord, track_record

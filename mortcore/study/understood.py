@@ -5,11 +5,11 @@ import re
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.assemble import Assembled
-from mortcore.data.columns import is_number
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.gathering import Assembled
+from mortcore.book.portfolio import Portfolio
+from mortcore.files.columns import is_number
 from mortcore.study.portfolio import quality_finding, role_table
-from mortcore.study.tables import Columns, Table
+from mortcore.tables import Columns, Table
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 

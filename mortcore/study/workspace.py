@@ -1,16 +1,27 @@
-"""One analyst's book, the choices made about it, and the results computed so far."""
+"""One analyst's book, the choices made about it, and the results computed so far.
 
-from collections import OrderedDict
+A result is a function of the workspace, marked `@remembered`. While it runs, the workspace notes each setting and
+file that it reads, itself or through other results. It is computed again exactly when one of those differs.
+"""
+
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import update_wrapper
 from threading import Lock
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.study.attachments import Attachment
 from mortcore.study.source import BookSource
 
 T = TypeVar("T")
+P = ParamSpec("P")
+# What was read, with its value: a class of settings, a class and one of its fields, or the name of a slot of files.
+Reads = dict[type | tuple[type, str] | str, Any]
+_reading: ContextVar[tuple[object, Reads] | None] = ContextVar("reading", default=None)
+_KEPT = 32
 
 
 class Settings(Protocol):
@@ -52,33 +63,144 @@ class Memo:
         return result
 
 
+class _Entry(NamedTuple):
+    arguments: Hashable
+    reads: Reads
+    result: Any
+
+
+class Results:
+    """The most recently used results of each function, safe to share between threads."""
+
+    def __init__(self) -> None:
+        self._entries: dict[object, list[_Entry]] = defaultdict(list)
+        self._lock = Lock()
+
+    def of(self, function: object) -> list[_Entry]:
+        with self._lock:
+            return self._entries[function][::-1]
+
+    def put(self, function: object, entry: _Entry, keep: int) -> None:
+        with self._lock:
+            others = [other for other in self._entries[function] if other is not entry]
+            self._entries[function] = [*others, entry][-keep:]
+
+
 @dataclass(eq=False)
 class Workspace:
     """Results live with their book, so none can outlast it or reach the user of another."""
 
     book: Portfolio
-    results: Memo = field(default_factory=lambda: Memo(128))  # fits and tables
-    bulky: Memo = field(default_factory=lambda: Memo(4))  # whatever is as long as the book
+    shared: Results = field(default_factory=Results)  # by the users of the simulated book
     choices: dict[type, Any] = field(default_factory=dict)
     attachments: dict[str, tuple[Attachment, ...]] = field(default_factory=dict)  # by the uploader's slot
-    # Users of the simulated book share `results` and `bulky`, so what comes of their own files goes here.
-    private: Memo = field(default_factory=lambda: Memo(32))
     source: BookSource | None = None  # None for the built-in simulated book
+    own: Results = field(default_factory=Results)  # whatever may come of this user's files
+    results: Memo = field(default_factory=lambda: Memo(128))  # LEGACY
+    private: Memo = field(default_factory=lambda: Memo(32))  # LEGACY
 
     def settings(self, kind: type[S]) -> S:
-        if kind not in self.choices:
-            self.choices[kind] = self.results.get(("propose", kind), lambda: kind.propose(self.book))
-        return self.choices[kind]
+        return self._read(kind)
+
+    def setting(self, kind: type[Settings], name: str) -> Any:
+        """One field, for a result that should not depend on the others."""
+        return self._read((kind, name))
+
+    def files(self, slot: str) -> tuple[Attachment, ...]:
+        return self._read(slot)
+
+    def file(self, slot: str) -> Attachment | None:
+        return next(iter(self.files(slot)), None)
 
     def choose(self, kind: type[S], **changes: Any) -> None:
-        current: Any = self.settings(kind)
-        self.choices[kind] = replace(current, **changes)
+        self.choices[kind] = replace(self._value(kind), **changes)
 
-    def fingerprint(self) -> Hashable:
-        """Changes whenever a choice or an uploaded file does."""
-        files = tuple((slot, files) for slot, files in self.attachments.items() if files)
-        return frozenset(self.choices.items()), files
-
-    def compute(self, function: Callable[..., T], *arguments: Hashable) -> T:
+    def compute(self, function: Callable[..., T], *arguments: Hashable, keep: int = _KEPT) -> T:
         """`function(book, *arguments)`, remembered."""
-        return self.results.get((function, *arguments), lambda: function(self.book, *arguments))
+        return self._result(function, arguments, lambda: function(self.book, *arguments), keep)
+
+    def scratch(self) -> "Workspace":
+        """The same choices and files, for results that will not be wanted again."""
+        return replace(self, shared=Results(), own=Results())
+
+    def _value(self, what: type | tuple[type, str] | str) -> Any:
+        if isinstance(what, str):
+            return self.attachments.get(what, ())
+        if isinstance(what, tuple):
+            return getattr(self._value(what[0]), what[1])
+        if what not in self.choices:
+            self.choices[what] = self.compute(what.propose)  # type: ignore[attr-defined]
+        return self.choices[what]
+
+    def _read(self, what: type | tuple[type, str] | str) -> Any:
+        value = self._value(what)
+        self._note({what: value})
+        return value
+
+    def _note(self, reads: Reads) -> None:
+        if (reading := _reading.get()) and reading[0] is self.choices:
+            reading[1].update(reads)
+
+    def _find(self, function: object, arguments: Hashable) -> tuple[Results, _Entry] | None:
+        for results in (self.own, self.shared):
+            for entry in results.of(function):
+                if entry.arguments == arguments and all(
+                    self._value(w) == then for w, then in entry.reads.items()
+                ):
+                    return results, entry
+        return None
+
+    def _result(
+        self,
+        function: object,
+        arguments: Hashable,
+        compute: Callable[[], T],
+        keep: int,
+        private: bool = False,
+    ) -> T:
+        if found := self._find(function, arguments):
+            results, entry = found
+        else:
+            reads: Reads = {}
+            token = _reading.set((self.choices, reads))
+            try:
+                entry = _Entry(arguments, reads, compute())
+            finally:
+                _reading.reset(token)
+                self._note(reads)  # a caller that outlives a failure still depends on what caused it
+            results = self.own if private or any(self.attachments.values()) else self.shared
+        self._note(entry.reads)
+        results.put(function, entry, keep)
+        return entry.result
+
+
+class Remembered(Generic[P, T]):
+    def __init__(self, function: Callable[Concatenate[Workspace, P], T], keep: int, private: bool) -> None:
+        self._function, self._keep, self._private = function, keep, private
+        update_wrapper(self, function)
+
+    def __call__(self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs) -> T:
+        def compute() -> T:
+            return self._function(workspace, *arguments, **options)
+
+        return workspace._result(self, _key(arguments, options), compute, self._keep, self._private)
+
+    def is_ready(self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs) -> bool:
+        """Whether the call would return at once."""
+        return workspace._find(self, _key(arguments, options)) is not None
+
+
+def _key(arguments: tuple[Any, ...], options: dict[str, Any]) -> Hashable:
+    return arguments, frozenset((name, value) for name, value in options.items() if name != "progress")
+
+
+def remembered(
+    keep: int = _KEPT, private: bool = False
+) -> Callable[[Callable[Concatenate[Workspace, P], T]], Remembered[P, T]]:
+    """Mark a result. Its further arguments are part of what it depends on, except a keyword called `progress`.
+
+    It must read all that it needs before it returns, and so hold no workspace.
+    keep: how many versions to hold; few, where one is as long as the book.
+    private: never share it with other users of the simulated book.
+    """
+    return lambda function: Remembered(function, keep, private)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.models.hazard.predict import Scorer, score
 from mortcore.models.hazard.result import HazardFit

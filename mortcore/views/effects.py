@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 from mortcore import words
 from mortcore.charts import effects as charts
-from mortcore.data.calendar import Calendar
 from mortcore.estimation.terms import Term
+from mortcore.files.calendar import Calendar
 from mortcore.models.effects import AGE, Effect, WrongWay, hazard_effects, wrong_ways
 from mortcore.study.hazard import HazardSettings, hazard_fit, period_shocks
 from mortcore.study.workspace import Workspace

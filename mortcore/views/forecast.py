@@ -3,8 +3,8 @@
 import pandas as pd
 
 from mortcore import words
+from mortcore.book.portfolio import Portfolio
 from mortcore.charts import track as charts
-from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.models.effects import hazard_effects
 from mortcore.models.forecast.fit import Forecast
@@ -13,9 +13,9 @@ from mortcore.models.forecast.loss import ForecastLoss
 from mortcore.stress.track import ACTUAL, LAST_YEAR, YEARS, TrackRecord
 from mortcore.study.forecast import forecast
 from mortcore.study.stress.setup import MODELS
-from mortcore.study.tables import Columns, Table
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table
 from mortcore.views import effects
 from mortcore.views.view import View
 

@@ -2,9 +2,9 @@
 
 from mortcore.study.stress.results import both_models
 from mortcore.study.stress.setup import MODELS, StressSettings
-from mortcore.study.tables import Table
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 from mortcore.views.forecast import miss
 from mortcore.views.view import View
 

@@ -1,7 +1,7 @@
 """Files as they come, in a real browser."""
 
 from mortcore.dashboard.shell import PAGES
-from mortcore.data.simulate import simulate_book
+from mortcore.simulate import simulate_book
 from tests.markup import MARKUP, marked, marked_tape
 
 # What the markup would become if it were obeyed: an element, or in a chart a span, holding only "zq".

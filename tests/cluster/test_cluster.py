@@ -12,14 +12,14 @@ import pandas as pd
 import pytest
 
 import mortcore as mc
+from mortcore.book import overview
+from mortcore.book.loan_table import reduce_book
+from mortcore.book.workouts import book_defaults
 from mortcore.cli import main
 from mortcore.cluster.connect import connected
-from mortcore.data import overview
-from mortcore.data.defaults import book_defaults
-from mortcore.data.loans import reduce_book
-from mortcore.data.simulate import simulate_book
 from mortcore.estimation import newton
 from mortcore.models.backtest import Schedule, backtest
+from mortcore.simulate import simulate_book
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.source import data_folders, digest
 from mortcore.study.stress import questions
@@ -27,7 +27,7 @@ from mortcore.study.stress.provisions import provisions
 from mortcore.study.stress.results import stress
 from mortcore.study.stress.setup import StressSettings
 from mortcore.study.workspace import Workspace
-from tests.pages.visit import labelled, minimal_book, rerun, visit
+from tests.dashboard.visit import labelled, minimal_book, rerun, visit
 
 DRIVERS = ("product", "ltv", "urban", "unemployment")
 SPEC = mc.HazardSpec(

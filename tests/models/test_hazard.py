@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import mortcore as mc
-from mortcore.data.simulate import TRUTH, simulated_portfolio
 from mortcore.estimation import newton
 from mortcore.models.hazard.curves import baseline_hazards, break_ratio
 from mortcore.models.hazard.spec import Sample
+from mortcore.simulate import TRUTH, simulated_portfolio
 from tests.books import load, panel, paper_spec
 
 

@@ -29,7 +29,7 @@ from mortcore.study.survival import SurvivalSettings
 from mortcore.study.validation.settings import ValidationSettings
 from mortcore.study.workspace import Workspace
 from tests.books import panel
-from tests.pages.visit import minimal_book
+from tests.dashboard.visit import minimal_book
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 HOSTILE = '=HYPERLINK("x")</script><img src=x onerror=alert(1)>'

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mortcore as mc
-from mortcore.data.past import until
-from mortcore.data.simulate import simulated_portfolio
+from mortcore.book.past import until
 from mortcore.errors import DataError, ModelError
+from mortcore.simulate import simulated_portfolio
 from mortcore.stress.models import of_forecast
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from mortcore.data.calendar import Calendar
 from mortcore.errors import DataError
+from mortcore.files.calendar import Calendar
 from mortcore.stress.files import combine, read_scenario_file
 from mortcore.stress.joining import Link, guess_links, join
 

@@ -6,13 +6,13 @@ import pytest
 from scipy import special
 
 import mortcore as mc
-from mortcore.data.defaults import WorkoutRoles, book_defaults, workouts
-from mortcore.data.simulate import SEED, TRUTH, macro_history, simulated_portfolio
-from mortcore.data.simulate.economy import LAST_MONTH, Economy, as_months
-from mortcore.data.simulate.loans import draw_loans
-from mortcore.data.simulate.months import next_month, opening_month
-from mortcore.data.simulate.streams import Streams
+from mortcore.book.workouts import WorkoutRoles, book_defaults, workouts
 from mortcore.models.lgd import LgdSpec, fit_lgd
+from mortcore.simulate import SEED, TRUTH, macro_history, simulated_portfolio
+from mortcore.simulate.economy import LAST_MONTH, Economy, as_months
+from mortcore.simulate.loans import draw_loans
+from mortcore.simulate.months import next_month, opening_month
+from mortcore.simulate.streams import Streams
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector

@@ -11,7 +11,7 @@ from mortcore.study.attachments import Attachment
 from mortcore.study.stress.scenario_settings import REVERSIONS, SOURCES
 from mortcore.study.stress.scenarios import ScenarioSettings, scenario_paths
 from mortcore.study.workspace import Workspace
-from tests.pages.visit import minimal_book
+from tests.dashboard.visit import minimal_book
 
 U = "unemployment"
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mortcore.data.meanings import market_rate
+from mortcore.book.meanings import market_rate
 from mortcore.estimation import links
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
 from mortcore.models.lgd import LgdModel

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortcore.data.defaults import CURED, LOAN, LOSS, YEAR, WorkoutRoles, book_defaults, workouts
-from mortcore.data.simulate import simulated_portfolio
-from mortcore.data.simulate.workouts import WORKOUT_TRUTH
+from mortcore.book.workouts import CURED, LOAN, LOSS, YEAR, WorkoutRoles, book_defaults, workouts
 from mortcore.errors import DataError
 from mortcore.models.lgd import LgdSpec, fit_lgd
+from mortcore.simulate import simulated_portfolio
+from mortcore.simulate.workouts import WORKOUT_TRUTH
 from mortcore.study.attachments import Attachment
 from mortcore.study.lgd import data, performance
 from mortcore.study.lgd.data import LgdSettings

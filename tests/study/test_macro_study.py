@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortcore.data.simulate import simulated_portfolio
 from mortcore.errors import ModelError
+from mortcore.simulate import simulated_portfolio
 from mortcore.study.attachments import Attachment
 from mortcore.study.macro.model import holdout, macro_model
 from mortcore.study.macro.projection import beside_loans, macro_projection
 from mortcore.study.macro.setup import SLOT, MacroSettings
 from mortcore.study.workspace import Workspace
-from tests.pages.visit import minimal_book
+from tests.dashboard.visit import minimal_book
 
 
 def chosen(book, **choices):

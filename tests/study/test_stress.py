@@ -188,9 +188,9 @@ def test_an_ltv_fixed_at_origination_and_a_series_that_ends_early_are_warned_of(
 
 
 def test_a_loan_whose_risk_has_grown_since_it_was_first_seen_is_in_stage_two():
-    frame = panel(1, 1500).assign(owed=100.0)
+    frame = panel(1, 1500).assign(owed=100.0).drop(columns="macro")
     worse = frame.query("time == 24 and bad == 0 and start < 10").loan[:20]
-    frame.loc[frame.loan.isin(worse), "x"] = np.where(frame[frame.loan.isin(worse)].time > 20, 1.0, -2.0)
+    frame.loc[frame.loan.isin(worse), "x"] = np.where(frame[frame.loan.isin(worse)].time > 20, 2.0, -2.0)
     own = Workspace(load(frame, balance="owed"))
     own.choose(StressSettings, high_risk=1.0)
     loans = provisions(stress(own), own.settings(StressSettings)).by_loan().frame.set_index("loan")

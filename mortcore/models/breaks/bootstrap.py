@@ -13,7 +13,7 @@ import numpy as np
 
 from mortcore import partitions
 from mortcore.arrays import Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
 from mortcore.estimation.blas import serial_algebra

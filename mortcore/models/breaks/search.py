@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import linalg
 
 from mortcore.arrays import Array, Floats
-from mortcore.data.meanings import is_index, market_rate, riskier_direction
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.summaries import column_counts, quantiles, value_counts
+from mortcore.book.column_summaries import column_counts, quantiles, value_counts
+from mortcore.book.meanings import is_index, market_rate, riskier_direction
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import (
     MOST_LEVELS,
     Coding,

@@ -8,8 +8,8 @@ import numpy as np
 
 from mortcore import words
 from mortcore.arrays import Floats, Integers
-from mortcore.data.meanings import topic
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.meanings import topic
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor, design_matrix
 from mortcore.estimation.terms import SIGNS, Term

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.defaults import WorkoutRoles
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import WorkoutRoles
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation.blas import serial_algebra
 from mortcore.models.forecast.economy import NO_TERM, NO_TERM_ODDS

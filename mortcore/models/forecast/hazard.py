@@ -9,7 +9,7 @@ from scipy import linalg, special
 
 from mortcore import words
 from mortcore.arrays import Array, Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.bounds import with_signs
 from mortcore.estimation.coding import clipping_notes, direction_bounds
@@ -151,12 +151,13 @@ def _without_levels(found: Evidence, loose: Floats, age_precision: Floats) -> tu
 
 
 def _chosen(offered: Offer, choices: ForecastChoices, weights: Floats) -> Economy:
-    """With only the candidate that was picked, or else without the series that have next to no support."""
+    """With only the candidate that was picked, or else without the series and candidates that have next to no support."""
     economy = offered.economy
     if choices.candidate is None:
         series = [{offered.codings[j].term.column for j in own} for own in economy.candidates]
         holds = np.array([[name in own for name in sorted(set().union(*series))] for own in series], bool)
-        faint = holds[:, weights @ holds < _FAINT].any(axis=1) & (weights < weights.max())
+        faint = holds[:, weights @ holds < _FAINT].any(axis=1) | (weights < _FAINT / 100)
+        faint[weights.argmax()] = False
         return replace(economy, prior=np.where(faint, -np.inf, economy.prior))
     if choices.candidate not in offered.names:
         cure = words.suggestion(choices.candidate, offered.names)

@@ -9,8 +9,8 @@ from scipy import linalg, special, stats
 
 from mortcore import words
 from mortcore.arrays import Array, Floats
-from mortcore.data.defaults import LOSS, YEAR, WorkoutRoles, book_defaults, workouts
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import LOSS, YEAR, WorkoutRoles, book_defaults, workouts
 from mortcore.errors import DataError
 from mortcore.estimation import newton
 from mortcore.estimation.bounds import with_signs

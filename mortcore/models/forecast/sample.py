@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.summaries import joined_tables
+from mortcore.book.column_summaries import joined_tables
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Column, column_values
 from mortcore.models.hazard.refinancing import implied_columns, implied_values
 from mortcore.models.hazard.rows import Rows, loan_lottery, partition

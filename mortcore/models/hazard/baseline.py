@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcore.arrays import Array, Flags, Floats, Integers
-from mortcore.data.calendar import Calendar
 from mortcore.estimation.splines import ramps
 from mortcore.estimation.terms import level_label
+from mortcore.files.calendar import Calendar
 
 INTERCEPT = "intercept"
 SHIFT = "intercept shift (after)"

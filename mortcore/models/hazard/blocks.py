@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortcore.arrays import Array, Flags, Floats, Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Coding, Factor
 from mortcore.models.hazard.rows import Rows, is_macro, macro_reader
 from mortcore.models.hazard.spec import Event, Sample

@@ -7,19 +7,20 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats, Integers
-from mortcore.data.portfolio import Portfolio, remembered_with_the_book
-from mortcore.data.summaries import column_counts, quantiles, value_counts
+from mortcore.book.column_summaries import column_counts, quantiles, value_counts
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
 from mortcore.estimation.coding import Column, design_matrix
 from mortcore.estimation.results import Z95
+from mortcore.memo import kept_with_its_subject
 from mortcore.models.hazard.result import HazardFit, Regime
 
 Profile = Mapping[str, float | str]  # a value for each column that the model reads
 YearEffect = int | Literal["average"]
 
 
-@remembered_with_the_book
+@kept_with_its_subject
 def typical_value(book: Portfolio, column: str) -> float | str:
     """The most frequent category, or the median to three digits. A macro series counts each period once."""
     if column in book.macro.columns:

@@ -17,8 +17,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Array, Floats, Integers
-from mortcore.data.calendar import Calendar
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import (
     Coding,
@@ -31,6 +30,7 @@ from mortcore.estimation.coding import (
 )
 from mortcore.estimation.links import LINKS, Link
 from mortcore.estimation.terms import Term
+from mortcore.files.calendar import Calendar
 from mortcore.kernels import hazard as kernels
 from mortcore.models.hazard.blocks import Block, Plan, build_block
 from mortcore.models.hazard.refinancing import implied_columns

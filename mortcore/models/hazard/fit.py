@@ -8,7 +8,7 @@ import numpy as np
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcore.arrays import Floats
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
 from mortcore.estimation.coding import Coding

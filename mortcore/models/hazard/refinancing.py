@@ -7,8 +7,8 @@ incentive that the loan has passed up since origination, in point-years, at toda
 import numpy as np
 
 from mortcore.arrays import Floats, Integers
-from mortcore.data.meanings import market_rate
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.meanings import market_rate
+from mortcore.book.portfolio import Portfolio
 from mortcore.kernels.lags import passed_up
 
 INCENTIVE, BURNOUT = "(refinancing incentive)", "(burnout)"

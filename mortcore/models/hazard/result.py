@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
-from mortcore.data.calendar import Calendar
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Coding
 from mortcore.estimation.results import FitMeasures, binomial_loglik, coefficient_table
+from mortcore.files.calendar import Calendar
 from mortcore.models.hazard.baseline import Baseline
 from mortcore.models.hazard.predict import predict_rows
 from mortcore.models.hazard.spec import Errors, HazardSpec

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats, Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Column, Reader, column_values
 from mortcore.estimation.terms import Term

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from mortcore.arrays import Floats, Integers
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.results import HypothesisTest

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from mortcore import words
-from mortcore.data.calendar import When
 from mortcore.errors import ModelError
 from mortcore.estimation.links import LINKS, Link
 from mortcore.estimation.terms import Term, as_terms, knots_problem
+from mortcore.files.calendar import When
 
 Errors = Literal["model", "robust", "loan", "period"]
 Event = Literal["default", "prepayment"]

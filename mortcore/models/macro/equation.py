@@ -8,8 +8,8 @@ from scipy import special
 
 from mortcore import words
 from mortcore.arrays import Floats
-from mortcore.data.calendar import Calendar
 from mortcore.errors import ModelError
+from mortcore.files.calendar import Calendar
 from mortcore.models.macro.terms import Driver, Term
 
 _DRAWS = 2000

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.calendar import Calendar
 from mortcore.errors import ModelError
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.results import coefficient_table
+from mortcore.files.calendar import Calendar
 from mortcore.models.macro.equation import Equation, Form
 from mortcore.models.macro.integration import Johansen, johansen, unbroken
 from mortcore.models.macro.terms import Driver, Term

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.calendar import Calendar
 from mortcore.errors import ModelError
+from mortcore.files.calendar import Calendar
 from mortcore.models.macro.equation import Equation, Form
 from mortcore.models.macro.fit import SPARE_PERIODS, MacroFit
 from mortcore.models.macro.integration import unbroken

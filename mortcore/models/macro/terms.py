@@ -6,8 +6,8 @@ from typing import Literal
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.calendar import Calendar
 from mortcore.errors import ModelError
+from mortcore.files.calendar import Calendar
 
 TRANSFORMS = {
     "level": "Level",

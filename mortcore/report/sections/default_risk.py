@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 
+from mortcore.book import overview
 from mortcore.charts import backtest as backtest_charts
 from mortcore.charts import breaks as break_charts
 from mortcore.charts import hazard as hazard_charts
 from mortcore.charts import portfolio as book_charts
-from mortcore.data import overview
 from mortcore.models.hazard.result import HazardFit
 from mortcore.report.document import Section
 from mortcore.study import breaks, comparison, hazard_tables, hazard_view
 from mortcore.study import portfolio as book_view
 from mortcore.study.backtest import run_backtest
 from mortcore.study.hazard import HazardSettings, hazard_fit
-from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 from mortcore.views import effects
 
 Progress = Callable[[float], None]

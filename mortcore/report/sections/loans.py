@@ -14,10 +14,10 @@ from mortcore.study.lgd import models as lgd_models
 from mortcore.study.lgd import performance
 from mortcore.study.lifetime.loss import book_loss, segment_loss
 from mortcore.study.lifetime.model import lifetime_model
-from mortcore.study.tables import STARS
 from mortcore.study.validation import assessment
 from mortcore.study.validation.settings import AssessmentSettings
 from mortcore.study.workspace import Workspace
+from mortcore.tables import STARS
 
 
 def drivers(out: Section, workspace: Workspace, progress: Progress) -> None:

@@ -1,9 +1,9 @@
 """The macro model, and the live book under each scenario."""
 
+from mortcore.book.overview import history
 from mortcore.charts import macro as macro_charts
 from mortcore.charts import scenarios as charts
 from mortcore.charts.paths import macro_paths
-from mortcore.data.overview import history
 from mortcore.report.document import Section
 from mortcore.report.sections.default_risk import Progress
 from mortcore.study.macro import views
@@ -13,8 +13,8 @@ from mortcore.study.stress import questions, scenarios
 from mortcore.study.stress.provisions import provisions
 from mortcore.study.stress.results import stress as project
 from mortcore.study.stress.setup import StressSettings
-from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 from mortcore.views import scenarios as views_of_scenarios
 
 

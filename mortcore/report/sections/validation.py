@@ -7,7 +7,6 @@ import pandas as pd
 from mortcore.charts import validation as charts
 from mortcore.report.document import Section
 from mortcore.report.sections.default_risk import Progress
-from mortcore.study.tables import Table
 from mortcore.study.validation import assessment, tables
 from mortcore.study.validation.hazard import hazard_predictions
 from mortcore.study.validation.settings import SAMPLES, AssessmentSettings, ValidationSettings
@@ -15,6 +14,7 @@ from mortcore.study.validation.sources import chosen_predictions
 from mortcore.study.validation.splits import repeated_splits
 from mortcore.study.validation.summary import summarise
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 from mortcore.validation.predictions import Predictions
 
 

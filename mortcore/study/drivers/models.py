@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.loans import DEFAULTED, Loans
+from mortcore.book.loan_table import DEFAULTED, Loans
 from mortcore.errors import ModelError
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.terms import Term, level_label
@@ -25,8 +25,8 @@ from mortcore.study.drivers.settings import (
     twins,
 )
 from mortcore.study.loans import loans, remembered, value_label
-from mortcore.study.tables import STARS, Columns, Table, estimates_table, tests_table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import STARS, Columns, Table, estimates_table, tests_table
 
 Progress = Callable[[float], None] | None
 ALL, OWN, EXTERNAL = "All drivers", "Loan drivers", "External drivers"

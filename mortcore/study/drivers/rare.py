@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.loans import Loans
+from mortcore.book.loan_table import Loans
 from mortcore.errors import ModelError
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.logistic import LogisticFit
@@ -21,8 +21,8 @@ from mortcore.study.drivers.settings import (
     sample,
 )
 from mortcore.study.loans import loans, remembered
-from mortcore.study.tables import STARS, estimates_table, tests_table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import STARS, estimates_table, tests_table
 
 
 def rare_events(workspace: Workspace, progress: Progress = None) -> View:

@@ -7,16 +7,16 @@ from typing import Self
 import pandas as pd
 
 from mortcore.arrays import Floats
-from mortcore.data import columns
-from mortcore.data.loans import DEFAULTED, VINTAGE, Loans, reduce_book
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.loan_table import DEFAULTED, VINTAGE, Loans, reduce_book
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.table import TableDesign, table_design
 from mortcore.estimation.terms import Term
+from mortcore.files import columns
 from mortcore.models.logit.fit import Correction, Estimator
 from mortcore.study.loans import settings_for
-from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 
 _PROPOSED_LEVELS = 12
 _TWIN_CORRELATION = 0.9

@@ -7,8 +7,8 @@ from typing import Literal, Self, TypeVar
 
 import pandas as pd
 
-from mortcore.data import columns
-from mortcore.data.defaults import (
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import (
     CURED,
     EXPOSURE,
     LOAN,
@@ -20,8 +20,8 @@ from mortcore.data.defaults import (
     driver_columns,
     workouts,
 )
-from mortcore.data.portfolio import Portfolio
 from mortcore.errors import ModelError
+from mortcore.files import columns
 from mortcore.models.lgd import LgdSpec
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.defaults import CURED, LOSS
+from mortcore.book.workouts import CURED, LOSS
 from mortcore.errors import ModelError
 from mortcore.estimation.table import TableFit
 from mortcore.models.lgd import ALL, LgdSpec, fit_fractional, panel_keys, uncured_by_segment
@@ -13,8 +13,8 @@ from mortcore.models.panel.binary_tests import BinaryComparison, compare_binary
 from mortcore.models.panel.linear_tests import LinearComparison, compare_linear
 from mortcore.models.panel.screening import screen_drivers
 from mortcore.study.lgd.data import defaults, driver_choices, in_words, lgd_settings, remembered
-from mortcore.study.tables import Columns, Table, estimates_table, tests_table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table, estimates_table, tests_table
 
 # Each fit's own figures, where it has them.
 _MEASURES = {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.loans import BALANCE, COLLATERAL, DURATION, LIVE, LOAN, RATE, REMAINING, Loans
+from mortcore.book.loan_table import BALANCE, COLLATERAL, DURATION, LIVE, LOAN, RATE, REMAINING, Loans
 from mortcore.errors import DataError
 from mortcore.models.lifetime.fit import LifetimeFit
 from mortcore.study.lifetime.settings import LifetimeSettings

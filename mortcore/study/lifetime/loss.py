@@ -7,16 +7,16 @@ import pandas as pd
 from scipy import special
 
 from mortcore import words
-from mortcore.data import columns
-from mortcore.data.loans import LIVE, LOAN, Loans
+from mortcore.book.loan_table import LIVE, LOAN, Loans
 from mortcore.errors import ModelError
+from mortcore.files import columns
 from mortcore.models.lifetime.loss import LossModel, expectable_loss
 from mortcore.study.lifetime.exposures import exposures
 from mortcore.study.lifetime.model import LifetimeModel, lifetime_model
 from mortcore.study.lifetime.settings import DISTRIBUTIONS, LifetimeSettings
 from mortcore.study.loans import loans, remembered, settings_for, value_label
-from mortcore.study.tables import Columns, Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table
 
 _AMOUNTS: Columns = {
     "balance": ("Balance", "money"),

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.loans import DEFAULTED, DURATION, ENTRY, Loans
+from mortcore.book.loan_table import DEFAULTED, DURATION, ENTRY, Loans
 from mortcore.errors import DataError, ModelError
 from mortcore.models.lifetime.curves import chained_survival, hazards_by_age, kaplan_meier
 from mortcore.models.lifetime.fit import LifetimeFit, Lifetimes, fit_distribution, lifetimes
 from mortcore.study.lifetime.settings import DISTRIBUTIONS, LifetimeSettings
 from mortcore.study.loans import loans, remembered, settings_for
-from mortcore.study.tables import Columns, Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table
 
 _TERMS: Columns = {
     "term": "Term",

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from mortcore.data import columns
-from mortcore.data.loans import BALANCE, VINTAGE, Loans, reduce_book
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.loan_table import BALANCE, VINTAGE, Loans, reduce_book
+from mortcore.book.portfolio import Portfolio
+from mortcore.files import columns
 
 DISTRIBUTIONS = {"loglogistic": "Log-logistic", "weibull": "Weibull", "lognormal": "Log-normal"}
 # One driver of each kind, since a book often holds the same thing at origination and as observed.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.series import Aligned
+from mortcore.book.alignment import Aligned
 from mortcore.errors import ModelError
 from mortcore.models.macro import checks
 from mortcore.models.macro.fit import KINDS, MacroFit, MacroSpec, cointegration, fit_macro

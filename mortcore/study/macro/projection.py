@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.meanings import is_index
+from mortcore.book.meanings import is_index
 from mortcore.errors import ModelError, MortcoreError
 from mortcore.stress.files import ScenarioFile, baseline_name
 from mortcore.stress.joining import Link, guess_links, joined
 from mortcore.study.macro import setup
 from mortcore.study.macro.model import MacroModel, macro_model
 from mortcore.study.stress import scenarios
-from mortcore.study.tables import Columns, Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table
 
 _SHOCKS = {"Steady": 0.0, "Adverse": 0.5, "Severe": 1.0}
 _SHOCK_YEARS = 2
@@ -174,7 +174,7 @@ def _book_model(workspace: Workspace) -> tuple[MacroModel, str]:
         if model.spec.target == setup.BOOK_RATE and own and model.data.calendar == book.calendar:
             return model, "This is the model of the Macro models page."
         reason = "has another target, other series or another frequency"
-    proposed = macro_model(Workspace(book, workspace.results))
+    proposed = macro_model(Workspace(book, workspace.shared, results=workspace.results))
     return proposed, f"This is the model proposed for the book, since that of the Macro models page {reason}."
 
 

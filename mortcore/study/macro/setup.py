@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 from mortcore import words
-from mortcore.data import overview
-from mortcore.data.calendar import Calendar, Frequency
-from mortcore.data.meanings import is_index, topic
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.series import Aligned, TimeSeries, align, table_series
-from mortcore.data.simulate.economy import default_flows
+from mortcore.book import overview
+from mortcore.book.alignment import Aligned, TimeSeries, align, table_series
+from mortcore.book.meanings import is_index, topic
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
+from mortcore.files.calendar import Calendar, Frequency
 from mortcore.models.macro import presets
 from mortcore.models.macro.integration import unit_root
 from mortcore.models.macro.terms import Driver
+from mortcore.simulate.economy import default_flows
 from mortcore.stress.joining import Link
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace

@@ -12,8 +12,8 @@ from mortcore.models.macro.fit import cointegration
 from mortcore.models.macro.integration import unit_root
 from mortcore.models.macro.presets import ROLES, published
 from mortcore.study.macro.model import MacroModel, holdout, macro_model
-from mortcore.study.tables import Columns, Table, tests_table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table, tests_table
 
 _ESTIMATES: Columns = {"term": "Term", "estimate": "Estimate", "std_error": "Standard error"}
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from mortcore.data.portfolio import Portfolio
-from mortcore.data.roles import Unit
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.roles import Unit
 from mortcore.errors import ModelError, StudyError
 from mortcore.estimation.coding import Coding
 from mortcore.estimation.links import Link

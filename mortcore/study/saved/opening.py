@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from mortcore.data.simulate import simulated_portfolio
 from mortcore.errors import StudyError
+from mortcore.simulate import simulated_portfolio
 from mortcore.study.attachments import Attachment
 from mortcore.study.report import ReportSettings
 from mortcore.study.saved.file import Study, from_toml, restore

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.models.effects import WrongWay, wrong_ways
 from mortcore.models.hazard.rows import is_macro, macro_reader
 from mortcore.models.lgd import LgdModel

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Column
 from mortcore.models.lgd import LgdModel
 from mortcore.partitions import add_tables
@@ -17,8 +17,8 @@ from mortcore.stress.projection import Projector
 from mortcore.study.stress.results import Stress
 from mortcore.study.stress.scenarios import Scenarios
 from mortcore.study.stress.setup import StressSettings
-from mortcore.study.tables import Columns, Table
 from mortcore.study.validation.hazard import book_columns
+from mortcore.tables import Columns, Table
 from mortcore.validation.groups import by_column
 
 _SUMMED = ["loans", "exposure", "pd_year", "ecl_year", "ecl_life", "allowance"]

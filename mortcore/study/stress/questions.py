@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.meanings import adverse_direction
-from mortcore.data.past import until
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.meanings import adverse_direction
+from mortcore.book.past import until
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.models.forecast.fit import fit_forecast
 from mortcore.models.hazard.spec import Sample
@@ -22,8 +22,8 @@ from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard_view import model_label
 from mortcore.study.stress.results import Stress
 from mortcore.study.stress.setup import StressSettings, hazards
-from mortcore.study.tables import Columns, Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table
 
 _FALLS = (0.0, -10.0, -20.0, -30.0, -40.0, -50.0)
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.stress import uncertainty
 from mortcore.stress.run import totals, unmoved
@@ -15,8 +15,8 @@ from mortcore.stress.whole import BookProjector
 from mortcore.study.stress import notes
 from mortcore.study.stress.scenarios import Scenarios, ScenarioSettings, scenario_paths
 from mortcore.study.stress.setup import MODELS, Setup, StressSettings, setup
-from mortcore.study.tables import Columns, Table
 from mortcore.study.workspace import Memo, Workspace
+from mortcore.tables import Columns, Table
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.meanings import is_index, topic
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.meanings import is_index, topic
+from mortcore.book.portfolio import Portfolio
 from mortcore.stress import joining, paths
 from mortcore.stress.files import ScenarioFile, baseline_name
 from mortcore.study.stress.scenario_settings import PRESETS, SEVERITY, Dial, ScenarioSettings, shock_sizes

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from mortcore.data.meanings import adverse_direction
-from mortcore.data.overview import history
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.meanings import adverse_direction
+from mortcore.book.overview import history
+from mortcore.book.portfolio import Portfolio
 from mortcore.stress import paths
 from mortcore.stress.joining import Link
 

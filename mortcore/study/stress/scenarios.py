@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.stress import paths
 from mortcore.stress.files import ScenarioFile, combine, read_scenario_file
@@ -17,8 +17,8 @@ from mortcore.study.forecast import forecast
 from mortcore.study.stress import scenario_makers as makers
 from mortcore.study.stress.scenario_settings import SEVERITY, Dial, ScenarioSettings, dials
 from mortcore.study.stress.setup import StressSettings
-from mortcore.study.tables import Table
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Table
 
 SLOT = "scenarios"
 _MAKERS = {"preset": makers.from_preset, "table": makers.from_table, "replay": makers.from_replay}

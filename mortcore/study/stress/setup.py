@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.data.defaults import LOSS
-from mortcore.data.meanings import market_rate
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.meanings import market_rate
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import LOSS
 from mortcore.errors import ClusterError, DataError, MortcoreError
 from mortcore.estimation.coding import plain_factors
 from mortcore.estimation.terms import Term, as_terms

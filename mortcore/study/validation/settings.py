@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.validation.calibration import Test
 

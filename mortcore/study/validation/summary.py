@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.study.tables import Table
 from mortcore.study.validation import assessment
 from mortcore.study.validation.settings import AssessmentSettings
+from mortcore.tables import Table
 from mortcore.validation.calibration import ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED, hosmer_lemeshow
 from mortcore.validation.predictions import Predictions
 

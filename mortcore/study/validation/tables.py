@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.study.tables import Columns, Table
 from mortcore.study.validation import assessment
 from mortcore.study.validation.settings import AssessmentSettings
 from mortcore.study.validation.splits import Splits
 from mortcore.study.validation.summary import interval
+from mortcore.tables import Columns, Table
 from mortcore.validation.calibration import hosmer_lemeshow
 from mortcore.validation.predictions import Predictions
 

@@ -10,13 +10,13 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Floats
-from mortcore.data import columns as column_types
-from mortcore.data.calendar import Calendar
-from mortcore.data.defaults import check_loss_rates
-from mortcore.data.periods import try_times
-from mortcore.data.portfolio import Portfolio
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import check_loss_rates
 from mortcore.errors import DataError
 from mortcore.estimation.coding import column_values
+from mortcore.files import columns as column_types
+from mortcore.files.calendar import Calendar
+from mortcore.files.periods import try_times
 from mortcore.study.workspace import Workspace
 from mortcore.validation.groups import by_column
 from mortcore.validation.predictions import Predictions

@@ -1,0 +1,186 @@
+"""From a file or a DataFrame to a checked loan book."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.book import events
+from mortcore.book.gathering import Assembled, assemble
+from mortcore.book.macro_series import macro_table, read_series, series_names
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.quality import Check, quality_table, respelling, screen
+from mortcore.book.role_completion import assign_roles, checked_choices, is_simulated, require
+from mortcore.book.role_guesses import guess_keys
+from mortcore.book.roles import Roles
+from mortcore.book.row_order import arrange
+from mortcore.book.timing import find_timing
+from mortcore.errors import DataError
+from mortcore.files.columns import (
+    distinct,
+    flags,
+    had_percent_signs,
+    is_number,
+    is_text,
+    numbers,
+    respelled,
+    tidy,
+)
+from mortcore.files.day_order import settle_dates
+from mortcore.files.periods import checked_frequency
+from mortcore.files.tables import File, read_table
+
+Source: TypeAlias = File | pd.DataFrame
+
+
+def load_book(
+    source: Source | Sequence[File] | Assembled,
+    reading: Mapping[str, Any] | None = None,
+    *,
+    frequency: str | None = None,
+    macro_file: Source | None = None,
+    name: str | None = None,
+    default_days: int = 90,
+    **given: Any,
+) -> Portfolio:
+    """`load_portfolio` on this machine. `given` has the roles that are not to be guessed."""
+    reading = reading or {}
+    if isinstance(source, pd.DataFrame):
+        settled, said = settle_dates(_table(source), reading.get("date_order"))
+        source = Assembled(settled, "Loan book", notes=tuple(said))
+    elif not isinstance(source, Assembled):
+        files: Any = source if isinstance(source, list | tuple) else [source]
+        source = assemble(files, default_days=default_days, **reading)
+    table = source.table
+    if _is_table(given.get("macro"), table):
+        if macro_file is not None:
+            raise DataError("Both macro= and macro_file= give a table. Join them into one.")
+        macro_file = given.pop("macro")
+    second = (
+        None if macro_file is None else _table(macro_file, {k: v for k, v in reading.items() if k != "sheet"})
+    )
+    given = source.roles | given
+    frequency = frequency or given.get("frequency")
+    given.pop("frequency", None)
+    series: list[str] = [] if second is None else series_names(second)[1]
+    chosen = guess_keys(table, checked_choices(given, table, series))
+    require(chosen, table, ("loan",), ("period",), ("default",))
+
+    panel = arrange(
+        table, chosen["loan"], chosen["period"], checked_frequency(frequency) if frequency else None
+    )
+    roles, role_notes = assign_roles(panel, chosen, series)
+    for role in ("rate", "ltv"):
+        if had_percent_signs(table, getattr(roles, role)) and f"{role}_unit" not in given:
+            roles = replace(roles, **dict[str, Any]({f"{role}_unit": "percent"}))
+    timing = find_timing(panel, roles, frequency_given=bool(frequency))
+    joined, macro_notes = (None, []) if second is None else read_series(second, timing.calendar)
+    macro_notes += [f"Macro file: {note}" for note in getattr(second, "attrs", {}).get("notes", ())]
+    marks = screen(
+        panel,
+        timing.origination,
+        *events.defaults(panel.table, roles),
+        events.prepayments(panel.table, roles),
+    )
+    events.refuse_loan_level(panel, roles.default, marks.default)
+    events.refuse_loan_level(panel, roles.prepaid, marks.prepaid)
+    kept = marks.kept
+    if not kept.any():
+        raise DataError(
+            f"No row is at risk: '{roles.origination or roles.age}' is blank or puts every row before "
+            "its loan "
+            "began. Check that column's role."
+        )
+    rows = slice(None) if kept.all() else kept
+    typed, mended = _typed_drivers(panel.table, roles)
+    if percent := table.attrs.get("percent"):
+        typed.attrs["percent"] = percent
+    loans = panel.loan[rows]
+    present = panel.any_by_loan(kept)
+    book = Portfolio(
+        name=name or source.name,
+        frame=_without_unused_levels(typed[rows].reset_index(drop=True), roles),
+        roles=roles,
+        calendar=timing.calendar,
+        loan_ids=panel.loan_ids[present],
+        loan=loans if present.all() else (np.cumsum(present) - 1).astype(np.int32)[loans],
+        period=panel.period[rows],
+        duration=(panel.period[rows] - timing.origination[rows] + 1).astype(np.int32),
+        default=marks.default[rows],
+        prepaid=(marks.prepaid & ~marks.default)[rows],
+        maturity=None if timing.maturity is None else timing.maturity[rows],
+        macro=macro_table(panel, roles.macro, joined),
+        after_exit=typed[marks.after_exit].reset_index(drop=True),
+        quality=pd.DataFrame(),
+        notes=(*source.notes, *timing.notes, *_assumptions(roles), *macro_notes, *role_notes),
+        simulated=is_simulated(table),
+    )
+    return replace(book, quality=quality_table(book, panel, marks, timing.origination, mended))
+
+
+def _table(source: Source, reading: dict[str, Any] | None = None) -> pd.DataFrame:
+    if not isinstance(source, pd.DataFrame):
+        return read_table(source, **reading or {})
+    if source.empty:
+        raise DataError("The table is empty. It needs one row for each loan and period.")
+    return tidy(source)
+
+
+def _is_table(macro: object, table: pd.DataFrame) -> bool:
+    if isinstance(macro, str):
+        return macro not in table and "." in macro
+    return isinstance(macro, pd.DataFrame | os.PathLike) or hasattr(macro, "read")
+
+
+def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[Check]]:
+    """Amounts and policy flags as numbers, infinities as blanks and one spelling a category."""
+    table = table.copy(deep=False)
+    for name in (roles.balance, roles.rate, roles.ltv, roles.loss):
+        if name and not is_number(table[name]):
+            table[name] = numbers(table[name])
+    for name in filter(None, (roles.redefault, roles.moratorium)):
+        marked = flags(table[name], "Choose another column, or none.")
+        if not is_number(table[name]):
+            table[name] = np.where(table[name].isna(), np.nan, marked)
+    mended: list[Check] = []
+    for name in dict.fromkeys(filter(None, (*roles.drivers, roles.balance, roles.rate, roles.ltv))):
+        if name in table and table[name].dtype.kind == "f" and (found := np.isinf(table[name])).any():
+            table[name] = table[name].mask(found)
+            mended.append((f"Infinite values in '{name}'", found.sum(), "rows", "Treated as blank"))
+        elif name in table and is_text(table[name]):
+            table[name], rows = respelled(table[name])
+            mended.append(respelling(name, rows))
+    return table, mended
+
+
+def _without_unused_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    for name in roles.drivers:
+        if name in frame and is_text(frame[name]):
+            codes, levels = distinct(frame[name])
+            if len(levels) < len(frame[name].cat.categories):
+                frame[name] = pd.Categorical.from_codes(codes, levels)
+    return frame
+
+
+def _assumptions(roles: Roles) -> list[str]:
+    notes = []
+    if roles.default_threshold is not None:
+        notes.append(
+            f"A default is the first row with '{roles.default}' at {roles.default_threshold:g} or more."
+        )
+    for event, column, statuses in (
+        ("default", roles.default, roles.default_values),
+        ("prepayment", roles.prepaid, roles.prepaid_values),
+    ):
+        if statuses:
+            notes.append(
+                f"A {event} is the first row where '{column}' is {words.listing(statuses, last='or')}."
+            )
+    for column, unit in ((roles.ltv, roles.ltv_unit), (roles.rate, roles.rate_unit)):
+        if column:
+            notes.append(f"'{column}' is read {'in percent' if unit == 'percent' else 'as a fraction'}.")
+    return notes

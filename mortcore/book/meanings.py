@@ -1,0 +1,72 @@
+"""What a series or a driver measures, by its name, and which way is bad for borrowers."""
+
+import re
+
+import pandas as pd
+
+from mortcore.book.portfolio import Portfolio
+from mortcore.files.columns import spaced
+
+_TOPICS = {
+    "unemployment": r"unemp|\buer\b|unrate|jobless",
+    "house prices": r"hpi\b|(house|home|housing) ?price|residential.*price|^property price|csushp",
+    "mortgage rate": r"mortgage ?(interest )?rate|mortgage\d\d",
+    "short rate": r"policy rate|bank rate|3 month|euribor|libor|sofr|fedfunds|tb3ms|short rate|^interest rate",
+    "prices": r"inflation|\bcpi|hicp|consumer price",
+    "nominal output": r"nominal gdp",
+    "output": r"\br?gdp",
+    "income": r"(disposable|household) income",
+}
+_RATE_OF_CHANGE = r"growth|inflation|yoy|change|^gdp time$"
+_WORSE_UP = r"unemp|\buer\b|unrate|jobless|inflation|\bcpi|hicp|\brate|yield|spread|euribor|libor|sofr|\bvix"
+_WORSE_DOWN = r"gdp|growth|income|wage|\bemployment|\bhpi|house|home|property|equity|stock|confidence"
+_SAFER_UP = r"fico|(credit|bureau|vantage) ?score|^(?!.*(\bto\b|ratio)).*\bincome\b"
+_RISKIER_UP = (
+    r"\b([oce]?ltv|dti|pti|dsti|lti|dpd)\b|(loan|debt|payment) to (value|income)|delinquen|arrears|past due"
+    r"|\b(days|months) late|\bre ?default|\b(interest|note) rate"
+)
+
+
+def topic(name: str) -> str | None:
+    """What a series measures, by its name."""
+    return next((found for found, form in _TOPICS.items() if re.search(form, spaced(name))), None)
+
+
+def is_index(name: str, values: pd.Series | None = None) -> bool:
+    """Whether a series is a level that trends, such as prices or output, and not a rate."""
+    if topic(name) not in ("house prices", "prices", "output", "nominal output", "income"):
+        return False
+    if re.search(_RATE_OF_CHANGE, spaced(name)):
+        return False
+    if values is None or not values.count():
+        return True
+    return bool(values.min() > 0 and (values.median() > 15 or topic(name) == "house prices"))
+
+
+def adverse_direction(series: str) -> int:
+    """+1 if by its name a rise is bad for borrowers, −1 if a fall is, 0 if the name does not say."""
+    name = re.sub(r"[\W_]+", " ", series.lower())
+    if re.search(r"unemp", name):
+        return 1
+    return -1 if re.search(_WORSE_DOWN, name) else 1 if re.search(_WORSE_UP, name) else 0
+
+
+def riskier_direction(book: Portfolio, column: str) -> int:
+    """+1 if a rise in the column should raise defaults, −1 if a fall should, 0 if its role and name do not say."""
+    roles, name = book.roles, spaced(column)
+    if column in book.macro.columns:
+        return -1 if column == roles.house_prices else adverse_direction(column)
+    if column in (roles.ltv, roles.rate, roles.redefault) or re.search(_RISKIER_UP, name):
+        return 1
+    return -1 if re.search(_SAFER_UP, name) else 0
+
+
+def market_rate(book: Portfolio) -> str | None:
+    """The macro series at which the book's borrowers could refinance."""
+    series = [name for name in book.roles.macro if book.macro[name].notna().any()] if book.roles.rate else []
+    found = [
+        *(name for name in series if topic(name) == "mortgage rate"),
+        *(name for name in series if re.search(r"\b(market|refi\w*|lending) (\w+ )?rate", spaced(name))),
+        *(name for name in series if topic(name) == "short rate"),
+    ]
+    return next(iter(found), None)

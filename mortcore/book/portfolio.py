@@ -1,0 +1,109 @@
+"""The checked loan book that every model reads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Flags, Floats, Integers
+from mortcore.book.roles import Roles
+from mortcore.files.calendar import Calendar
+from mortcore.partitions import Partitions
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """One row for each loan and period at risk, sorted by loan and then period.
+
+    `frame` keeps the user's column names, on a RangeIndex. Its text columns are categoricals, and a
+    driver is either that or a NumPy number type with NaN for blanks. The arrays run along its rows.
+    """
+
+    name: str
+    frame: pd.DataFrame = field(repr=False)
+    roles: Roles = field(repr=False)
+    calendar: Calendar
+    loan_ids: pd.Index = field(repr=False)  # the user's id of each loan
+    loan: Integers = field(repr=False)  # int32 position in loan_ids, rising from 0 with none skipped
+    period: Integers = field(repr=False)  # int32, see Calendar
+    duration: Integers = field(repr=False)  # int32, period − origination + 1, at least 1
+    default: Flags = field(repr=False)  # on a loan's last row only
+    prepaid: Flags = field(repr=False)  # on a loan's last row only, and never with a default
+    maturity: Floats | None = field(repr=False)  # the last scheduled period; NaN where unknown
+    macro: pd.DataFrame = field(repr=False)  # float series by period number, no period skipped
+    after_exit: pd.DataFrame = field(repr=False)  # rows after a default or prepayment, for loss models
+    quality: pd.DataFrame = field(repr=False)  # columns: check, count, unit, action
+    notes: tuple[str, ...] = ()  # what was assumed in reading the book
+    simulated: bool = False
+    span: tuple[int, int] | None = None  # of a piece of a larger book: that book's first and last periods
+
+    @property
+    def local(self) -> bool:
+        """Whether the rows are here. If not, they can be reached only through `pieces`."""
+        return True
+
+    @property
+    def pieces(self) -> "Partitions[Portfolio]":
+        """Books of whole loans that together make this one."""
+        return Partitions([self])
+
+    def made_of(self, pieces: "Partitions[Portfolio]") -> "Portfolio":
+        """The book whose pieces are these, which were made from this one's."""
+        return pieces.parts[0]
+
+    @property
+    def schema(self) -> pd.DataFrame:
+        """The columns of `frame` and their types, with no rows."""
+        return self.frame[:0]
+
+    @cached_property
+    def n_rows(self) -> int:
+        return len(self.period)
+
+    @cached_property
+    def n_loans(self) -> int:
+        return len(self.loan_ids)
+
+    @cached_property
+    def n_defaults(self) -> int:
+        return int(np.count_nonzero(self.default))
+
+    @cached_property
+    def first_period(self) -> int:
+        return self.span[0] if self.span else int(self.period.min())
+
+    @cached_property
+    def last_period(self) -> int:
+        return self.span[1] if self.span else int(self.period.max())
+
+    @cached_property
+    def longest_duration(self) -> int:
+        return int(self.duration.max())
+
+    @cached_property
+    def last_maturity(self) -> int | None:
+        known = self.maturity is not None and np.isfinite(self.maturity).any()
+        return int(np.nanmax(self.maturity)) if known else None  # type: ignore[arg-type]
+
+    @cached_property
+    def bounds(self) -> Integers:
+        """Loan i has the rows from bounds[i] up to bounds[i + 1]."""
+        return np.searchsorted(self.loan, np.arange(self.n_loans + 1, dtype=self.loan.dtype))
+
+    @cached_property
+    def live_rows(self) -> Integers:
+        """The last row of each loan that is still at risk when the book ends."""
+        last = self.bounds[1:] - 1
+        return last[(self.period[last] == self.last_period) & ~self.default[last] & ~self.prepaid[last]]
+
+    @cached_property
+    def leaves(self) -> Flags:
+        """The rows on which a loan prepays, or drops out of the file before maturity without a default."""
+        last = self.bounds[1:] - 1
+        gone = (self.period[last] < self.last_period) & ~self.default[last]
+        if self.maturity is not None:
+            gone &= self.period[last] != self.maturity[last]
+        found = self.prepaid.copy()
+        found[last[gone]] = True
+        return found

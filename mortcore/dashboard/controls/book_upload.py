@@ -1,0 +1,175 @@
+"""Where a book comes in: uploads, the data folder, and a saved source."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import streamlit as st
+
+from mortcore.dashboard import show, state
+from mortcore.dashboard.controls import question
+from mortcore.dashboard.controls.book_intake import Delivery, Uploads, Waiting
+from mortcore.errors import DataError, MortcoreError
+from mortcore.files.tables import File
+from mortcore.report.export import csv_bytes
+from mortcore.simulate import template_frame
+from mortcore.study.source import (
+    BookSource,
+    DataFile,
+    Reading,
+    data_files,
+    data_folder,
+    data_folders,
+    data_path,
+    digest,
+    read_book,
+    read_macro,
+)
+
+KEY = "uploads"
+Named = tuple[str, File]
+
+
+def current() -> Uploads:
+    return st.session_state.setdefault(KEY, Uploads())
+
+
+def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
+    """Load a source as if it had been uploaded with its roles. If it cannot be, raise and change nothing."""
+
+    def named(file: DataFile) -> Named:
+        if file not in files:
+            raise DataError(f"'{file.path}' is missing. Upload it, or put it in the data folder.")
+        return file.path, files[file]
+
+    macro = named(source.macro_file) if source.macro_file else None
+    # The digests are taken anew, so that the record is of the files that were really read.
+    found = _delivery([named(file) for file in source.files], macro)
+    source = replace(source, files=found.source.files, macro_file=found.source.macro_file)
+    uploads, open = Uploads(source, version=current().version + 1), found.files.__getitem__
+    with show.progress("Reading the files…") as progress:
+        uploads.macro = read_macro(source, open)
+        assembled = read_book(source, open, progress)
+    uploads.replace_book(assembled, Delivery(source, found.files, source.keywords()))
+    uploads.open()
+    st.session_state[KEY] = uploads
+
+
+def with_roles(source: BookSource) -> None:
+    """Load the session's files again with this source's roles. If they cannot be, raise and change nothing."""
+    uploads = replace(current(), corrections=source.keywords(), load_error="")
+    uploads.clear_messages()
+    uploads.open()
+    st.session_state[KEY] = uploads
+
+
+def forget() -> None:
+    """Go back to the simulated book."""
+    st.session_state[KEY] = Uploads(version=current().version + 1)
+    state.open_example()
+
+
+def panel() -> Uploads:
+    """The uploaders, the template and the way back, with any question or error beneath."""
+    uploads = current()
+    left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
+    book_files = left.file_uploader(
+        "Your loan book: CSV, Excel or Parquet",
+        key=f"upload.book.{uploads.version}",
+        accept_multiple_files=True,
+        help="One row for each loan and month, quarter or year. SAS, Stata and zipped files are read too, "
+        "and Fannie Mae's and Freddie Mac's as downloaded. Choose several files together to stack "
+        "snapshots, or to join a table of loans to their performance.",
+    )
+    macro_file = middle.file_uploader(
+        "Macro series, if not in the book",
+        key=f"upload.macro.{uploads.version}",
+        help="One row a period and one column a series. History from before the book serves the lags.",
+    )
+    with right.container(gap=None):
+        _buttons(uploads)
+    if book_files or macro_file:
+        macro = (macro_file.name, macro_file) if macro_file else None
+        uploads.receive(_delivery([(file.name, file) for file in book_files], macro))
+        st.rerun()
+    if data_folder():
+        _folder(uploads)
+    if uploads.waiting:
+        _ask(uploads, uploads.waiting)
+    elif error := uploads.read_error or uploads.load_error:
+        st.error(f"{show.plain(error)}\n\n{show.plain(_still())}", icon=":material/error:")
+    elif uploads.macro is not None and uploads.table is None:
+        st.info(show.plain(f"'{uploads.macro_name}' will be joined to the loan book that you upload next."))
+    return uploads
+
+
+def _still() -> str:
+    return f"The figures below are still those of '{state.current().book.name}', as last loaded."
+
+
+def _delivery(book: Sequence[Named], macro: Named | None) -> Delivery:
+    with st.spinner("Opening the files…"):
+        found = [(DataFile(name, digest(file)), file) for name, file in [*book, *([macro] if macro else [])]]
+    files = tuple(record for record, _ in found)
+    return Delivery(BookSource(files[: len(book)], files[-1] if macro else None), dict(found))
+
+
+def _folder(uploads: Uploads) -> None:
+    with st.expander("Pick from the data folder", icon=":material/folder_open:"):
+        if not (names := data_files()):
+            st.caption("The folder given to --data holds no files.")
+            return
+        left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
+        book = left.multiselect(
+            "Files of the loan book", [*data_folders(), *names], key=f"folder.book.{uploads.version}"
+        )
+        macro = middle.selectbox(
+            "File of macro series", names, None, key=f"folder.macro.{uploads.version}", placeholder="None"
+        )
+        load = right.button("Load", key="folder.load", type="primary", disabled=not (book or macro))
+    if load and (book or macro):
+        try:
+            picked = [(name, data_path(name)) for name in book]
+            uploads.receive(_delivery(picked, (macro, data_path(macro)) if macro else None))
+        except MortcoreError as error:
+            uploads.clear_messages(str(error))
+        st.rerun()
+
+
+def _ask(uploads: Uploads, waiting: Waiting) -> None:
+    delivery, key = waiting.delivery, f"upload.question.{uploads.version}"
+    before = getattr(delivery.source, waiting.about)
+    if reading := question.ask(waiting.error, waiting.name, before, key, uploads.clear_messages):
+        if waiting.about == "reading":
+            source = replace(delivery.source, reading=reading)
+        else:
+            source = replace(delivery.source, macro_reading=reading)
+        uploads.receive(replace(delivery, source=source))
+        st.rerun()
+    show.remarks([_still()])
+
+
+def _buttons(uploads: Uploads) -> None:
+    st.download_button(
+        "Download a template",
+        lambda: csv_bytes(template_frame()),
+        file_name="loan-book-template.csv",
+        mime="text/csv",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+        help="A few simulated loans in the layout that mortcore reads.",
+    )
+    if uploads.macro is not None and st.button(
+        f"Remove {show.plain(uploads.macro_name)}",
+        key="upload.remove",
+        type="tertiary",
+        icon=":material/close:",
+    ):
+        uploads.replace_macro(None, None, Reading())
+        uploads.load()
+        st.rerun()
+    if uploads.table is not None and st.button(
+        "Back to the simulated book", key="upload.example", type="tertiary", icon=":material/science:"
+    ):
+        forget()
+        st.rerun()

@@ -1,0 +1,77 @@
+"""The controls of the loss models: their table, its columns, their drivers and the sample."""
+
+import streamlit as st
+
+from mortcore.dashboard.controls import attach
+from mortcore.dashboard.widgets import Controls
+from mortcore.study.lgd import data
+from mortcore.study.lgd.data import LgdSettings
+from mortcore.study.lgd.performance import PARTS, SAMPLES, LgdView, later_years, no_panel
+from mortcore.study.workspace import Workspace
+
+
+def data_controls(workspace: Workspace) -> None:
+    settings, controls = data.lgd_settings(workspace), Controls(workspace, LgdSettings)
+    file = data.uploaded(workspace)
+    if settings.loss is None:
+        # Opened once and left so: choosing the loss column must not shut it on the other columns.
+        st.session_state["lgd.opened"] = True
+    opened = st.session_state.get("lgd.opened", False)
+    with st.expander("Defaults and their columns", expanded=opened, key=f"lgd.data.{opened}"):
+        tip = "One row a default, or one for each loan and year. Without it, the loaded book's defaults are used."
+        attach.uploader(workspace, data.SLOT, "A table of defaulted loans, in place of the book's", help=tip)
+        columns = {None: "None"} | {name: name for name in data.source_table(workspace).columns}
+        with st.container(horizontal=True):
+            controls.select("loss", "Loss rate", columns)
+            controls.select("loss_unit", "Its unit", {"fraction": "Fraction", "percent": "Percent"})
+            controls.select("cured", "Cure flag", columns)
+            controls.select(
+                "resolved", "Resolved", columns, help="A flag, or a date that is blank until then."
+            )
+            controls.select("exposure", "Exposure", columns)
+            if file:
+                controls.select("loan", "Loan", columns)
+                controls.select("year", "Year", columns)
+        with st.container(horizontal=True, gap="large", vertical_alignment="center"):
+            if controls.settings.cured is None:
+                controls.percent("tolerance", "A loss this near zero is a cure", 0, 5, 0.01, width=320)
+            if controls.settings.resolved:
+                tip = "Their losses are not final, and usually too low."
+                controls.toggle("keep_unresolved", "Keep unresolved workouts", help=tip)
+
+
+def model_controls(workspace: Workspace) -> None:
+    controls, choices = Controls(workspace, LgdSettings), data.driver_choices(workspace)
+    frame = data.defaults(workspace).frame
+    with st.expander("Drivers and models"):
+        left, right = st.columns(2)
+        with left:
+            controls.several("cure_drivers", "Drivers of cure", choices, wrap=True)
+        with right:
+            controls.several("loss_drivers", "Drivers of the loss without cure", choices, wrap=True)
+        with st.container(horizontal=True, gap="large", vertical_alignment="bottom"):
+            segments = {None: "None"} | {name: name for name in choices if frame[name].nunique() <= 8}
+            controls.select("segment", "A loss model for each value of", segments, width=240)
+            if not no_panel(frame):
+                controls.buttons(
+                    "panel", "Panel model", {"fixed": "Fixed effects", "random": "Random effects"}
+                )
+            tip = "Keeps the pooled model's predictions between 0 and 1, also under stress."
+            if not controls.toggle("fractional", "Fractional logit for the loss", help=tip):
+                controls.toggle("intercept", "Intercept in the pooled loss model")
+
+
+def sample_controls(workspace: Workspace) -> LgdView:
+    controls = Controls(workspace, LgdView)
+    controls.buttons("part", "Part", PARTS)
+    years = later_years(data.defaults(workspace).frame)
+    sample = controls.buttons("sample", "Sample", {k: v for k, v in SAMPLES.items() if k != "later" or years})
+    if sample == "later":
+        if controls.settings.later_from not in years:
+            controls.set(later_from=years[0])
+        controls.select(
+            "later_from", "First unseen year", {year: f"{year:g}" for year in sorted(years)}, width=130
+        )
+    elif sample == "unseen":
+        controls.number("seed", "Seed", 0, 9999, 1, width=70)
+    return controls.settings

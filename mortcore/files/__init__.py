@@ -1,0 +1,1 @@
+"""From bytes to a typed table: archives, encodings, layouts, numerals and dates."""
