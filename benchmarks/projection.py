@@ -6,7 +6,7 @@ from benchmarks.measure import added_memory, machine, publish, seconds, table, t
 from mortcore.simulate import simulated_portfolio
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector
-from mortcore.study.stress.setup import setup
+from mortcore.study.projection import setup
 from mortcore.study.workspace import Workspace
 from tests.stress import twin
 

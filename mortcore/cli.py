@@ -164,7 +164,8 @@ def _sample(arguments: argparse.Namespace) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     from mortcore.report.export import csv_bytes
-    from mortcore.report.pack import build_pack, pack_files, write_files
+    from mortcore.report.files import pack_files, write_files
+    from mortcore.report.pack import build_pack
     from mortcore.study.saved.model import SavedModel, scores
     from mortcore.study.saved.opening import open_on_next, open_study
     from mortcore.study.saved.upgrade import on_opening

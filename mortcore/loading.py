@@ -8,7 +8,7 @@ from mortcore.book.gathering import Assembled
 from mortcore.book.loading import Source, load_book
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError
-from mortcore.files.tables import File
+from mortcore.files.archives import File
 
 
 class Guess(Enum):

@@ -3,10 +3,10 @@
 import streamlit as st
 
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import forecast as forecast_controls
+from mortcore.dashboard.controls import forecast as controls
 from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
-from mortcore.dashboard.widgets import tabs
+from mortcore.dashboard.widgets import open_tab
 from mortcore.study.forecast import forecast
 from mortcore.study.track import track
 from mortcore.views import forecast as views
@@ -14,13 +14,13 @@ from mortcore.views import forecast as views
 workspace = start_page("Forecast model")
 choices, results = st.columns([1, 2.6], gap="medium")
 with choices:
-    part = forecast_controls.part()
-    panel = forecast_controls.Panel(workspace, part)
+    part = controls.part()
+    panel = controls.Panel(workspace, part)
     panel.drivers()
 
 found = None
 with results, show.mendable(), show.progress("Choosing the models…") as report:
-    found = forecast(workspace, report)
+    found = forecast(workspace, progress=report)
 with choices:
     panel.candidate(found)
     panel.sensitivities(needed=bool(found and not found.shows_economy))
@@ -36,15 +36,13 @@ if found:
                 render(views.track_record, workspace)
         render(views.model, workspace)
     further = {"Drivers": views.drivers, "Candidates": views.candidates, "Coefficients": views.coefficients}
-    for title, tab in tabs("forecast", ["Track record", *further], start="Drivers").items():
-        if tab.open:
-            with tab, show.optional():
-                if title in further:
-                    render(further[title], workspace, part)
-                elif tracked:
-                    render(views.track_details, workspace)
-                else:
-                    st.caption("It appears here when the bar above is full. The other tabs need not wait.")
+    with open_tab("forecast", ["Track record", *further], start="Drivers") as tab, show.optional():
+        if tab in further:
+            render(further[tab], workspace, part)
+        elif tracked:
+            render(views.track_details, workspace)
+        else:
+            st.caption("It appears here when the bar above is full. The other tabs need not wait.")
 
 show.method(
     """

@@ -8,9 +8,10 @@ from mortcore.dashboard.controls import lgd
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import tabs
 from mortcore.study.lgd import data, models, performance
-from mortcore.study.validation import assessment, tables
-from mortcore.study.validation.settings import AssessmentSettings
+from mortcore.study.validation import AssessmentSettings
 from mortcore.tables import STARS
+from mortcore.validation import assessment
+from mortcore.views.validation import tables
 
 workspace = start_page("Loss given default", instead=data.uploaded)
 top = st.container()

@@ -5,15 +5,16 @@ from functools import partial
 
 import streamlit as st
 
+from mortcore import words
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import reopening
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import Controls, bound
-from mortcore.report.pack import build_pack, pack_files
+from mortcore.report.files import written_pack
 from mortcore.study.report import SECTIONS, SLOW, ReportSettings
 from mortcore.study.saved.file import study_of, to_toml
 from mortcore.study.saved.model import SavedModel
-from mortcore.study.workspace import Memo
+from mortcore.views.sections import TOPICS
 
 workspace = start_page("Report")
 controls = Controls(workspace, ReportSettings)
@@ -32,7 +33,7 @@ with left.container(border=True):
         controls.text("reviewer", "Reviewer or committee")
     controls.text("notes", "Notes and decisions", long=True)
     slots = st.columns(3, gap="xsmall")
-    for place, (key, title) in enumerate(SECTIONS.items()):
+    for place, (key, topic) in enumerate(TOPICS.items()):
         with slots[3 * place // len(SECTIONS)]:
             tip = "It refits the hazard many times, so it takes longer." if key in SLOW else None
             chosen = key in controls.settings.sections
@@ -41,7 +42,7 @@ with left.container(border=True):
                 f"section.{key}",
                 chosen,
                 partial(pick, key),
-                label=title,
+                label=topic.title,
                 help=tip,
             )
     actions = st.container(horizontal=True)
@@ -52,15 +53,10 @@ with left.container(border=True):
         disabled=not controls.settings.sections,
     )
     stem = re.sub(r"\W+", "-", controls.settings.title.lower()).strip("-")[:60] or "review"
-    # Keyed by every choice, so that a pack made before a change is never offered after it.
-    packs = workspace.private.get("packs", lambda: Memo(1))
-    if build and workspace.fingerprint() not in packs:
+    if build:
         with show.mendable(), show.progress("Building the pack…") as report:
-            pack = build_pack(workspace, report)
-            report(1.0, "Writing the files…")
-            files = pack_files(pack)
-            packs.get(workspace.fingerprint(), lambda: (pack, files))
-    built = packs.peek(workspace.fingerprint())
+            written_pack(workspace, progress=report)
+    built = written_pack(workspace) if written_pack.is_ready(workspace) else None
     if built:
         with actions:
             for kind, label in (
@@ -101,7 +97,13 @@ with right.container(border=True):
     reopening.panel(workspace)
 
 with top:
-    show.finding(controls.settings.outline(workspace.book, built=bool(built)))
+    sections, book = words.count(len(controls.settings.sections), "section"), workspace.book
+    show.finding(
+        f"The pack {'holds' if built else 'will hold'} {sections} on the {words.count(book.n_loans, 'loan')} of "
+        f"'{book.name}', each with the choices made on its page."
+        if controls.settings.sections
+        else "Choose at least one section for the pack."
+    )
 if built:
     st.subheader("Findings", anchor=False)
     show.result(next(built[0].tables())[1])

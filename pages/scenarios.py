@@ -2,58 +2,75 @@
 
 import streamlit as st
 
-from mortcore.dashboard import show, stress_tabs
+from mortcore.dashboard import show
 from mortcore.dashboard.controls import scenario_sources
+from mortcore.dashboard.controls import scenarios as controls
 from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
-from mortcore.dashboard.widgets import Controls, tabs
+from mortcore.dashboard.widgets import open_tab
 from mortcore.study.forecast import forecast
-from mortcore.study.stress.results import stress
-from mortcore.study.stress.setup import StressSettings, setup
+from mortcore.study.projection import setup
+from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.track import track
-from mortcore.views import scenarios
+from mortcore.views import provisions, scenarios, what_if
 
 workspace = start_page("Scenarios")
 choices, results = st.columns([1, 2.6], gap="medium")
 with choices:
-    tip = "The forecast model is chosen to project. The Hazard model page's fit follows your link, dummies and break."
-    switch = {"forecast": "Forecast", "hazard": "Hazard page"}
-    model = Controls(workspace, StressSettings).buttons("model", "Model", switch, width="stretch", help=tip)
-if model == "forecast":
-    with results, show.progress("Choosing the models…") as report:
-        forecast(workspace, report)
-sources = choices.container(border=True)
-with choices.expander("Assumptions"), st.spinner("Fitting the hazards…"):
-    stress_tabs.assumptions(workspace)
-with results, st.spinner("Fitting the models…"):
-    series = setup(workspace).series
+    model = controls.model(workspace)
+with results, show.progress("Fitting the models…") as report:
+    if model == "forecast":
+        forecast(workspace, progress=report)
+    sources = choices.container(border=True)
+    with choices.expander("Assumptions"):
+        controls.assumptions(workspace)
+    setup(workspace)
 with sources:
-    scenario_sources.sidebar(workspace, series)
+    scenario_sources.sidebar(workspace)
 
-with results:
-    found = None
-    with show.mendable(), st.spinner("Projecting the live book…"):
-        found = stress(workspace)
-        show.finding(found.finding)
-        record = st.container()
-        show.figures(*found.figures)
-        show.folded_warnings(found.warnings, "scenarios")
-    views = {
-        "Projection": stress_tabs.projection,
-        "Paths": None,
-        "Credit loss": stress_tabs.credit_loss,
-        "Causes": stress_tabs.causes,
-        "Reverse stress": stress_tabs.reverse,
-        "Checks": stress_tabs.checks,
-    }
-    for title, tab in tabs("scenarios", list(views)).items():
-        if tab.open:
-            with tab, st.spinner("Projecting…"):
-                if (view := views[title]) is None:
-                    scenario_sources.details(workspace, series)
-                elif found:
-                    view(workspace, found)
-if found:  # last, so that its work does not slow the rest
+record = None
+with results, show.mendable(), st.spinner("Projecting the live book…"):
+    render(scenarios.finding, workspace)
+    record = st.container()
+    render(scenarios.figures, workspace)
+
+names = ["Projection", "Paths", "Credit loss", "Causes", "Reverse stress", "Checks"]
+with results, open_tab("scenarios", names if record else ["Paths"]) as tab:
+    if tab == "Projection":
+        render(scenarios.projection, workspace)
+    elif tab == "Paths":
+        # What is being typed or uploaded stays at the top; otherwise the charts come first.
+        above = st.container()
+        scenario_sources.details(workspace)
+        with st.container() if workspace.setting(ScenarioSettings, "source") in ("files", "table") else above:
+            render(scenarios.paths, workspace)
+    elif tab == "Credit loss":
+        above = st.container()
+        controls.staging(workspace)
+        with above:
+            render(provisions.allowance, workspace)
+        controls.segment(workspace)
+        render(provisions.by_segment, workspace)
+    elif tab == "Causes":
+        controls.focus(workspace)
+        render(what_if.causes, workspace)
+    elif tab == "Reverse stress":
+        controls.target(workspace)
+        render(what_if.reverse, workspace)
+        st.subheader("Heat map", anchor=False)
+        controls.heat_map(workspace)
+        with show.optional():
+            render(what_if.heat_map, workspace)
+    else:
+        st.subheader("Would it have come true?", anchor=False)
+        controls.replay(workspace)
+        with show.mendable():
+            render(what_if.replay, workspace)
+        st.subheader("Beside the macro model", anchor=False)
+        with show.optional():
+            render(what_if.beside_macro, workspace)
+
+if record:  # last, so that its work does not slow the rest
     with record, show.optional():
         if is_ready(track(workspace), "Working out the track record…"):
             render(scenarios.track_record, workspace)

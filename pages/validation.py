@@ -1,27 +1,27 @@
 """Validation: a summary of every test, then discrimination, calibration and stability in detail."""
 
-import streamlit as st
-
-from mortcore.dashboard import show, validation_tabs
-from mortcore.dashboard.controls import validation_source
+from mortcore.dashboard.controls import validation as controls
+from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
-from mortcore.dashboard.widgets import tabs
-from mortcore.study.validation.settings import ValidationSettings
-from mortcore.study.validation.sources import uploaded_table
+from mortcore.dashboard.widgets import open_tab
+from mortcore.study.validation import ValidationSettings, uploaded_table
+from mortcore.views.validation import details
+from mortcore.views.validation.summary import summary
 
 workspace = start_page("Validation", instead=uploaded_table)
-if predictions := validation_source.choose(workspace):
-    st.markdown(f":material/target: {show.plain(predictions.sample)}. {show.plain(predictions.measure)}.")
-    show.warnings(predictions.warnings)
-    views = {
-        "Summary": validation_tabs.summary,
-        "Discrimination": validation_tabs.discrimination,
-        "Calibration": validation_tabs.calibration,
-        "Stability": validation_tabs.stability,
-    }
-    if workspace.settings(ValidationSettings).source == "hazard":
-        views["Repeated splits"] = validation_tabs.splits
-    for title, tab in tabs("validation", list(views)).items():
-        if tab.open:
-            with tab, st.spinner("Testing…"):
-                views[title](workspace, predictions)
+if predictions := controls.choose(workspace):
+    render(details.opening, workspace)
+    refitted = ["Repeated splits"] * (workspace.settings(ValidationSettings).source == "hazard")
+    with open_tab("validation", ["Summary", "Discrimination", "Calibration", "Stability", *refitted]) as tab:
+        if tab == "Summary":
+            render(summary, workspace)
+        elif tab == "Discrimination":
+            render(details.discrimination, workspace)
+        elif tab == "Calibration":
+            controls.calibration(workspace, predictions)
+            render(details.calibration, workspace)
+        elif tab == "Stability":
+            controls.stability(workspace, predictions)
+            render(details.stability, workspace)
+        elif controls.splits_wanted(workspace):
+            render(details.splits, workspace)

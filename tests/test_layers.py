@@ -7,13 +7,17 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-# From the bottom up. A part may import from its own layer and those below.
+# From the bottom up. A part may import from the layers below its own, so there is no circle.
 LAYERS = [
-    {"errors", "words", "arrays", "paths", "partitions"},
-    {"kernels", "data", "cluster"},
-    {"estimation"},
-    {"models"},
-    {"stress", "validation"},
+    {"errors", "words", "arrays", "paths", "partitions", "checks", "memo"},
+    {"kernels"},
+    {"files"},
+    {"book"},
+    {"simulate"},
+    {"estimation", "cluster", "data"},
+    {"models", "loading", "tables"},
+    {"stress"},
+    {"validation"},
     {"study"},
     {"charts"},
     {"views"},
@@ -47,7 +51,11 @@ def breaches(path, source):
         elif package in {"dask", "distributed"}:
             allowed = part == "cluster"
         elif package == "mortcore":
-            allowed = HEIGHT.get(inner, HEIGHT["__init__"]) <= HEIGHT[part]
+            allowed = (
+                inner == part
+                or HEIGHT.get(inner, HEIGHT["__init__"]) < HEIGHT[part]
+                or HEIGHT[part] == 0 == HEIGHT.get(inner)
+            )
         else:
             allowed = package not in {"app", "pages", "tests"}
         if not allowed:
@@ -62,8 +70,8 @@ def test_the_source_keeps_both_rules():
 @pytest.mark.parametrize(
     ("path", "source"),
     [
-        ("mortcore/data/x.py", "from mortcore.models.hazard import fit_hazard"),
-        ("mortcore/data/x.py", "from .. import study"),
+        ("mortcore/book/x.py", "from mortcore.models.hazard import fit_hazard"),
+        ("mortcore/book/x.py", "from .. import study"),
         ("mortcore/models/x.py", "from mortcore import fit_hazard"),
         ("mortcore/words.py", "import mortcore.data"),
         ("mortcore/study/x.py", "def draw():\n    import streamlit as st"),

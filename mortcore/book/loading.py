@@ -13,13 +13,14 @@ from mortcore.book import events
 from mortcore.book.gathering import Assembled, assemble
 from mortcore.book.macro_series import macro_table, read_series, series_names
 from mortcore.book.portfolio import Portfolio
-from mortcore.book.quality import Check, quality_table, respelling, screen
+from mortcore.book.quality import QualityLine, quality_table, respelling, screen
 from mortcore.book.role_completion import assign_roles, checked_choices, is_simulated, require
 from mortcore.book.role_guesses import guess_keys
 from mortcore.book.roles import Roles
 from mortcore.book.row_order import arrange
 from mortcore.book.timing import find_timing
 from mortcore.errors import DataError
+from mortcore.files.archives import File
 from mortcore.files.columns import (
     distinct,
     flags,
@@ -32,7 +33,7 @@ from mortcore.files.columns import (
 )
 from mortcore.files.day_order import settle_dates
 from mortcore.files.periods import checked_frequency
-from mortcore.files.tables import File, read_table
+from mortcore.files.tables import read_table
 
 Source: TypeAlias = File | pd.DataFrame
 
@@ -93,7 +94,7 @@ def load_book(
         raise DataError(
             f"No row is at risk: '{roles.origination or roles.age}' is blank or puts every row before "
             "its loan "
-            "began. Check that column's role."
+            "began. QualityLine that column's role."
         )
     rows = slice(None) if kept.all() else kept
     typed, mended = _typed_drivers(panel.table, roles)
@@ -136,7 +137,7 @@ def _is_table(macro: object, table: pd.DataFrame) -> bool:
     return isinstance(macro, pd.DataFrame | os.PathLike) or hasattr(macro, "read")
 
 
-def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[Check]]:
+def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[QualityLine]]:
     """Amounts and policy flags as numbers, infinities as blanks and one spelling a category."""
     table = table.copy(deep=False)
     for name in (roles.balance, roles.rate, roles.ltv, roles.loss):
@@ -146,7 +147,7 @@ def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, lis
         marked = flags(table[name], "Choose another column, or none.")
         if not is_number(table[name]):
             table[name] = np.where(table[name].isna(), np.nan, marked)
-    mended: list[Check] = []
+    mended: list[QualityLine] = []
     for name in dict.fromkeys(filter(None, (*roles.drivers, roles.balance, roles.rate, roles.ltv))):
         if name in table and table[name].dtype.kind == "f" and (found := np.isinf(table[name])).any():
             table[name] = table[name].mask(found)

@@ -48,6 +48,11 @@ class Portfolio:
         """Books of whole loans that together make this one."""
         return Partitions([self])
 
+    def is_text(self, column: str) -> bool:
+        """Whether a driver holds categories."""
+        own = column in self.schema and column not in self.macro.columns
+        return own and isinstance(self.schema[column].dtype, pd.CategoricalDtype)
+
     def made_of(self, pieces: "Partitions[Portfolio]") -> "Portfolio":
         """The book whose pieces are these, which were made from this one's."""
         return pieces.parts[0]

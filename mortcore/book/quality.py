@@ -12,7 +12,7 @@ from mortcore.book.row_order import Panel
 from mortcore.files.columns import is_number
 
 COSTLY_SHARE = 0.05  # of the rows or of the defaults
-Check = tuple[str, int, str, str]
+QualityLine = tuple[str, int, str, str]
 _NONE, _LOST = "None found", r"^Left out, with ([\d,]+)"
 
 
@@ -63,17 +63,17 @@ def blanks(book: Portfolio) -> pd.DataFrame:
 
 
 def quality_table(
-    book: Portfolio, panel: Panel, marks: Screening, origination: Floats, mended: list[Check]
+    book: Portfolio, panel: Panel, marks: Screening, origination: Floats, mended: list[QualityLine]
 ) -> pd.DataFrame:
     """The usual checks always have a line; the rarer ones only when they find something."""
     first, last = book.bounds[:-1], book.bounds[1:] - 1
     gaps = ((np.diff(book.period) > 1) & (np.diff(book.loan) == 0)).sum()
     vanished = (book.period[last] < book.last_period) & ~book.default[last] & ~book.prepaid[last]
 
-    def left_out(check: str, rows: Flags) -> Check:
+    def left_out(check: str, rows: Flags) -> QualityLine:
         return check, int(rows.sum()), "rows", _left_out(int((rows & marks.default).sum()))
 
-    usual: list[Check] = [
+    usual: list[QualityLine] = [
         ("Exact duplicates", panel.duplicates, "rows", "Dropped"),
         (
             "Rows after exit",
@@ -92,7 +92,7 @@ def quality_table(
         early_ends(vanished.sum()),
     ]
     both = marks.default & marks.prepaid & marks.kept
-    rare: list[Check] = [
+    rare: list[QualityLine] = [
         left_out("Blank origination or age", marks.no_origination),
         left_out("Blank default status", marks.no_outcome),
         ("Loans with no row at risk", len(panel.loan_ids) - book.n_loans, "loans", "Left out"),
@@ -113,8 +113,8 @@ def quality_table(
     return pd.DataFrame(rows, columns=["check", "count", "unit", "action"])
 
 
-def _implausible(book: Portfolio) -> list[Check]:
-    checks: list[Check] = [
+def _implausible(book: Portfolio) -> list[QualityLine]:
+    checks: list[QualityLine] = [
         (f"Negative values in '{name}'", (book.frame[name] < 0).sum(), "rows", "Kept as they are")
         for name in (book.roles.balance, book.roles.ltv)
         if name and is_number(book.frame[name])
@@ -125,7 +125,7 @@ def _implausible(book: Portfolio) -> list[Check]:
     return checks
 
 
-def _blank_checks(book: Portfolio) -> list[Check]:
+def _blank_checks(book: Portfolio) -> list[QualityLine]:
     checks = []
     for found in blanks(book).itertuples():
         action = "Left out of models that use it"
@@ -136,7 +136,7 @@ def _blank_checks(book: Portfolio) -> list[Check]:
     return checks or [("Blank drivers", 0, "rows", _NONE)]
 
 
-def early_ends(loans: int) -> Check:
+def early_ends(loans: int) -> QualityLine:
     return (
         "Early end without default or prepayment",
         loans,
@@ -145,7 +145,7 @@ def early_ends(loans: int) -> Check:
     )
 
 
-def respelling(name: str, rows: int) -> Check:
+def respelling(name: str, rows: int) -> QualityLine:
     return f"Other spellings in '{name}'", rows, "rows", "Merged into the commonest spelling"
 
 

@@ -8,7 +8,6 @@ from mortcore.dashboard import show
 from mortcore.dashboard.widgets import Controls
 from mortcore.study import breaks, hazard_tables
 from mortcore.study.hazard import HazardSettings
-from mortcore.study.hazard_view import model_label
 from mortcore.study.workspace import Workspace
 
 _RATIO = "Twice the gain in log-likelihood from a break at the best date. It is not chi-square."
@@ -55,7 +54,7 @@ def search(workspace: Workspace) -> None:
             ("Dates tried", f"{len(dates.table):,}"),
         )
         show.chart(charts.likelihood_ratios(dates), "Likelihood ratio by break date")
-        show.remarks([*dates.remarks, f"Model: {model_label(dates.scan.fit)}."])
+        show.remarks([*dates.remarks, f"Model: {dates.scan.fit.label}."])
         with st.expander("Every date, from the best down"):
             show.result(hazard_tables.break_dates(dates))
     show.method(_SEARCH_METHOD)
@@ -129,4 +128,4 @@ def _verdict(result: breaks.BreakTest, dates: breaks.BreakDates) -> None:
         show.chart(charts.null_distribution(whole), "Likelihood ratios without a break")
     st.info(breaks.CALENDAR_SHOCK, icon=":material/info:")
     show.result(hazard_tables.break_test(result))
-    show.remarks([*result.remarks, f"Model: {model_label(dates.scan.fit)}."])
+    show.remarks([*result.remarks, f"Model: {dates.scan.fit.label}."])

@@ -9,10 +9,10 @@ from mortcore.dashboard import show
 from mortcore.dashboard.controls import attach, scenario_links
 from mortcore.dashboard.widgets import Controls
 from mortcore.models.macro.checks import recursive_coefficients
+from mortcore.study import scenarios
 from mortcore.study.macro import projection, views
 from mortcore.study.macro.model import holdout, macro_model
 from mortcore.study.macro.setup import MacroSettings
-from mortcore.study.stress import scenarios
 from mortcore.study.workspace import Workspace
 
 

@@ -4,12 +4,13 @@ The settings are the one record of a choice. A widget writes to them when it cha
 them when they differ, so choices survive a change of page and follow a new book.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Generic
 
 import streamlit as st
 
-from mortcore.dashboard.show import plain
+from mortcore.dashboard.show import mendable, plain
 from mortcore.errors import ModelError
 from mortcore.study.workspace import S, Workspace
 
@@ -36,6 +37,14 @@ def tabs(page: str, names: list[str], start: str | None = None) -> dict[str, Any
     drawn = st.tabs(names, key=key, default=first if first in names else None, on_change="rerun")
     st.session_state[kept] = st.session_state[key]
     return dict(zip(names, drawn, strict=True))
+
+
+@contextmanager
+def open_tab(page: str, names: list[str], start: str | None = None) -> Iterator[str]:
+    """Draw the tabs, and go on inside the open one. The others compute nothing."""
+    name, tab = next((name, tab) for name, tab in tabs(page, names, start).items() if tab.open)
+    with tab, mendable(), st.spinner("Working…"):
+        yield name
 
 
 def number_list(text: str) -> tuple[float, ...]:

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats
+from mortcore.checks import Check, caution
 
 _BLOCK_ROWS = 2048
 
@@ -63,19 +64,24 @@ def orthonormaliser(matrix: Floats, weight: Floats) -> Floats:
     return transform
 
 
-def collinear_note(name: str, names: Sequence[str], shares: Floats, constant: bool) -> str:
+def collinear_note(name: str, names: Sequence[str], shares: Floats, constant: bool) -> Check:
     """`shares` is the size of each other column's part in reproducing this one, relative to it."""
     partners = [f"'{other}'" for other, share in zip(names, shares, strict=True) if share > 1e-4]
     if constant or not partners:
-        return f"'{name}' is the same on every row fitted, so it has no effect to estimate and was left out."
-    return f"'{name}' is collinear with {words.listing(partners)}: it adds nothing to them and was left out."
+        return caution(
+            f"'{name}' is the same on every row fitted, so it has no effect to estimate and was left out."
+        )
+    return caution(
+        f"'{name}' is collinear with {words.listing(partners)}: it adds nothing to them and was left out."
+    )
 
 
-def separation_note(names: Sequence[str], event: str = "default") -> str:
+def separation_note(names: Sequence[str], event: str = "default") -> Check:
     subject = words.listing(f"'{name}'" for name in names)
     one = len(names) == 1
-    return (
+    return caution(
         f"Separation: {subject} {'picks' if one else 'pick'} out rows with no {event} at all, or with nothing "
         f"else, so {'its estimate is' if one else 'their estimates are'} infinite and not shown. Those rows get "
-        "a probability of about 0 or 1. Merge the category or band with another, or remove the term."
+        "a probability of about 0 or 1.",
+        "Merge the category or band with another, or remove the term.",
     )

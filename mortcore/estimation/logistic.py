@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mortcore import words
 from mortcore.arrays import Flags, Floats
+from mortcore.checks import Check
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
@@ -44,14 +44,9 @@ def runaway(design: TableDesign, solution: newton.Solution) -> Flags:
     return np.abs(design.transform @ solution.drift) * design.sizes > 0.01
 
 
-def solver_warnings(design: TableDesign, solution: newton.Solution, event: str) -> list[str]:
+def solver_warnings(design: TableDesign, solution: newton.Solution, event: str) -> list[Check]:
     """Non-convergence, separation and collinear terms, in plain words."""
-    notes = []
-    if not solution.converged:
-        notes.append(
-            f"The fit did not converge in {words.count(solution.iterations, 'step')}, so none of its figures can be "
-            "relied on. Remove terms that few rows inform, or check drivers for extreme values."
-        )
+    notes = newton.not_converged(solution)
     if names := [
         name for name, flag in zip(design.layout.names, runaway(design, solution), strict=True) if flag
     ]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortcore import words
 from mortcore.arrays import Floats
+from mortcore.checks import Check, fail
 from mortcore.estimation.bounds import nearest_within
 
 # Both are in units of the Newton decrement g'H⁻¹g: the squared distance to the top in standard errors.
@@ -82,3 +84,11 @@ def inverse(information: Floats) -> Floats:
     scales = np.outer(scale, scale)
     values, vectors = np.linalg.eigh(information / scales)
     return (vectors / np.maximum(np.abs(values), 1e-14)) @ vectors.T / scales
+
+
+def not_converged(solution: Solution) -> list[Check]:
+    steps = words.count(solution.iterations, "step")
+    found = f"The fit did not converge in {steps}, so none of its figures can be relied on."
+    return [fail(found, "Remove terms that few rows inform, or check drivers for extreme values.")] * (
+        not solution.converged
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats, Integers
+from mortcore.checks import Check
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation.coding import (
     Coding,
@@ -139,7 +140,7 @@ class TableDesign:
         spread = np.ptp(self.matrix, axis=0)
         return np.where(spread > 0, spread, 1)
 
-    def collinear_notes(self) -> list[str]:
+    def collinear_notes(self) -> list[Check]:
         names, notes = self.layout.names, []
         for j in np.flatnonzero(self.collinear).tolist():
             weights = self.transform @ (self.basis.T @ self.matrix[:, j]) / len(self.rows)
@@ -209,7 +210,7 @@ class TableFit:
 
     n_rows: int
     converged: bool = True
-    warnings: tuple[str, ...] = ()  # what may make the figures wrong
+    warnings: tuple[Check, ...] = ()  # what may make the figures wrong
     remarks: tuple[str, ...] = ()  # what was done to the data
     layout: Layout = field(repr=False)
     estimate: Floats = field(repr=False)

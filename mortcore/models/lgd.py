@@ -10,12 +10,14 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Flags
 from mortcore.book.workouts import CURED, LOAN, LOSS, YEAR
+from mortcore.checks import Check
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import column_values
 from mortcore.estimation.logistic import LogisticFit, fit_logistic
 from mortcore.estimation.table import table_design
 from mortcore.estimation.terms import level_label
-from mortcore.models.panel.binary import BinaryPanelFit, fit_panel_binary
+from mortcore.models.panel.binary import fit_panel_binary
+from mortcore.models.panel.binary_result import BinaryPanelFit
 from mortcore.models.panel.linear import LinearPanelFit, fit_panel_linear
 
 Effects = Literal["pooled", "fixed", "random"]
@@ -44,10 +46,10 @@ class LgdModel:
     losses: Mapping[str, LinearPanelFit | LogisticFit]  # by segment
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        cure = [f"Cure: {note}" for note in self.cure.warnings] if self.cure else []
+    def warnings(self) -> tuple[Check, ...]:
+        cure = [note.about("Cure") for note in self.cure.warnings] if self.cure else []
         parts = {"Loss" if name == ALL else f"Loss, {name}": fit for name, fit in self.losses.items()}
-        return (*cure, *(f"{part}: {note}" for part, fit in parts.items() for note in fit.warnings))
+        return (*cure, *(note.about(part) for part, fit in parts.items() for note in fit.warnings))
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Columns cure, loss (given no cure) and lgd. NaN where a driver is blank or a segment is new."""

@@ -5,7 +5,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from mortcore.paths import APP_ROOT
-from mortcore.report.document import Pack
+from mortcore.report.pack import Pack
 from mortcore.tables import VERDICT_COLOURS
 
 MOST_ROWS = 80

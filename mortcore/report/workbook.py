@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from mortcore.report.document import Pack
+from mortcore.report.pack import Pack
 from mortcore.tables import Table
 
 _NUMBER_FORMATS = {
@@ -57,7 +57,7 @@ def render(pack: Pack) -> bytes:
             contents.write_string(row, 2, table.name)
             sheet = book.add_worksheet(name)
             sheet.write_string(0, 0, table.name, styles["title"])
-            simulated = section.simulated or (pack.simulated and section.key in ("summary", "limits"))
+            simulated = section.view.simulated or (pack.simulated and section.key in ("summary", "limits"))
             sheet.write_string(1, 0, section.title + " · Simulated data" * simulated)
             _write(sheet, table, styles)
     return file.getvalue()

@@ -64,3 +64,9 @@ def recent_defaults(book: Portfolio, rule: StagingRule) -> Integers:
     """The rows on which the loans of stage 3 defaulted."""
     since = book.last_period - round(rule.workout_months * book.calendar.per_year / 12)
     return np.flatnonzero(book.default & (book.period > since))
+
+
+def backstop_choices(book: Portfolio) -> list[str]:
+    roles = book.roles
+    late = [roles.default] if roles.default_threshold is not None else []
+    return [c for c in (*late, *roles.behavioural) if c in book.schema and not book.is_text(c)]

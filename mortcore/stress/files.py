@@ -13,10 +13,11 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from mortcore import words
 from mortcore.errors import DataError
+from mortcore.files.archives import File, file_content, file_name
 from mortcore.files.calendar import Calendar
 from mortcore.files.columns import MISSING, label, numbers, spaced, tidy
 from mortcore.files.periods import parse_times, try_times
-from mortcore.files.tables import File, file_content, file_name, read_table
+from mortcore.files.tables import read_table
 from mortcore.files.typed_formats import data_sheets
 
 _PERIOD = re.compile(r"\b(date|period|quarter|month|year|time|step|horizon)s?$|^t$|^unnamed 0$")

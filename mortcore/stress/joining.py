@@ -11,6 +11,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.book.meanings import is_index, topic
+from mortcore.checks import Check, caution
 from mortcore.errors import DataError
 from mortcore.files.calendar import Calendar
 from mortcore.files.columns import spaced
@@ -41,7 +42,7 @@ class Link:
 class Joined:
     path: pd.DataFrame
     rules: tuple[str, ...]  # what was done
-    warnings: tuple[str, ...]  # what may make the path wrong
+    warnings: tuple[Check, ...]  # what may make the path wrong
 
 
 def guess_links(
@@ -115,7 +116,7 @@ def joined(
             continue
         if link.column not in scenario or not scenario[link.column].count():
             warnings.append(
-                f"A scenario has no values of '{link.column}', so '{link.series}' stays flat in it."
+                caution(f"A scenario has no values of '{link.column}', so '{link.series}' stays flat in it.")
             )
             continue
         before = _before(scenario, scenario_history, link.column, per_year)
@@ -129,9 +130,12 @@ def joined(
     if blind:
         warnings.insert(
             0,
-            f"The first {_unit(per_year)}'s fall or rise in {words.listing(dict.fromkeys(blind))} is unknown, as the "
-            "scenario's own history is missing. It is taken to equal the second's, which may understate the "
-            "stress badly. Add the history file, or rows of a scenario named 'Actual'.",
+            caution(
+                f"The first {_unit(per_year)}'s fall or rise in {words.listing(dict.fromkeys(blind))} is unknown, "
+                "as the scenario's own history is missing. It is taken to equal the second's, which may understate the "
+                "stress badly.",
+                "Add the history file, or rows of a scenario named 'Actual'.",
+            ),
         )
     if idle := [f"'{series}'" for series in history if series not in driven]:
         rules.append(f"With no column to follow, the last value is held for {words.listing(idle)}.")
@@ -243,12 +247,15 @@ def _rule(link: Link, blanks: int) -> str:
     return said + (filled if blanks else "")
 
 
-def _doubts(link: Link, past: pd.Series, knots: Floats, calendar: Calendar) -> list[str]:
+def _doubts(link: Link, past: pd.Series, knots: Floats, calendar: Calendar) -> list[Check]:
     said, most = [], np.nan_to_num(past.diff(min(calendar.per_year, len(past) - 1)).abs().max())
     if link.how == "levels" and abs(knots[1] - knots[0]) > max(most, 0.1 * abs(knots[0])):
         said.append(
-            f"'{link.series}' jumps from {knots[0]:.4g} to {knots[1]:.4g} at the start, more than it ever moved "
-            "in a year. Check the units, or link it by changes."
+            caution(
+                f"'{link.series}' jumps from {knots[0]:.4g} to {knots[1]:.4g} at the start, more than it ever moved "
+                "in a year.",
+                "Check the units, or link it by changes.",
+            )
         )
     if past.min() > 0 > knots.min() and topic(link.series) in (
         "unemployment",
@@ -256,6 +263,9 @@ def _doubts(link: Link, past: pd.Series, knots: Floats, calendar: Calendar) -> l
         "house prices",
     ):
         said.append(
-            f"'{link.series}' falls below zero, to {knots.min():.3g}. Consider linking it by percent changes."
+            caution(
+                f"'{link.series}' falls below zero, to {knots.min():.3g}.",
+                "Consider linking it by percent changes.",
+            )
         )
     return said

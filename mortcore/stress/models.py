@@ -2,16 +2,24 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
 from mortcore import words
 from mortcore.book.portfolio import Portfolio
+from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
+from mortcore.estimation.coding import plain_factors
 from mortcore.models.forecast.fit import Forecast
+from mortcore.models.hazard.curves import typical_value
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import count_prepayments
 from mortcore.models.hazard.shocks import Shocks, period_residuals
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+from mortcore.models.lgd import LgdSpec
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Models
+from mortcore.stress.pieces import terms_of
 
 SEPARATED = "A separated coefficient is infinite, and is never projected."
 
@@ -53,4 +61,41 @@ def _finite(fit: HazardFit) -> HazardFit:
     if fit.finite is None:
         raise ModelError(f"The hazard cannot support a projection: {names} cannot be estimated. Simplify it.")
     said = f"{SEPARATED} The {fit.spec.event} hazard is refitted with {names} at zero."
-    return replace(fit.finite, warnings=(said, *fit.finite.warnings))
+    return replace(fit.finite, warnings=(caution(said), *fit.finite.warnings))
+
+
+def corrections(models: Models) -> list[Check]:
+    """Where a hazard was refitted without a separated coefficient."""
+    fits = filter(None, [models.default, models.prepayment])
+    return [check for fit in fits for check in fit.warnings if check.startswith(SEPARATED)]
+
+
+def for_live_loans(book: Portfolio, frame: pd.DataFrame, spec: LgdSpec) -> tuple[LgdSpec, Check | None]:
+    """A driver such as arrears is fitted as it stands on default, but would be projected as it stands today."""
+    used = (*spec.cure_drivers, *spec.loss_drivers)
+
+    def changes_on_default(column: str) -> bool:
+        low, high = frame[column].astype(float).quantile([0.05, 0.95])
+        usual = typical_value(book, column)
+        return usual < low or usual > high
+
+    held = [c for c in book.roles.behavioural if c in used and c not in (book.roles.ltv, book.roles.balance)]
+    if not (out := [c for c in held if not book.is_text(c) and changes_on_default(c)]):
+        return spec, None
+    cure, loss = (tuple(c for c in own if c not in out) for own in (spec.cure_drivers, spec.loss_drivers))
+    return replace(spec, cure_drivers=cure, loss_drivers=loss), caution(
+        f"The loss model is refitted here without {words.listing(map(repr, out))}: defaulted loans have values "
+        "unlike those of performing loans, so today's values would misstate LGD."
+    )
+
+
+def years_to_carry(fit: HazardFit, regime: str | None) -> list[int]:
+    """A year's effect and the baseline are only determined together, so the year must be one of the regime's."""
+    chosen = fit.regimes[0 if regime == "before" else -1]
+    first, last = fit.calendar.year(np.array([chosen.first_period, chosen.last_period]))
+    return [year for year in fit.baseline.years if first <= year <= last]
+
+
+def fading_choices(book: Portfolio, models: Models) -> list[str]:
+    used = {factor.column for factor in plain_factors(terms_of(models))}
+    return [c for c in book.roles.behavioural if c in used and c not in (book.roles.ltv, book.roles.balance)]

@@ -1,12 +1,13 @@
 """The models' columns, sorted by how each moves in a projection: not at all, with the economy, or with the loan."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 
 import numpy as np
 
 from mortcore.arrays import Array, Flags, Floats
+from mortcore.book.meanings import market_rate
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor, Reader, plain_factors
@@ -14,7 +15,7 @@ from mortcore.estimation.logistic import LogisticFit
 from mortcore.estimation.table import TableFit
 from mortcore.estimation.terms import Term, level_label
 from mortcore.kernels import projection as kernel
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
+from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE, implied_columns
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.lgd import ALL, LgdModel
 from mortcore.stress.assumptions import Models
@@ -183,3 +184,10 @@ class Sorter:
             ends = (term.threshold, np.inf) if term.side == "above" else (-np.inf, term.threshold)
             found = [between(kernel.INDICATOR if term.indicator else kernel.VALUE, *ends)]
         return found + [between(kernel.BLANK)] * factor.blanks
+
+
+def series_read(book: Portfolio, terms: Iterable[Term]) -> tuple[str, ...]:
+    """The macro series behind these terms."""
+    implied = dict.fromkeys(implied_columns(book), market_rate(book))
+    columns = (implied.get(factor.column, factor.column) for factor in plain_factors(terms))
+    return tuple(dict.fromkeys(column for column in columns if column and column in book.macro.columns))

@@ -31,3 +31,9 @@ def _followed(piece: tuple[Portfolio, Projector], steps: int) -> Integers:
     member[book.loan[projector.rows]] = True
     later, step = member[book.loan] & (book.period > projector.end), book.period - projector.end - 1
     return np.array([np.bincount(step[rows], minlength=steps) for rows in (later, later & book.default)])
+
+
+def yearly_miss(table: pd.DataFrame, per_year: int) -> float:
+    """The absolute errors of each year's defaults in a `replay`, as a share of those that happened."""
+    errors = (table.defaults - table.actual_defaults).groupby(np.arange(len(table)) // per_year).sum()
+    return float(errors.abs().sum() / table.actual_defaults.sum())

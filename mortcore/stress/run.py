@@ -15,7 +15,7 @@ from mortcore.models.forecast.fit import NO_CHOICES, STATED_LGD, Forecast
 from mortcore.models.forecast.loss import fit_forecast_loss
 from mortcore.models.hazard.result import HazardFit
 from mortcore.stress.assumptions import Assumptions, Models
-from mortcore.stress.models import of_forecast, of_hazard
+from mortcore.stress.models import corrections, of_forecast, of_hazard
 from mortcore.stress.paths import macro_history
 from mortcore.stress.uncertainty import bands
 from mortcore.stress.whole import BookProjector
@@ -113,10 +113,10 @@ def _models(book: Portfolio, model: Forecast | HazardFit, lgd: float | None) -> 
     if fit.calendar != book.calendar:
         raise ModelError(f"The model was fitted on other periods than those of {book.name}. Fit it again.")
     if isinstance(model, Forecast):
-        models, loss, notes = of_forecast(model), model.loss, list(model.warnings)
+        models, loss, notes = of_forecast(model), model.loss, list[str](model.warnings)
     else:
         models, loss = of_hazard(book, model), None
-        notes = [*models.default.warnings, *(models.prepayment.warnings if models.prepayment else ())]
+        notes = list(dict.fromkeys([*models.default.warnings, *corrections(models)]))
         if lgd is None:
             with suppress(DataError):
                 loss = fit_forecast_loss(book, NO_CHOICES)

@@ -1,6 +1,6 @@
 """Questions asked of many paths: which series causes the loss, and what it takes to reach a given one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,13 +72,24 @@ class Explorer:
             low = high
         return None
 
+    def peaks(self, multiple: float | None) -> pd.DataFrame:
+        """Each shocked series where it is furthest from the baseline: baseline, scenario, and that multiple."""
+        future = slice(self.projector.end + 1, self.projector.end + self.steps)
+        gaps = (self.scenario - self.baseline).loc[future, self.shocked].abs()
+        paths = {"baseline": self.baseline, "scenario": self.scenario}
+        paths |= {"needed": self.scaled(multiple)} if multiple else {}
+        values = {
+            side: {series: path[series][gaps[series].idxmax()] for series in gaps}
+            for side, path in paths.items()
+        }
+        return pd.DataFrame(values, dtype=float).rename_axis("series")
+
     def grid(
         self,
         series: str,
         moves: Sequence[float],
         falls: Sequence[float],
         shape: Floats,
-        progress: Callable[[float], None] | None = None,
     ) -> pd.DataFrame:
         """Loss by a move of `series` (rows) and a percentage change of house prices (columns), both along `shape`."""
         along = pd.Series(shape, self.projector.end + 1 + np.arange(len(shape))).reindex(
@@ -95,6 +106,4 @@ class Explorer:
                     for fall in falls
                 ]
             )
-            if progress:
-                progress(len(losses) / len(moves))
         return pd.DataFrame(losses, pd.Index(moves, name=series), pd.Index(falls, name=self.prices))

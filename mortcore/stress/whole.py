@@ -113,6 +113,11 @@ class BookProjector:
         self.ages: pd.Series = add_tables(list(table.ages))  # loans by age
 
     @property
+    def steps(self) -> int:
+        """Enough for every loan's life, and for a 12-month figure."""
+        return max(self.lifetime, self.calendar.per_year)
+
+    @property
     def pieces(self) -> Partitions[tuple[Portfolio, Projector]]:
         return self.books.zip(self._projectors)
 

@@ -17,7 +17,7 @@ from mortcore.models.backtest import forecast_rates
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.spec import Sample
 from mortcore.study.hazard import HazardSettings, break_scan, fitted, hazard_fit, specification
-from mortcore.study.hazard_view import ERRORS, baseline_view, fit_summary, model_label
+from mortcore.study.hazard_view import ERRORS, baseline_view, fit_summary
 from mortcore.study.workspace import Workspace
 
 Progress = Callable[[float], None]
@@ -235,7 +235,7 @@ def contest(workspace: Workspace, progress: Progress | None = None) -> Contest:
     champion, current = fits.values()
     measures = workspace.results.get(("contest", champion, current), lambda: _measures(workspace.book, fits))
     differences = _differences(champion, current)
-    remarks = [f"{name}: {model_label(fit)}. {fit_summary(fit)}" for name, fit in fits.items()]
+    remarks = [f"{name}: {fit.label}. {fit_summary(fit)}" for name, fit in fits.items()]
     remarks += ["Both are fitted on the rows that both can use.", *current.remarks, _UNITS]
     if any(settings.break_mode == "estimated" for settings in both.values()):
         remarks.append("AIC and BIC do not charge for the search for a break date.")

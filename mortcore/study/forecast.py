@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
+from mortcore.book.past import until
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast, fit_forecast
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.study.lgd import data as lgd
-from mortcore.study.workspace import Workspace
+from mortcore.study.workspace import Workspace, remembered
+
+Progress = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,17 @@ def workout_roles(workspace: Workspace) -> WorkoutRoles | None:
     return None if lgd.uploaded(workspace) else lgd.lgd_settings(workspace).roles
 
 
-def forecast(
-    workspace: Workspace, progress: Callable[[float, str], None] | None = None, ranked: bool = True
+def forecast(workspace: Workspace, last: int | None = None, *, progress: Progress | None = None) -> Forecast:
+    """`last` gives the model as it would have been chosen at that period."""
+    return _forecast(workspace, last, workout_roles(workspace), progress=progress)
+
+
+@remembered(keep=8)
+def _forecast(
+    workspace: Workspace, last: int | None, roles: WorkoutRoles | None, *, progress: Progress | None
 ) -> Forecast:
-    chosen, roles = workspace.settings(ForecastSettings), workout_roles(workspace)
-    return workspace.results.get(
-        (fit_forecast, chosen, roles),
-        lambda: fit_forecast(
-            workspace.book, **vars(chosen), progress=progress, workouts=roles, ranked=ranked
-        ),
+    book, chosen = (
+        workspace.book if last is None else until(workspace.book, last),
+        workspace.settings(ForecastSettings),
     )
+    return fit_forecast(book, **vars(chosen), progress=progress, workouts=roles, ranked=last is None)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
-import pandas as pd
 
 from mortcore.book.column_summaries import extent
 from mortcore.book.overview import history
@@ -145,14 +144,6 @@ def driver_choices(book: Portfolio) -> list[str]:
     ]
 
 
-def is_text(book: Portfolio, column: str) -> bool:
-    return (
-        column in book.schema
-        and column not in book.macro.columns
-        and isinstance(book.schema[column].dtype, pd.CategoricalDtype)
-    )
-
-
 def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
     roles = book.roles
     if column == roles.balance or (column == roles.house_prices and roles.ltv):  # prices act through LTV
@@ -162,14 +153,14 @@ def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
             book.macro[column].reindex(range(book.first_period, book.last_period + 1)).isna().mean()
             <= _MOST_BLANK
         )
-    few_levels = not is_text(book, column) or len(book.schema[column].cat.categories) <= _MOST_LEVELS
+    few_levels = not book.is_text(column) or len(book.schema[column].cat.categories) <= _MOST_LEVELS
     return few_levels and extent(book, column).blanks <= _MOST_BLANK * book.n_rows
 
 
 def _is_borrower_age(book: Portfolio, column: str) -> bool:
     if (
         column not in book.roles.application
-        or is_text(book, column)
+        or book.is_text(column)
         or not re.search(r"(?<![a-z])age\b", column.lower().replace("_", " "))
     ):
         return False

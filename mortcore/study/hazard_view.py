@@ -150,16 +150,6 @@ def fit_summary(fit: HazardFit) -> str:
     )
 
 
-def model_label(fit: HazardFit) -> str:
-    """'logit, year dummies, break at 2012-01'."""
-    date = fit.baseline.break_period
-    years = ["year dummies"] if fit.baseline.year_names else []
-    age = ["age as a spline"] if fit.baseline.age_knots else []
-    return ", ".join(
-        [fit.spec.link, *age, *years, "no break" if date is None else f"break at {fit.calendar.phrase(date)}"]
-    )
-
-
 def coefficient_notes(fit: HazardFit, settings: HazardSettings) -> list[str]:
     bases = [f"year {fit.baseline.years[0]}"] if fit.baseline.year_names else []
     bases += [

@@ -7,23 +7,10 @@ from mortcore import words
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import StudyError
 
-SECTIONS = {
-    "data": "Data and quality",
-    "hazard": "Default hazard",
-    "specifications": "Specifications compared",
-    "break": "The break",
-    "break_test": "Bootstrap test of the break",
-    "backtest": "Backtest",
-    "drivers": "Default drivers",
-    "household": "The household's decision",
-    "lifetime": "Lifetime loss",
-    "validation": "Validation",
-    "splits": "Repeated splits",
-    "lgd": "Loss given default",
-    "macro": "Macro model",
-    "forecast": "Forecast model",
-    "stress": "Stress results",
-}
+SECTIONS = (
+    "data", "hazard", "specifications", "break", "break_test", "backtest", "drivers", "household", "lifetime",
+    "validation", "splits", "lgd", "macro", "forecast", "stress",
+)  # fmt: skip
 SLOW = ("specifications", "break_test", "backtest", "splits")  # each refits the hazard many times
 
 
@@ -41,12 +28,3 @@ class ReportSettings:
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
         return cls()
-
-    def outline(self, book: Portfolio, *, built: bool) -> str:
-        """What the pack holds, or will once it is built."""
-        if not self.sections:
-            return "Choose at least one section for the pack."
-        return (
-            f"The pack {'holds' if built else 'will hold'} {words.count(len(self.sections), 'section')} on the "
-            f"{words.count(book.n_loans, 'loan')} of '{book.name}', each with the choices made on its page."
-        )

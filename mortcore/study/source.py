@@ -14,7 +14,8 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.book.roles import Roles
 from mortcore.cluster import connect
 from mortcore.errors import DataError
-from mortcore.files.tables import File, read_table
+from mortcore.files.archives import File
+from mortcore.files.tables import read_table
 from mortcore.loading import load_portfolio
 
 Progress = Callable[[float], None] | None

@@ -9,6 +9,7 @@ from scipy import special
 from mortcore import words
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
+from mortcore.models.groups import by_quantile
 from mortcore.models.hazard.predict import Scorer, score
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import Rows, partition
@@ -16,7 +17,6 @@ from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.partitions import add_tables
 from mortcore.validation.calibration import calibration_table, group_sums
 from mortcore.validation.discrimination import Roc, roc_of
-from mortcore.validation.groups import by_quantile
 from mortcore.validation.predictions import Predictions
 from mortcore.validation.tally import tally
 

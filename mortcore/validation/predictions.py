@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Flags, Floats
+from mortcore.checks import Check
 from mortcore.estimation.coding import Column
 
 
@@ -28,7 +29,7 @@ class Predictions:
     columns: Mapping[str, Callable[[], Column]] = field(default_factory=dict)  # to group by; read on demand
     drivers: tuple[str, ...] = ()  # those of `columns` whose stability matters
     development: "Callable[[], Predictions] | None" = None  # the rows that the model was built on, if others
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Check, ...] = ()
     remarks: tuple[str, ...] = ()
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from mortcore import words
 from mortcore.charts import effects as charts
+from mortcore.checks import Check, caution
 from mortcore.estimation.terms import Term
 from mortcore.files.calendar import Calendar
 from mortcore.models.effects import AGE, Effect, WrongWay, hazard_effects, wrong_ways
@@ -31,7 +32,7 @@ def draw(
 ) -> None:
     names = {found: title(found.axis, calendar) for found in sorted(effects, key=lambda found: -found.size)}
     out.remarks([_KEY if effects else "The model has no drivers."])
-    out.plots(
+    out.charts(
         {
             f"{rate} by {name}": charts.effect(found, name, rate, found.axis.column in wrong)
             for found, name in names.items()
@@ -54,16 +55,21 @@ def has_shocks(workspace: Workspace) -> bool:
     )
 
 
-def hazard_warnings(workspace: Workspace) -> list[str]:
+def hazard_warnings(workspace: Workspace) -> list[Check]:
     book, fit, said = workspace.book, hazard_fit(workspace), []
     if wrong := workspace.compute(wrong_ways, fit):
         listed = "; ".join(_wrong_way(own, book.calendar) for own in wrong)
-        said.append(f"Running the wrong way: {listed}. Give such a driver a direction, or remove it.")
+        said.append(
+            caution(f"Running the wrong way: {listed}.", "Give such a driver a direction, or remove it.")
+        )
     if has_shocks(workspace):
         _, size = period_shocks(workspace)
         said.append(
-            f"Whole periods run about {words.percent(size, 0)} above or below the model, "
-            "so the standard errors of macro terms and year dummies are too small. Cluster them by period."
+            caution(
+                f"Whole periods run about {words.percent(size, 0)} above or below the model, "
+                "so the standard errors of macro terms and year dummies are too small.",
+                "Cluster them by period.",
+            )
         )
     return said
 

@@ -5,6 +5,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.book.portfolio import Portfolio
 from mortcore.charts import track as charts
+from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.models.effects import hazard_effects
 from mortcore.models.forecast.fit import Forecast
@@ -12,12 +13,12 @@ from mortcore.models.forecast.hazard import ForecastHazard
 from mortcore.models.forecast.loss import ForecastLoss
 from mortcore.stress.track import ACTUAL, LAST_YEAR, YEARS, TrackRecord
 from mortcore.study.forecast import forecast
-from mortcore.study.stress.setup import MODELS
+from mortcore.study.projection import MODELS
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.views import effects
-from mortcore.views.view import View
+from mortcore.views.view import Place, View
 
 PARTS = {"default": "Default", "prepayment": "Prepayment", "loss": "Loss"}
 _MEASURES = {"defaults": "Defaults", "prepayments": "Prepayments", "loss": "Losses"}
@@ -51,7 +52,7 @@ def model(out: View, workspace: Workspace) -> None:
     """What can be said without the track record."""
     found = forecast(workspace)
     out.paragraph(_makeup(workspace.book, found))
-    out.warnings(found.warnings)
+    out.checks(found.warnings)
 
 
 def _longest(record: TrackRecord, measure: str = "defaults") -> int:
@@ -83,7 +84,7 @@ def _by_origin(record: TrackRecord, measure: str, years: int) -> pd.DataFrame:
     return record.within(measure, years).groupby("origin").sum(min_count=years)
 
 
-def _doubts(record: TrackRecord) -> list[str]:
+def _doubts(record: TrackRecord) -> list[Check]:
     ours, said = MODELS["forecast"], []
     for measure in record.misses().index.unique("measure"):
         years = _longest(record, measure)
@@ -97,8 +98,11 @@ def _doubts(record: TrackRecord) -> list[str]:
         if line[ours] > _POOR or beaten:
             low = int((table[ours] < table[ACTUAL]).sum())
             said.append(
-                f"{_MEASURES[measure]} were missed by {words.percent(line[ours], 0)} over {_SPANS[years]}, and too "
-                f"low from {low} of {words.count(len(table), 'date')}{''.join(beaten)}. Allow a margin for that."
+                caution(
+                    f"{_MEASURES[measure]} were missed by {words.percent(line[ours], 0)} over {_SPANS[years]}, and too "
+                    f"low from {low} of {words.count(len(table), 'date')}{''.join(beaten)}.",
+                    "Allow a margin for that.",
+                )
             )
     return said
 
@@ -126,9 +130,9 @@ def track_record(out: View, workspace: Workspace) -> None:
             ("Defaults within the band", f"{held} of {of}", "The band should hold about 95% of outcomes."),
         ]
     )
-    out.warnings(_doubts(record))
+    out.checks(_doubts(record))
     table = _by_origin(record, "defaults", years).join(record.band.xs(years, level="year"))
-    out.plots({"Track record of defaults": charts.track(calendar, table, f"Defaults in {_NEXT[years]}")})
+    out.charts({"Track record of defaults": charts.track(calendar, table, f"Defaults in {_NEXT[years]}")})
     out.key_figures["track_record"] = misses.reset_index()
 
 
@@ -140,7 +144,7 @@ def track_details(out: View, workspace: Workspace) -> None:
         for measure in misses.index.unique("measure")
         if measure != "defaults"
     }
-    out.plots(
+    out.charts(
         {
             f"Track record of {_MEASURES[measure].lower()}": charts.track(
                 calendar,
@@ -170,7 +174,7 @@ def track_details(out: View, workspace: Workspace) -> None:
     frame = record.figures.rename(_MEASURES, level="measure").rename(calendar.label, level="origin")
     columns = {"measure": "Forecast of", "origin": "From", "year": (f"Year of {YEARS}", "count")}
     out.tables(
-        Table(frame, "Track record by date", {**columns, **{c: (c, "tenths") for c in frame}}), in_page=False
+        Table(frame, "Track record by date", {**columns, **{c: (c, "tenths") for c in frame}}), place="file"
     )
 
 
@@ -229,7 +233,7 @@ def candidates(out: View, workspace: Workspace, part: str) -> None:
     frame = ranking.assign(signs=ranking.right_signs.map({True: "Right", False: "Wrong"}))
     leading = frame[(frame.support.rank(ascending=False, method="first") <= 12) | (frame.weight == 1)]
     out.tables(Table(leading, f"{PARTS[part]}: leading candidates", columns))
-    out.tables(Table(frame, f"{PARTS[part]}: every candidate", columns), in_page=False)
+    out.tables(Table(frame, f"{PARTS[part]}: every candidate", columns), place="file")
     out.remarks(
         [
             "Changes and growth are over a year. Support is how probable the book makes each candidate. The miss is "
@@ -239,18 +243,18 @@ def candidates(out: View, workspace: Workspace, part: str) -> None:
     )
 
 
-def coefficients(out: View, workspace: Workspace, part: str, in_page: bool = True) -> None:
+def coefficients(out: View, workspace: Workspace, part: str, place: Place = "shown") -> None:
     table = part_of(forecast(workspace), part).fit.coefficients
     columns: Columns = {"term": "Term", "estimate": "Estimate", "std_error": "Std. error"}
-    out.tables(Table(table, f"{PARTS[part]} forecast coefficients", columns), in_page=in_page)
+    out.tables(Table(table, f"{PARTS[part]} forecast coefficients", columns), place=place)
     out.key_figures[part] = table[["estimate", "std_error"]]
-    if in_page:
+    if place == "shown":
         out.remarks(["In log-odds, averaged over the candidates, whose spread the errors include."])
 
 
 def section(out: View, workspace: Workspace) -> None:
     forecast(workspace)
-    with out.part():
+    with out.optional():
         track_record(out, workspace)
         track_details(out, workspace)
     out.heading("The model")
@@ -258,6 +262,6 @@ def section(out: View, workspace: Workspace) -> None:
     for part, name in PARTS.items():
         with out.part(name):
             drivers(out, workspace, part)
-            coefficients(out, workspace, part, in_page=False)
+            coefficients(out, workspace, part, place="file")
             if part != "loss":
                 candidates(out, workspace, part)

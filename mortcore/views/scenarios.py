@@ -1,10 +1,23 @@
 """The live book under each scenario."""
 
-from mortcore.study.stress.results import both_models
-from mortcore.study.stress.setup import MODELS, StressSettings
+from collections.abc import Mapping
+from functools import partial
+
+import pandas as pd
+
+from mortcore import words
+from mortcore.book.overview import history
+from mortcore.charts import scenarios as charts
+from mortcore.charts.paths import macro_paths
+from mortcore.errors import ModelError
+from mortcore.stress.scenario_run import Stress
+from mortcore.study.projection import MODELS, StressSettings, setup
+from mortcore.study.scenarios import scenarios_in_view, sliders
+from mortcore.study.stress import banded, stress, stress_checks
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
-from mortcore.tables import Table
+from mortcore.tables import Columns, Table
+from mortcore.views.assumptions import assumed
 from mortcore.views.forecast import miss
 from mortcore.views.view import View
 
@@ -15,20 +28,134 @@ BANDS = {
 }
 
 
+def amount(found: Stress, loss: float) -> str:
+    """Money with its share of exposure, or only the share where the book has no balances."""
+    share = words.percent(loss / found.exposure)
+    return f"{words.money(loss)} ({share})" if found.book.roles.balance else share
+
+
+def span(found: Stress) -> str:
+    return words.count(found.horizon, found.book.calendar.unit)
+
+
+def _ends(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.DataFrame({name: table.iloc[-1] for name, table in tables.items()}).T.rename_axis("scenario")
+
+
+def finding(out: View, workspace: Workspace) -> None:
+    found = stress(workspace)
+    ends = _ends(found.tables())
+    first, worst = ends.index[0], ends.cumulative_loss.idxmax()
+    rates, losses = (
+        ends.cumulative_default_rate.map(words.percent),
+        ends.cumulative_loss.map(partial(amount, found)),
+    )
+    loans = words.count(found.projector.n_loans, "live loan")
+    said = (
+        f"Over {span(found)}, {rates[worst]} of the {loans} default and {losses[worst]} is lost under {worst}"
+    )
+    if not found.stresses:
+        out.finding(
+            f"No stress can be shown: the scenarios hardly move this model's defaults. Under {first}, {rates[first]} "
+            f"of the live loans default in {span(found)} and {losses[first]} is lost."
+        )
+    elif worst == first:
+        out.finding(f"{said}, and no scenario loses more.")
+    else:
+        out.finding(f"{said}, against {rates[first]} and {losses[first]} under {first}.")
+    at_horizon = ends[["cumulative_default_rate", "cumulative_loss"]]
+    out.key_figures |= {"horizon": found.horizon, "exposure": found.exposure, "at_horizon": at_horizon}
+
+
+def figures(out: View, workspace: Workspace) -> None:
+    found = stress(workspace)
+    out.figures(
+        (
+            f"{name}: cumulative defaults",
+            words.percent(end.cumulative_default_rate),
+            f"Loss: {amount(found, end.cumulative_loss)}",
+        )
+        for name, end in _ends(found.tables())[: None if found.stresses else 1].iterrows()
+    )
+    out.checks(stress_checks(workspace))
+
+
 def track_record(out: View, workspace: Workspace) -> None:
     out.paragraph(
         miss(track(workspace).result(out.progress), MODELS[workspace.settings(StressSettings).model])
     )
 
 
-def side_by_side(out: View, workspace: Workspace) -> None:
-    sums, why = both_models(workspace)
-    models, wide = sums.index.unique("model"), sums[["rate", "loss"]].unstack("model", sort=False)
-    columns: dict[str, str | tuple[str, str]] = {"scenario": "Scenario"}
+def _both_models(out: View, workspace: Workspace) -> None:
+    """On the same paths, the chosen one first."""
+    found, sums, why = stress(workspace), {}, None
+    for model in sorted(MODELS, key=lambda own: own != workspace.setting(StressSettings, "model")):
+        try:
+            sums[MODELS[model]] = found.totals_with(setup(workspace, model).projector)
+        except ModelError as error:
+            why = f"{MODELS[model]}: {error}"
+    wide, columns = {}, dict[str, str | tuple[str, str]](scenario="Scenario")
     for measure, title, form in (("rate", "Defaults", "rate"), ("loss", "Loss", "money")):
-        columns |= {f"{measure} {model}": (f"{title}: {model.lower()}", form) for model in models}
-    out.tables(
-        Table(wide.set_axis(map(" ".join, wide.columns), axis=1), "Both models at the horizon", columns)
+        for name, own in sums.items():
+            wide[f"{measure} {name}"] = own[measure]
+            columns[f"{measure} {name}"] = f"{title}: {name.lower()}", form
+    out.tables(Table(pd.DataFrame(wide), "Both models at the horizon", columns))
+    out.remarks([why])
+    out.key_figures["both_models"] = pd.concat(sums, names=["model"]).reset_index()
+
+
+def projection(out: View, workspace: Workspace) -> None:
+    found, tables, calendar = stress(workspace), banded(workspace), workspace.book.calendar
+    past = workspace.compute(history).default_rate
+    out.charts({"Projected default rate": charts.default_rates(calendar, past, tables)})
+    _both_models(out, workspace)
+    losses = charts.losses(calendar, tables, found.exposure)
+    out.charts(
+        {"Cumulative default rate": charts.cumulative_rates(calendar, tables), "Cumulative loss": losses}
     )
-    out.remarks([why or ""])
-    out.key_figures["both_models"] = sums.reset_index()
+    columns: Columns = {
+        "scenario": "Scenario",
+        "cumulative_default_rate": ("Defaults", "rate"),
+        "cumulative_default_rate_lower": ("Defaults from", "rate"),
+        "cumulative_default_rate_upper": ("Defaults to", "rate"),
+        "cumulative_loss": ("Loss", "money"),
+        "cumulative_loss_lower": ("Loss from", "money"),
+        "cumulative_loss_upper": ("Loss to", "money"),
+        "share": ("Of exposure", "rate"),
+    }
+    ends = _ends(tables)
+    out.tables(
+        Table(ends.assign(share=ends.cumulative_loss / found.exposure), "Projection at the horizon", columns)
+    )
+    out.remarks([BANDS[workspace.setting(StressSettings, "bands")]])
+    out.heading("Assumptions")
+    out.bullets([*assumed(found, bool(setup(workspace).forecast)), *found.scenarios.assumptions])
+    columns = {
+        "scenario": "Scenario",
+        "period": "Period",
+        "at_risk": ("Loans at risk", "count"),
+        "defaults": ("Defaults", "tenths"),
+        "prepayments": ("Prepayments", "tenths"),
+        "matured": ("Matured", "tenths"),
+        "default_rate": ("Default rate", "small rate"),
+        "cumulative_default_rate": ("Cumulative", "rate"),
+        "exposure": ("Exposure", "money"),
+        "loss": ("Loss", "money"),
+    }
+    out.tables(
+        Table(pd.concat(found.tables(), names=["scenario"]), "Projection by period", columns), place="folded"
+    )
+
+
+def paths(out: View, workspace: Workspace) -> None:
+    book, found = workspace.book, scenarios_in_view(workspace)
+    names = [dial.series for dial in sliders(workspace)]
+    out.charts(
+        {
+            f"Path of {name}": macro_paths(book.calendar, name, found.paths, book.last_period, found.end)
+            for name in names
+        }
+    )
+    out.checks(found.warnings)
+    if names:
+        out.tables(found.table(book), place="file")

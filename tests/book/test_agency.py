@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from mortcore.data.agency import read_agency
 
 from mortcore import load_portfolio
 from mortcore.book.workouts import YEAR, book_defaults
 from mortcore.errors import DataError
+from mortcore.files.agency_rows import read_agency
 from tests.book.test_assemble import file, noted, zipped
 from tests.dashboard.visit import visit
 

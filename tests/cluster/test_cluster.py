@@ -21,11 +21,9 @@ from mortcore.estimation import newton
 from mortcore.models.backtest import Schedule, backtest
 from mortcore.simulate import simulate_book
 from mortcore.study.hazard import HazardSettings
+from mortcore.study.projection import StressSettings
 from mortcore.study.source import data_folders, digest
-from mortcore.study.stress import questions
-from mortcore.study.stress.provisions import provisions
-from mortcore.study.stress.results import stress
-from mortcore.study.stress.setup import StressSettings
+from mortcore.study.stress import provisions, replay_check, stress
 from mortcore.study.workspace import Workspace
 from tests.dashboard.visit import labelled, minimal_book, rerun, visit
 
@@ -132,17 +130,10 @@ def test_the_stress_projection_and_provisions(books):
     workspaces = [workspace_on(book) for book in books]
     for workspace in workspaces:
         workspace.choose(StressSettings, fading=("moratorium",))
-    results = [stress(workspace) for workspace in workspaces]
-    same(lambda found: found.by_period().frame, results, rtol=1e-6)
-    same(
-        lambda found: provisions(found, StressSettings(segment="product")).by_stage.frame, results, rtol=1e-6
-    )
-    same(
-        lambda found: provisions(found, StressSettings(segment="product")).by_segment.frame.sort_index(),
-        results,
-        rtol=1e-6,
-    )
-    same(lambda workspace: questions.replay_check(workspace).table.frame, workspaces, rtol=1e-6)
+    same(lambda workspace: pd.concat(stress(workspace).tables()), workspaces, rtol=1e-6)
+    same(lambda workspace: provisions(workspace).by_stage, workspaces, rtol=1e-6)
+    same(lambda workspace: provisions(workspace).by_segment("product").sort_index(), workspaces, rtol=1e-6)
+    same(lambda workspace: replay_check(workspace)[2], workspaces, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from mortcore.study import track as tracking
 from mortcore.study.forecast import forecast
 from mortcore.study.hazard import HazardSettings, hazard_fit
-from mortcore.study.stress.setup import StressSettings
+from mortcore.study.projection import StressSettings
 from mortcore.study.workspace import Workspace
 from tests.dashboard.visit import labelled, metric, minimal_book, rerun, visit
 from tests.worlds import KINDS, Kind, World
@@ -21,8 +21,10 @@ def said(app):
 
 
 def test_the_track_record_leads_but_does_not_hold_up_the_page(book, monkeypatch):
-    gate, record = threading.Event(), tracking._record
-    monkeypatch.setattr(tracking, "_record", lambda *given: gate.wait(60) and record(*given))
+    gate, record = threading.Event(), tracking.track_record
+    monkeypatch.setattr(
+        tracking, "track_record", lambda *given, **more: gate.wait(60) and record(*given, **more)
+    )
     workspace = Workspace(book)
     app = visit("forecast", workspace)
     assert "Defaults are forecast from" in said(app)

@@ -1,6 +1,6 @@
 import pytest
 
-from mortcore.study.validation.settings import ValidationSettings
+from mortcore.study.validation import ValidationSettings
 from mortcore.study.workspace import Workspace
 from tests.dashboard.visit import metric, minimal_book, rerun, visit
 

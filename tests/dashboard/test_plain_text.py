@@ -80,7 +80,7 @@ def test_markup_in_a_pages_own_file_stays_text(page, workspace, downloads):
             marked("unemployment"): np.linspace(25, 30, 24),
         },
     }[page]
-    app = visit(page, Workspace(workspace.book, workspace.results, workspace.bulky))
+    app = visit(page, Workspace(workspace.book, workspace.shared))
     if page == "scenarios":
         labelled(app.selectbox, "Scenarios from").set_value("files")
     tab = "Paths" if page == "scenarios" else None

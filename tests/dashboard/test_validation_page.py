@@ -1,6 +1,6 @@
 import pytest
 
-from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
+from mortcore.study.validation import AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 from tests.dashboard.visit import labelled, metric, minimal_book, rerun, visit
 

@@ -20,7 +20,7 @@ def both(monkeypatch):
         monkeypatch.setattr(quick_text, "_PIECE_BYTES", 4000)
         monkeypatch.setattr("mortcore.files.text_rows._HEAD_BYTES", 500)
         monkeypatch.setattr(
-            plain, "parse_plainly", lambda *given: results.append(parse(*given)) or results[-1]
+            quick_text, "parse_plainly", lambda *given: results.append(parse(*given)) or results[-1]
         )
         pd.testing.assert_frame_equal(mc.read_table(io.BytesIO(text.encode())), slow, check_exact=True)
         return any(result is not None for result in results)

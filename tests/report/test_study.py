@@ -11,22 +11,23 @@ import pytest
 import mortcore as mc
 from mortcore.cli import main
 from mortcore.paths import APP_ROOT
-from mortcore.report.pack import build_pack, pack_files
+from mortcore.report.files import pack_files
+from mortcore.report.pack import build_pack
 from mortcore.study.attachments import Attachment
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.comparison import Champion
 from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
+from mortcore.study.projection import StressSettings
 from mortcore.study.report import SECTIONS, ReportSettings
 from mortcore.study.saved.file import TABLES, from_toml, study_of, to_toml
 from mortcore.study.saved.opening import open_study
 from mortcore.study.saved.upgrade import on_opening
+from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.source import BookSource, DataFile, digest
-from mortcore.study.stress.results import stress
-from mortcore.study.stress.scenario_settings import ScenarioSettings
-from mortcore.study.stress.setup import StressSettings
+from mortcore.study.stress import stress
 from mortcore.study.survival import SurvivalSettings
-from mortcore.study.validation.settings import ValidationSettings
+from mortcore.study.validation import ValidationSettings
 from mortcore.study.workspace import Workspace
 from tests.books import panel
 from tests.dashboard.visit import minimal_book
@@ -203,7 +204,7 @@ def test_every_section_of_a_minimal_book_is_filled_or_says_why():
     workspace.choose(ValidationSettings, splits=2)
     pack = build_pack(workspace)
     empty = {
-        section.key for section in pack.sections if section.key in SECTIONS and not section.said("finding")
+        section.key for section in pack.sections if section.key in SECTIONS and not section.view.findings
     }
     assert empty <= {"drivers", "lgd", "macro"}
     assert all(pack_files(pack).values())

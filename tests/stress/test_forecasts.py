@@ -17,8 +17,8 @@ from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector
 from mortcore.stress.track import ACTUAL, LAST_YEAR, TrackRecord, track_record
 from mortcore.study.attachments import Attachment
-from mortcore.study.stress.results import stress
-from mortcore.study.stress.scenario_settings import ScenarioSettings
+from mortcore.study.scenarios import ScenarioSettings
+from mortcore.study.stress import stress
 from mortcore.study.workspace import Workspace
 from tests.books import load, panel
 from tests.stress import twin

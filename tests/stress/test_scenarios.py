@@ -1,25 +1,29 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from mortcore.charts.theme import scenario_style
+from mortcore.dashboard.controls.scenario_sources import REVERSIONS, SOURCES
 from mortcore.errors import MortcoreError
 from mortcore.report.export import csv_bytes
+from mortcore.stress.files import combine, read_scenario_file
 from mortcore.stress.paths import macro_history
+from mortcore.stress.scenario_design import dials
+from mortcore.stress.scenarios import make_scenarios
 from mortcore.study.attachments import Attachment
-from mortcore.study.stress.scenario_settings import REVERSIONS, SOURCES
-from mortcore.study.stress.scenarios import ScenarioSettings, scenario_paths
-from mortcore.study.workspace import Workspace
+from mortcore.study.scenarios import ScenarioSettings
 from tests.dashboard.visit import minimal_book
 
 U = "unemployment"
 
 
 def made(book, files=(), steps=700, series=(U,), **choices):
-    workspace = Workspace(book, attachments={"scenarios": tuple(files)})
-    workspace.choose(ScenarioSettings, **choices)
-    return scenario_paths(workspace, series, steps)
+    design = replace(ScenarioSettings.propose(book), **choices)
+    file = combine(read_scenario_file(own.open()) for own in files if design.source == "files")
+    return make_scenarios(book, design, dials(book, (*series, *design.others)), file, steps)
 
 
 def ahead(book, found, name="Severe", series=U):
@@ -35,7 +39,6 @@ def test_every_source_gives_whole_paths(small_book, source, steps):
         past, found = macro_history(book), made(book, [file], steps, source=source)
         assert len(found.paths) >= 2
         assert sum(found.weights.values()) == pytest.approx(1)
-        assert found.private == (source == "files")
         for path in found.paths.values():
             pd.testing.assert_frame_equal(
                 path.iloc[: len(past)], past, check_names=False, check_column_type=False
@@ -64,8 +67,11 @@ def test_size_peak_recovery_and_reversion(small_book):
     assert_allclose(gap(reversion="mean", half_life=6)[-1], past.mean() - past.iloc[-1])
 
 
-def test_the_key_follows_the_paths_and_not_the_horizon(small_book):
-    assert made(small_book).key == made(small_book, horizon=5).key != made(small_book, half_life=5).key
+def test_the_horizon_moves_no_path(small_book):
+    usual, short, quick = (
+        made(small_book, **own).paths["Severe"] for own in ({}, {"horizon": 5}, {"half_life": 5})
+    )
+    assert (usual.equals(short), usual.equals(quick)) == (True, False)
 
 
 def test_a_typed_cell_is_reached_at_its_years_end(small_book):

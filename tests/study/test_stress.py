@@ -5,16 +5,17 @@ import pytest
 
 import mortcore as mc
 from mortcore.stress import credit_loss
+from mortcore.stress.diagnosis import diagnose, idle_series
 from mortcore.stress.paths import ramp, shocked_path
+from mortcore.stress.provisions import Provisions
 from mortcore.stress.what_if import Explorer
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
-from mortcore.study.stress import notes, questions
-from mortcore.study.stress.provisions import provisions
-from mortcore.study.stress.results import stress
-from mortcore.study.stress.scenarios import ScenarioSettings
-from mortcore.study.stress.setup import StressSettings, setup
+from mortcore.study.projection import StressSettings, setup
+from mortcore.study.scenarios import ScenarioSettings
+from mortcore.study.stress import provisions, replay_check, stress, stress_checks
 from mortcore.study.workspace import Workspace
+from mortcore.views.assumptions import assumed
 from tests.books import load, panel
 
 
@@ -37,29 +38,28 @@ def test_worse_scenarios_lose_more_and_no_shock_is_the_baseline(found):
     assert explorer.waterfall().sum() == pytest.approx(losses[2])
     assert explorer.reverse(losses[2]) == pytest.approx(1, abs=1e-4)
     assert explorer.reverse(2 * found.exposure * 1e6) is None
-    grid = questions.heat_map(found, StressSettings()).table.frame
-    assert grid.iloc[0, 0] * found.exposure == pytest.approx(losses[0])
+    grid = found.heat_map("unemployment")
+    assert grid.iloc[0, 0] == pytest.approx(losses[0])
     assert (grid.diff(axis=1).iloc[:, 1:] > 0).all(axis=None)
 
 
 def test_the_allowance_adds_up_every_way(found):
-    result = provisions(found, StressSettings())
-    scenarios, loans = result.by_scenario.frame, result.by_loan().frame.query("stage < 3")
+    result = Provisions.of(found.book, found, StressSettings())
+    scenarios, loans = result.by_scenario, result.by_loan().query("stage < 3")
     total = scenarios.allowance.iloc[-1]
     assert scenarios.ecl_year.iloc[-1] < total < scenarios.ecl_life.iloc[-1]
     sums = [scenarios.weight[:-1] @ scenarios.allowance[:-1], loans.allowance.sum()]
-    sums += [result.by_segment.frame.allowance.sum(), result.by_stage.frame.allowance[:2].sum()]
+    sums += [result.by_segment("product").allowance.sum(), result.performing.allowance.sum()]
     assert sums == pytest.approx([total] * 4)
     assert (
-        result.by_stage.frame.loans["Stage 3"]
-        == found.book.default[found.book.period > found.book.last_period - 12].sum()
+        result.by_stage.loans[3] == found.book.default[found.book.period > found.book.last_period - 12].sum()
     )
 
 
 def test_the_staging_rule_spans_twelve_months_to_lifetime(found):
     none, every = StressSettings(multiple=1e9, high_risk=1.0), StressSettings(backstop="ltv", backstop_from=0)
     for rule, measure in ((none, "ecl_year"), (every, "ecl_life")):
-        table = provisions(found, rule).by_scenario.frame
+        table = Provisions.of(found.book, found, rule).by_scenario
         np.testing.assert_allclose(table.allowance, table[measure])
 
 
@@ -80,7 +80,7 @@ def test_the_replay_sees_no_later_outcome_and_comes_true(model):
         workspace = Workspace(book)
         workspace.choices[HazardSettings] = HazardSettings(year_dummies=False, drivers=("flag", "macro"))
         workspace.choose(StressSettings, replay_from="16", model=model)
-        answers.append(questions.replay_check(workspace).table.frame)
+        answers.append(replay_check(workspace)[2])
     np.testing.assert_array_equal(answers[0].defaults, answers[1].defaults)
     assert answers[0].defaults.sum() == pytest.approx(answers[0].actual_defaults.sum(), rel=0.15)
 
@@ -97,7 +97,12 @@ def test_each_warning_is_raised_only_when_it_holds(small_book):
         paths = {
             name: shocked_path(small_book, own, ramp(12, 12)) for name, own in (("a", {}), ("b", shocks))
         }
-        return " ".join(notes.warnings(small_book, found, paths, 12))
+        return " ".join(
+            [
+                *diagnose(small_book, found.projector, paths, 12),
+                *idle_series(small_book, found.projector, paths, 12, found.series),
+            ]
+        )
 
     assert said({"unemployment": 1}) == ""
     assert "'Δ3 unemployment (lag 3)' reaches 10" in said({"unemployment": 40})
@@ -112,15 +117,15 @@ def test_each_warning_is_raised_only_when_it_holds(small_book):
 def test_a_stated_lgd_that_is_a_whole_number_prices_stage_three():
     own = Workspace(load(panel()))
     own.choose(StressSettings, lgd_source="stated", stated_lgd=1)
-    third = provisions(stress(own), own.settings(StressSettings)).by_stage.frame.loc["Stage 3"]
+    third = provisions(own).by_stage.loc[3]
     assert third.allowance == third.exposure > 0
 
 
 def test_the_same_paths_from_another_source_bring_their_own_warnings():
     own = Workspace(load(panel()))
-    assert not any("No scenario is loaded" in said for said in stress(own).warnings)
+    assert not any("No scenario is loaded" in said for said in stress_checks(own))
     own.choose(ScenarioSettings, source="files")
-    assert any("No scenario is loaded" in said for said in stress(own).warnings)
+    assert any("No scenario is loaded" in said for said in stress_checks(own))
 
 
 def test_live_loans_with_a_blank_rate_or_balance_are_counted():
@@ -133,8 +138,8 @@ def test_live_loans_with_a_blank_rate_or_balance_are_counted():
     own.choose(HazardSettings, drivers=("x",), behavioural_lag=0)
     found = stress(own)
     assert (found.projector.n_no_rate, found.projector.n_filled, found.projector.n_unscored) == (2, 3, 4)
-    assert any(said.startswith("2 of the live loans have a blank") for said in found.assumptions)
-    assert any("leave out 4 of the" in said for said in found.warnings)
+    assert any(said.startswith("2 of the live loans have a blank") for said in assumed(found, True))
+    assert any("leave out 4 of the" in said for said in stress_checks(own))
 
 
 def test_blank_ltvs_as_a_category_fit_beside_the_ltv_threshold_and_are_projected():
@@ -171,14 +176,14 @@ def test_arrears_at_default_do_not_wipe_out_the_live_loans_lgd():
         found = stress(own)
         flows = found.projections["Baseline"].sum()
         assert flows.loss / flows.defaulted_exposure == pytest.approx(np.nanmean(loss), abs=0.03)
-    assert any("refitted here without 'late':" in said for said in found.warnings)
+    assert any("refitted here without 'late':" in said for said in stress_checks(own))
 
 
 def test_an_ltv_fixed_at_origination_and_a_series_that_ends_early_are_warned_of():
     def said(frame):
         own = Workspace(load(frame, ltv="ltv", macro=["macro"]))
         own.choose(HazardSettings, drivers=("ltv", "macro"), break_mode="none")
-        return " ".join(stress(own).warnings)
+        return " ".join(stress_checks(own))
 
     frame = panel()
     sound = said(frame.eval("ltv = 80 + 5 * x"))
@@ -193,7 +198,7 @@ def test_a_loan_whose_risk_has_grown_since_it_was_first_seen_is_in_stage_two():
     frame.loc[frame.loan.isin(worse), "x"] = np.where(frame[frame.loan.isin(worse)].time > 20, 2.0, -2.0)
     own = Workspace(load(frame, balance="owed"))
     own.choose(StressSettings, high_risk=1.0)
-    loans = provisions(stress(own), own.settings(StressSettings)).by_loan().frame.set_index("loan")
+    loans = provisions(own).by_loan().set_index("loan")
     grown = loans.loc[worse]
     assert (grown.pd_year / grown.pd_first).min() > 3
     assert (grown.stage == 2).all()
@@ -206,6 +211,6 @@ def test_stage_three_is_the_balance_times_the_loss_models_lgd(found):
     book = found.book
     recent = book.frame[book.default & (book.period > book.last_period - 12)]
     lgd = found.projector.models.lgd.predict(recent.assign(**book.macro.iloc[-1])).lgd
-    third = provisions(found, StressSettings()).by_stage.frame.loc["Stage 3"]
+    third = Provisions.of(found.book, found, StressSettings()).by_stage.loc[3]
     assert third.allowance == pytest.approx((recent.balance * lgd).sum())
     assert 0.1 < third.allowance / third.exposure < 0.5

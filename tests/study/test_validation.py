@@ -7,17 +7,21 @@ import pytest
 import mortcore as mc
 from mortcore.errors import DataError
 from mortcore.models.hazard.spec import WHOLE_BOOK
-from mortcore.stress import cohorts
 from mortcore.study.attachments import Attachment
 from mortcore.study.comparison import Champion
 from mortcore.study.hazard import HazardSettings
-from mortcore.study.validation.hazard import hazard_predictions
-from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
-from mortcore.study.validation.splits import repeated_splits
-from mortcore.study.validation.summary import summarise
-from mortcore.study.validation.uploaded import UploadedSettings, read_predictions
+from mortcore.study.validation import (
+    UploadedSettings,
+    ValidationSettings,
+    hazard_predictions,
+    repeated_splits,
+)
 from mortcore.study.workspace import Workspace
+from mortcore.validation import cohorts
+from mortcore.validation.uploaded import read_predictions
+from mortcore.views.validation.summary import summary
 from tests.books import load, panel
+from tests.described import described, table_of
 
 
 def workspace_on(frame, **choices):
@@ -25,6 +29,10 @@ def workspace_on(frame, **choices):
     workspace.choose(HazardSettings, break_mode="none", year_dummies=False)
     workspace.choose(ValidationSettings, **choices)
     return workspace
+
+
+def verdicts(workspace):
+    return described(summary, workspace).key_figures["verdicts"]
 
 
 def test_a_year_ahead_is_calibrated_when_loans_vanish():
@@ -60,13 +68,12 @@ def test_champion_and_challenger_share_their_rows():
     workspace.choose(Champion, settings=replace(workspace.settings(HazardSettings), drivers=("flag",)))
     found = hazard_predictions(workspace)
     assert [len(score) for score in found.scores.values()] == [len(found.outcome)] * 2
-    table = summarise(found, AssessmentSettings()).table.set_index("test")
-    assert table.verdict["DeLong: Challenger against Champion"] == "Better"
+    assert verdicts(workspace)["DeLong: Challenger against Champion"] == "Better"
 
 
 def test_the_first_repeated_split_is_the_held_out_sample():
     workspace = workspace_on(panel(5, 1000), sample="held out", splits=3)
-    found, table = hazard_predictions(workspace), repeated_splits(workspace).table
+    found, table = hazard_predictions(workspace), repeated_splits(workspace)
     assert table.auc[0] == mc.roc(found.outcome, found.score).auc
     assert table.auc.nunique() == 3
 
@@ -85,10 +92,14 @@ def test_uploaded_predictions_are_guessed_and_do_not_depend_on_row_order(event):
     table = pd.DataFrame(columns).assign(year=rng.integers(2018, 2022, 2000), ltv=rng.random(2000).round(2))
     settings = UploadedSettings.guess(table)
     assert (settings.event, settings.time) == (event, "year")
-    one, other = (
-        summarise(read_predictions(t, "f.csv", settings), AssessmentSettings()).table
-        for t in (table, table[::-1])
-    )
+    workspace, found = workspace_on(panel(), source="upload"), []
+    workspace.choices[UploadedSettings] = settings
+    for rows in (table, table[::-1]):
+        workspace.attachments["predictions"] = (Attachment("f.csv", rows.to_csv(index=False).encode()),)
+        found.append(
+            table_of(described(summary, workspace), "Validation summary").frame.rename(columns=str.lower)
+        )
+    one, other = found
     pd.testing.assert_frame_equal(one, other)
     assert "Not tested" not in set(one.verdict)
     assert one.verdict[one.test.str.startswith("Overall")].item() == "Accurate"

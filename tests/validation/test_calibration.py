@@ -5,7 +5,8 @@ import statsmodels.api as sm
 from scipy import special, stats
 from statsmodels.stats.proportion import proportion_confint
 
-from mortcore.validation import groups, stability
+from mortcore.models import groups
+from mortcore.validation import stability
 from mortcore.validation.calibration import calibration_table, group_sums, hosmer_lemeshow
 
 

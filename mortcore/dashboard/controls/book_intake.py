@@ -13,7 +13,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.dashboard import show, state
 from mortcore.dashboard.controls import question
 from mortcore.errors import AmbiguousData, MortcoreError
-from mortcore.files.tables import File
+from mortcore.files.archives import File
 from mortcore.study.source import BookSource, DataFile, Reading, load_assembled, read_book, read_macro
 from mortcore.study.understood import is_agency
 

@@ -9,7 +9,7 @@ from mortcore.dashboard import show, state
 from mortcore.dashboard.controls import question
 from mortcore.dashboard.controls.book_intake import Delivery, Uploads, Waiting
 from mortcore.errors import DataError, MortcoreError
-from mortcore.files.tables import File
+from mortcore.files.archives import File
 from mortcore.report.export import csv_bytes
 from mortcore.simulate import template_frame
 from mortcore.study.source import (

@@ -14,7 +14,6 @@ from mortcore.models.forecast.fit import NO_CHOICES, Forecast
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.refinancing import implied_columns
 from mortcore.study.forecast import ForecastSettings
-from mortcore.study.hazard import is_text
 from mortcore.study.workspace import Workspace
 from mortcore.views.forecast import PARTS
 
@@ -65,7 +64,7 @@ class Panel:
             value = [column for column in getattr(self._chosen, field) if column in self._columns]
             options = {"label": label, "options": self._columns, "placeholder": "None", "wrap": True}
             self._bound(st.multiselect, field, value, partial(force, field, other), **options)
-        numeric = [column for column in self._columns if not is_text(self._book, column)]
+        numeric = [column for column in self._columns if not self._book.is_text(column)]
         with st.expander(f"Directions ({len(self._chosen.directions)})", key="forecast.directions"):
             if column := st.selectbox("Driver", numeric, key=f"forecast.{self._part}.directed"):
                 way, options = dict(self._chosen.directions).get(column, ""), {"options": list(_WAYS)}

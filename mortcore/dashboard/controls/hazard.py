@@ -15,7 +15,6 @@ from mortcore.study.hazard import (
     break_scan,
     driver_choices,
     is_shape,
-    is_text,
     replaces_its_column,
 )
 from mortcore.study.hazard_view import ERRORS, ReferenceLoan, level_columns
@@ -107,7 +106,7 @@ def _added_terms(book: Portfolio, controls: Controls[HazardSettings]) -> None:
             help="Remove this term", on_click=controls.set, kwargs={"added": rest},
         )  # fmt: skip
     kind = st.selectbox("Add a term", _KINDS)
-    numeric = [column for column in book.roles.drivers if not is_text(book, column)]
+    numeric = [column for column in book.roles.drivers if not book.is_text(column)]
     column = st.selectbox("Column", book.roles.drivers if kind == "Interaction" else numeric)
     if column is None:
         return
@@ -181,7 +180,7 @@ def reference_controls(workspace: Workspace, fit: HazardFit, profile: Profile) -
     }
 
     def change(column: str, value: float | str) -> None:
-        number = value if is_text(workspace.book, column) else float(value)
+        number = value if workspace.book.is_text(column) else float(value)
         controls.set(values=tuple((dict(controls.settings.values) | {column: number}).items()))
 
     slots = st.columns(3)

@@ -6,24 +6,31 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
-from mortcore.charts.paths import macro_paths
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import attach, scenario_links
 from mortcore.dashboard.widgets import Controls, bound, tabs
+from mortcore.stress import scenario_makers as makers
 from mortcore.stress.joining import Link
+from mortcore.stress.scenario_design import PRESETS, Dial, shock_sizes
+from mortcore.stress.scenarios import entered_weights
+from mortcore.study import scenarios
 from mortcore.study.attachments import Attachment
-from mortcore.study.stress import scenario_makers as makers
-from mortcore.study.stress import scenarios
-from mortcore.study.stress.scenario_settings import (
-    PRESETS,
-    REVERSIONS,
-    SOURCES,
-    Dial,
-    ScenarioSettings,
-    shock_sizes,
-)
+from mortcore.study.projection import setup
+from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.workspace import Workspace
 
+SOURCES = {
+    "sliders": "Sliders",
+    "preset": "A preset",
+    "table": "An editable table",
+    "replay": "A replay of history",
+    "files": "Scenario files",
+}
+REVERSIONS = {
+    "baseline": "Revert to the baseline",
+    "mean": "Revert to the long-run mean",
+    "hold": "Hold the last values",
+}
 Panel = Controls[ScenarioSettings]
 _FILES = (
     "The Federal Reserve's scenarios with their history file, the Bank of England's workbook, or a table "
@@ -31,7 +38,7 @@ _FILES = (
 )
 
 
-def sidebar(workspace: Workspace, series: Sequence[str]) -> None:
+def sidebar(workspace: Workspace) -> None:
     book, controls = workspace.book, Controls(workspace, ScenarioSettings)
     year, unit = book.calendar.per_year, book.calendar.unit
     source = controls.select("source", "Scenarios from", SOURCES)
@@ -39,7 +46,7 @@ def sidebar(workspace: Workspace, series: Sequence[str]) -> None:
     if book.last_maturity is not None:
         longest = int(np.clip(book.last_maturity - book.last_period, 3 * year, 60 * year))
     controls.slider("horizon", f"Horizon ({unit}s)", 1, longest, 1, help="How far results are reported.")
-    offered = scenarios.sliders(workspace, series)
+    offered = scenarios.sliders(workspace)
     if source == "sliders":
         _sliders(workspace, controls, offered)
     elif source == "preset":
@@ -115,32 +122,15 @@ def _in_full(names: Sequence[str], fits: int) -> None:
     show.remarks(name for name in names if len(name) > fits)
 
 
-def details(workspace: Workspace, series: Sequence[str]) -> None:
-    book, controls = workspace.book, Controls(workspace, ScenarioSettings)
-    drawn = st.container()
+def details(workspace: Workspace) -> None:
+    controls = Controls(workspace, ScenarioSettings)
     with show.mendable():
         _files(workspace, controls)
         if controls.settings.source == "table":
-            _table(workspace, controls, scenarios.sliders(workspace, series))
-    _ending(workspace, controls, series)
+            _table(workspace, controls, scenarios.sliders(workspace))
+    _ending(workspace, controls)
     with show.mendable():
-        names = scenarios.scenario_names(workspace)
-        _weights(controls, names)
-        settings = controls.settings
-        steps = scenarios.scenario_paths(workspace, series, 1).end - book.last_period + 3 * settings.half_life
-        found = scenarios.scenario_paths(workspace, series, max(steps, settings.horizon))
-        # What is being typed or uploaded stays at the top; otherwise the charts come first.
-        with st.container() if settings.source in ("files", "table") else drawn:
-            show.side_by_side(
-                {
-                    f"Path of {d.series}": macro_paths(
-                        book.calendar, d.series, found.paths, book.last_period, found.end
-                    )
-                    for d in scenarios.sliders(workspace, series)
-                }
-            )
-            show.remarks(found.assumptions)
-            show.download(found.table(book).shown(), "Scenario paths", "Download the paths")
+        _weights(controls, scenarios.scenario_names(workspace))
 
 
 def _files(workspace: Workspace, controls: Panel) -> None:
@@ -190,7 +180,7 @@ def _table(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None:
     st.button("Reset the table", on_click=controls.set, kwargs={"cells": ()})
 
 
-def _ending(workspace: Workspace, controls: Panel, series: Sequence[str]) -> None:
+def _ending(workspace: Workspace, controls: Panel) -> None:
     book = workspace.book
     year, unit = book.calendar.per_year, book.calendar.unit
     length, rule, half_life = st.columns(3)
@@ -202,12 +192,14 @@ def _ending(workspace: Workspace, controls: Panel, series: Sequence[str]) -> Non
         held = controls.select("reversion", "After the scenario ends", REVERSIONS) == "hold"
     with half_life:
         controls.number("half_life", f"Half-life ({unit}s)", 1, 20 * year, 1, disabled=held)
-    if spare := [name for name in book.macro if name not in (*series, book.roles.house_prices)]:
+    if spare := [
+        name for name in book.macro if name not in (*setup(workspace).series, book.roles.house_prices)
+    ]:
         controls.several("others", "Other series to move and chart", spare)
 
 
 def _weights(controls: Panel, names: list[str]) -> None:
-    entered = scenarios.entered_weights(controls.settings, names)
+    entered = entered_weights(controls.settings, names)
 
     def store(name: str, percent: float) -> None:
         controls.set(

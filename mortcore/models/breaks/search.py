@@ -11,6 +11,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Flags, Floats
 from mortcore.book.portfolio import Portfolio
+from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
@@ -34,7 +35,7 @@ class BreakScan:
     fit: HazardFit = field(repr=False)  # the exact fit at the best date
     profile: pd.Series = field(repr=False)  # log-likelihood by candidate date
     exact: pd.Series = field(repr=False)  # which of those were refitted; the rest are screened values
-    warnings: tuple[str, ...] = ()  # what may make the date wrong
+    warnings: tuple[Check, ...] = ()  # what may make the date wrong
     remarks: tuple[str, ...] = ()
 
     @property
@@ -186,15 +187,20 @@ class Searcher:
         return newton.maximise(problem.evaluate, start, bounds=problem.bounds, tolerance=self._tolerance)
 
 
-def _warnings(found: Search, at_edge: bool) -> tuple[str, ...]:
+def _warnings(found: Search, at_edge: bool) -> tuple[Check, ...]:
     warnings = []
     if found.failures:
         warnings.append(
-            f"{words.count(found.failures, 'fit')} of the search did not converge, so the date may be wrong."
+            caution(
+                f"{words.count(found.failures, 'fit')} of the search did not converge, so the date may be wrong."
+            )
         )
     if at_edge:
         warnings.append(
-            "The best date is at the edge of those tried, so a better one may lie outside. Lower the trim."
+            caution(
+                "The best date is at the edge of those tried, so a better one may lie outside.",
+                "Lower the trim.",
+            )
         )
     return tuple(warnings)
 

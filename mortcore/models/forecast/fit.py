@@ -8,6 +8,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles
+from mortcore.checks import Check, caution, fail
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation.blas import serial_algebra
 from mortcore.models.forecast.economy import NO_TERM, NO_TERM_ODDS
@@ -28,18 +29,21 @@ class Forecast:
     prepayment: ForecastHazard | None = field(repr=False)  # None where too few loans leave
     loss: ForecastLoss | None = field(repr=False)
     no_loss_model: str | None  # why there is none
-    no_economy: str | None  # why the default hazard's response to the economy cannot be relied on
+    no_economy: Check | None  # why the default hazard's response to the economy cannot be relied on
     remarks: tuple[str, ...]  # what was done to the data
 
     @property
-    def default_warnings(self) -> tuple[str, ...]:
-        return (*self.default.fit.warnings, *filter(None, [self.no_economy]))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Check, ...]:
         """What may make a projection wrong."""
-        leaving = [f"Prepayment: {note}" for note in self.prepayment.fit.warnings] if self.prepayment else []
-        return (*self.default_warnings, *leaving, *(self.loss.model.warnings if self.loss else ()))
+        leaving = (
+            [check.about("Prepayment") for check in self.prepayment.fit.warnings] if self.prepayment else []
+        )
+        return (
+            *self.default.fit.warnings,
+            *filter(None, [self.no_economy]),
+            *leaving,
+            *(self.loss.model.warnings if self.loss else ()),
+        )
 
     @property
     def ranking(self) -> pd.DataFrame:
@@ -65,18 +69,21 @@ def _shows_economy(default: ForecastHazard) -> bool:
     return bool(default.stated or (1 - doubt) * NO_TERM_ODDS / 2 >= _SHOWN * doubt)
 
 
-def _no_economy(book: Portfolio, default: ForecastHazard) -> str:
+def _no_economy(book: Portfolio, default: ForecastHazard) -> Check:
     through_ltv = any(verdict.used and verdict.column == book.roles.ltv for verdict in default.drivers)
     alone = (
         "a stress acts through LTV alone, and is understated" if through_ltv else "no stress can be estimated"
     )
     if not book.roles.macro:
-        return f"The book has no macro series, so {alone}. Add a macro file."
+        return fail(f"The book has no macro series, so {alone}.", "Add a macro file.")
     if len(default.ranking) == 1:
-        return f"The book is too short or too calm to show a macro effect, so {alone}. State a sensitivity."
-    return (
+        return fail(
+            f"The book is too short or too calm to show a macro effect, so {alone}.", "State a sensitivity."
+        )
+    return caution(
         "The book's past is too calm, too thin or too mixed with other changes to show a macro effect on defaults"
-        f"{' beyond that of LTV' * through_ltv}, so the size of a stress is largely assumed. State a sensitivity."
+        f"{' beyond that of LTV' * through_ltv}, so the size of a stress is largely assumed.",
+        "State a sensitivity.",
     )
 
 

@@ -10,6 +10,7 @@ from scipy import linalg, special
 from mortcore import words
 from mortcore.arrays import Array, Floats
 from mortcore.book.portfolio import Portfolio
+from mortcore.checks import fail
 from mortcore.errors import ModelError
 from mortcore.estimation.bounds import with_signs
 from mortcore.estimation.coding import clipping_notes, direction_bounds
@@ -127,9 +128,9 @@ def fit_forecast_hazard(
         ranking["error"] = _errors(found, precision, offered.economy, every.shocks, book.calendar.per_year)
     fit = _as_fit(book, event, sample, baseline, kept, arrays, offered, result)
     remarks = [*clipping_notes(fit.codings), *_on_rows(sample, event)]
-    stopped = ["The fit did not converge, so its figures cannot be relied on. Force drivers out."] * (
-        not converged
-    )
+    stopped = [
+        fail("The fit did not converge, so its figures cannot be relied on.", "Force drivers out.")
+    ] * (not converged)
     return ForecastHazard(
         fit=replace(
             fit, loglik=found.loglik, converged=converged, warnings=tuple(stopped), remarks=tuple(remarks)
@@ -151,7 +152,7 @@ def _without_levels(found: Evidence, loose: Floats, age_precision: Floats) -> tu
 
 
 def _chosen(offered: Offer, choices: ForecastChoices, weights: Floats) -> Economy:
-    """With only the candidate that was picked, or else without the series and candidates that have next to no support."""
+    """With only the candidate that was picked, or else without the series and candidates of faint support."""
     economy = offered.economy
     if choices.candidate is None:
         series = [{offered.codings[j].term.column for j in own} for own in economy.candidates]

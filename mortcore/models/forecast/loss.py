@@ -11,6 +11,7 @@ from mortcore import words
 from mortcore.arrays import Array, Floats
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import LOSS, YEAR, WorkoutRoles, book_defaults, workouts
+from mortcore.checks import caution
 from mortcore.errors import DataError
 from mortcore.estimation import newton
 from mortcore.estimation.bounds import with_signs
@@ -163,15 +164,17 @@ def fit_forecast_loss(
         else found.quality.set_index("check")["count"].get("Unresolved workouts", 0)
     )
     warnings = [
-        f"The book's losses do not rise as '{collateral}' worsens, so in a stress LGD hardly does."
+        caution(f"The book's losses do not rise as '{collateral}' worsens, so in a stress LGD hardly does.")
     ] * flat
     remarks = clipping_notes(codings)
     if len(y) < len(found.frame):
         remarks.append(f"Fitted on {len(y):,} of {words.count(len(found.frame), 'default')}, evenly spread.")
     if still_open > _MANY_OPEN * len(table):
         warnings.append(
-            f"{still_open:,} of {words.count(len(table), 'workout')} are still open and left out of the loss model. "
-            "Those that end quickly tend to lose less, so LGD may be understated."
+            caution(
+                f"{still_open:,} of {words.count(len(table), 'workout')} are still open, and left out. "
+                "Those that end quickly tend to lose less, so LGD may be understated."
+            )
         )
     elif still_open:
         remarks.append(f"Open workouts are left out: {still_open:,} of {len(table):,}.")

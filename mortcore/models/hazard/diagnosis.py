@@ -7,6 +7,7 @@ import numpy as np
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats
+from mortcore.checks import Check, caution, fail
 from mortcore.estimation import newton
 from mortcore.estimation.collinearity import collinear_note, separation_note
 from mortcore.models.hazard.design import Design
@@ -32,7 +33,7 @@ def separated(problem: Problem, solution: newton.Solution) -> Flags:
     return np.abs(problem.to_reported @ solution.drift) * np.where(high > low, high - low, 1) > 0.01
 
 
-def collinear_notes(problem: Problem, names: Sequence[str]) -> list[str]:
+def collinear_notes(problem: Problem, names: Sequence[str]) -> list[Check]:
     """Regress each column that was left out on those kept, to name its partners."""
     left_out = np.flatnonzero(~problem.to_reported.any(axis=1)).tolist()
     if not left_out:
@@ -55,42 +56,47 @@ def collinear_notes(problem: Problem, names: Sequence[str]) -> list[str]:
 
 def estimate_warnings(
     problem: Problem, solution: newton.Solution, regimes: Sequence[Regime], runaway: Sequence[str]
-) -> list[str]:
-    design, notes = problem.design, []
-    if not solution.converged:
-        notes.append(
-            f"The fit did not converge in {words.count(solution.iterations, 'step')}, so none of its figures "
-            "can be relied on. Remove terms that few rows inform, or check drivers for extreme values."
-        )
+) -> list[Check]:
+    design, notes = problem.design, newton.not_converged(solution)
     for regime in regimes if len(regimes) > 1 else ():
         where = f"{regime.name} the break ({regime.span(design.calendar)})"
         if not regime.events:
             notes.append(
-                f"There is no {design.event} {where}, so that regime's baseline cannot be estimated. "
-                "Move the break, or fit without one."
+                fail(
+                    f"There is no {design.event} {where}, so that regime's baseline cannot be estimated.",
+                    "Move the break, or fit without one.",
+                )
             )
             runaway = [name for name in runaway if not name.endswith(f"({regime.name})")]
         elif regime.events < 4 * _FEW_EVENTS:
             notes.append(
-                f"The four duration terms {where} rest on {words.count(regime.events, design.event)}, "
-                "so that baseline is poorly determined."
+                caution(
+                    f"The duration terms {where} rest on {words.count(regime.events, design.event)}, "
+                    "so that baseline is poorly determined.",
+                    "Move the break, or fit without one.",
+                )
             )
     if runaway:
         notes.append(separation_note(runaway, design.event))
     if design.n_events < _FEW_EVENTS * len(solution.estimate):
         notes.append(
-            f"{len(solution.estimate)} coefficients rest on {words.count(design.n_events, design.event)}. With "
-            f"fewer than {_FEW_EVENTS} for each, estimates are biased and intervals too narrow: remove terms."
+            fail(
+                f"{len(solution.estimate)} coefficients rest on {words.count(design.n_events, design.event)}. With "
+                f"fewer than {_FEW_EVENTS} for each, estimates are biased and intervals too narrow.",
+                "Remove terms.",
+            )
         )
     return notes
 
 
-def cluster_warnings(errors: str, clusters: int | None, parameters: int) -> list[str]:
+def cluster_warnings(errors: str, clusters: int | None, parameters: int) -> list[Check]:
     if clusters is None or clusters >= max(_FEW_CLUSTERS, 2 * parameters):
         return []
     return [
-        f"Errors by {errors} rest on {words.count(clusters, errors)} for {parameters} coefficients. "
-        "With so few clusters they tend to be too small."
+        caution(
+            f"Errors by {errors} rest on {words.count(clusters, errors)} for {parameters} coefficients. "
+            "With so few clusters they tend to be too small."
+        )
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mortcore import words
 from mortcore.arrays import Flags, Floats
 from mortcore.book.portfolio import Portfolio
+from mortcore.checks import Check, fail
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
@@ -70,19 +71,22 @@ def baseline_for(design: Design, spec: HazardSpec, break_period: int | None) -> 
     return Baseline(calendar, break_period, spec.intercept_shift, years, knots)
 
 
-def leaks(book: Portfolio, spec: HazardSpec) -> list[str]:
+def leaks(book: Portfolio, spec: HazardSpec) -> list[Check]:
     """A warning for terms on columns that reveal the outcome."""
     roles = book.roles
     outcomes = {roles.default, roles.prepaid, roles.loss, *roles.outcomes}
     factors = [factor for term in as_terms(spec.terms) for factor in term.factors]
     return [
-        f"'{column}' reveals the outcome, so this fit flatters the model and cannot forecast. Remove it."
+        fail(
+            f"'{column}' reveals the outcome, so this fit flatters the model and cannot forecast.",
+            "Remove it.",
+        )
         for column in dict.fromkeys(f.column for f in factors if f.column in outcomes and not f.lag)
     ]
 
 
 def describe(
-    problem: Problem, solution: newton.Solution, spec: HazardSpec, errors: Errors, warnings: list[str]
+    problem: Problem, solution: newton.Solution, spec: HazardSpec, errors: Errors, warnings: list[Check]
 ) -> HazardFit:
     """The result, in the paper's basis."""
     design, theta = problem.design, solution.estimate

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.portfolio import Portfolio
+from mortcore.checks import Check
 from mortcore.estimation.coding import Coding
 from mortcore.estimation.results import FitMeasures, binomial_loglik, coefficient_table
 from mortcore.files.calendar import Calendar
@@ -49,7 +50,7 @@ class HazardFit(FitMeasures):
     n_loans: int
     n_parameters: int
     converged: bool
-    warnings: tuple[str, ...]  # what may make the figures wrong
+    warnings: tuple[Check, ...]  # what may make the figures wrong
     remarks: tuple[str, ...]  # what was done to the data
     baseline: Baseline = field(repr=False)
     codings: tuple[Coding, ...] = field(repr=False)
@@ -88,6 +89,21 @@ class HazardFit(FitMeasures):
     @property
     def calendar(self) -> Calendar:
         return self.baseline.calendar
+
+    @property
+    def label(self) -> str:
+        """'logit, year dummies, break at 2012-01'."""
+        date = self.baseline.break_period
+        age = ["age as a spline"] if self.baseline.age_knots else []
+        years = ["year dummies"] if self.baseline.year_names else []
+        return ", ".join(
+            [
+                self.spec.link,
+                *age,
+                *years,
+                "no break" if date is None else f"break at {self.calendar.phrase(date)}",
+            ]
+        )
 
     def slopes(self) -> list[tuple[Coding, slice]]:
         """Each term with its place among the coefficients."""

@@ -14,8 +14,9 @@ from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.collinearity import orthonormaliser
 from mortcore.estimation.results import HypothesisTest
 from mortcore.estimation.terms import Term
-from mortcore.models.panel.binary import EFFECTS, BinaryPanelFit, fit_effects
+from mortcore.models.panel.binary import EFFECTS, fit_effects
 from mortcore.models.panel.binary_data import BinaryData, binary_data, within_design
+from mortcore.models.panel.binary_result import BinaryPanelFit
 from mortcore.models.panel.binary_verdict import choose
 from mortcore.models.panel.units import require_panel, why_no_panel
 

@@ -1,7 +1,8 @@
 """Which defaults the loss models use, and the choices about them."""
 
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Literal, Self, TypeVar
 
@@ -93,7 +94,7 @@ class LgdSettings(LgdSpec, WorkoutRoles):
 
 
 def uploaded(workspace: Workspace) -> Attachment | None:
-    return next(iter(workspace.attachments.get(SLOT, ())), None)
+    return workspace.file(SLOT)
 
 
 def lgd_settings(workspace: Workspace) -> LgdSettings:
@@ -112,6 +113,14 @@ def remembered(workspace: Workspace, key: Hashable, compute: Callable[[], T]) ->
     memo = workspace.private if settings.file else workspace.results
     try:
         return memo.get(("lgd", settings.file, settings.roles, key), compute)
+    except ModelError as error:
+        raise ModelError(in_words(str(error))) from error
+
+
+@contextmanager
+def in_the_pages_words() -> Iterator[None]:
+    try:
+        yield
     except ModelError as error:
         raise ModelError(in_words(str(error))) from error
 

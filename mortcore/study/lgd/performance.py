@@ -13,17 +13,17 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import CURED, EXPOSURE, LOAN, LOSS, YEAR
 from mortcore.errors import ModelError, MortcoreError
 from mortcore.estimation.coding import column_values
+from mortcore.models.groups import by_column
 from mortcore.models.hazard.rows import loan_lottery
 from mortcore.models.lgd import LgdModel, fit_lgd
 from mortcore.models.panel.units import panel_design, why_no_panel
 from mortcore.study.lgd.data import LgdSettings, defaults, driver_choices, in_words, lgd_settings, remembered
-from mortcore.study.validation import assessment
-from mortcore.study.validation.settings import AssessmentSettings
-from mortcore.study.validation.summary import verdict_counts
+from mortcore.study.validation import AssessmentSettings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
-from mortcore.validation.groups import by_column
+from mortcore.validation import assessment
 from mortcore.validation.predictions import Predictions
+from mortcore.views.validation.summary import verdict_counts
 
 Part = Literal["lgd", "cure", "loss"]
 PARTS: dict[Part, str] = {"lgd": "LGD", "cure": "Cure", "loss": "Loss without cure"}

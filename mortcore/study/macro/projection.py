@@ -11,9 +11,9 @@ from mortcore.book.meanings import is_index
 from mortcore.errors import ModelError, MortcoreError
 from mortcore.stress.files import ScenarioFile, baseline_name
 from mortcore.stress.joining import Link, guess_links, joined
+from mortcore.study import scenarios
 from mortcore.study.macro import setup
 from mortcore.study.macro.model import MacroModel, macro_model
-from mortcore.study.stress import scenarios
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 

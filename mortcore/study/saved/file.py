@@ -11,7 +11,7 @@ import tomli_w
 
 from mortcore import words
 from mortcore.errors import MortcoreError, StudyError
-from mortcore.study import loans
+from mortcore.study import loans, scenarios, validation
 from mortcore.study.attachments import Attachment
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
@@ -26,16 +26,14 @@ from mortcore.study.lgd.performance import LgdView
 from mortcore.study.lifetime.settings import LifetimeSettings
 from mortcore.study.macro import setup as macro
 from mortcore.study.portfolio import PortfolioSettings
+from mortcore.study.projection import StressSettings
 from mortcore.study.report import ReportSettings
 from mortcore.study.saved.model import SavedHazard, SavedModel
 from mortcore.study.saved.plain import from_plain, to_plain
 from mortcore.study.saved.upgrade import upgraded
 from mortcore.study.source import BookSource, Reading
-from mortcore.study.stress import scenarios
-from mortcore.study.stress.setup import StressSettings
 from mortcore.study.survival import SurvivalSettings
-from mortcore.study.validation import uploaded as predictions
-from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
+from mortcore.study.validation import AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 
 FORMAT = 2
@@ -62,7 +60,7 @@ TABLES: dict[str, Any] = {
     "stress": StressSettings,
     "validation": ValidationSettings,
     "assessment": AssessmentSettings,
-    "predictions": predictions.UploadedSettings,
+    "predictions": validation.UploadedSettings,
 }
 # Settings whose starting values depend on an uploaded table, and not on the book alone.
 _CURRENT: dict[Any, Callable[[Workspace], Any]] = {
@@ -71,7 +69,7 @@ _CURRENT: dict[Any, Callable[[Workspace], Any]] = {
     LifetimeSettings: lambda workspace: loans.settings_for(workspace, LifetimeSettings),
     lgd.LgdSettings: lgd.lgd_settings,
 }
-_USES = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, predictions.SLOT)
+SLOTS = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, validation.SLOT)
 _UNSET = "none"  # the key that lists a table's settings that are None, as TOML has no null
 
 
@@ -174,9 +172,9 @@ def _study(document: dict[str, Any]) -> Study:
         from_plain(AttachedFile, file, "files") for file in (listed if isinstance(listed, list) else [listed])
     )
     for file in files:
-        if file.use not in _USES:
+        if file.use not in SLOTS:
             raise StudyError(
-                f"'{file.path}' has an unknown use, '{file.use}'. {words.suggestion(file.use, _USES)}"
+                f"'{file.path}' has an unknown use, '{file.use}'. {words.suggestion(file.use, SLOTS)}"
             )
     book = (
         None if document["book"] == {"simulated": True} else from_plain(BookSource, document["book"], "book")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.roles import Unit
+from mortcore.checks import caution
 from mortcore.errors import ModelError, StudyError
 from mortcore.estimation.coding import Coding
 from mortcore.estimation.links import Link
@@ -67,7 +68,7 @@ class SavedHazard:
             ltv_unit=book.roles.ltv_unit,
             rate_unit=book.roles.rate_unit,
             simulated=book.simulated,
-            warnings=fit.warnings,
+            warnings=tuple(map(str, fit.warnings)),
         )
 
     @property
@@ -113,7 +114,7 @@ class SavedHazard:
             n_loans=self.n_loans,
             n_parameters=int(np.count_nonzero(np.diag(lower))),
             converged=self.converged,
-            warnings=self.warnings,
+            warnings=tuple(map(caution, self.warnings)),
             remarks=(),
             baseline=baseline,
             codings=self.codings,

@@ -9,7 +9,7 @@ from mortcore.study.attachments import Attachment
 from mortcore.study.report import ReportSettings
 from mortcore.study.saved.file import Study, from_toml, restore
 from mortcore.study.source import BookSource, DataFile, digest, load_source
-from mortcore.study.validation.settings import AssessmentSettings, ValidationSettings
+from mortcore.study.validation import AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 
 

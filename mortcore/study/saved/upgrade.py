@@ -4,9 +4,9 @@ from contextlib import suppress
 from typing import Any
 
 from mortcore.errors import MortcoreError
-from mortcore.stress.models import SEPARATED
+from mortcore.stress.models import corrections
+from mortcore.study.projection import hazards
 from mortcore.study.saved.model import SavedModel
-from mortcore.study.stress.setup import hazards
 from mortcore.study.workspace import Workspace
 
 _FORMAT_1: dict[str, dict[str, Any]] = {
@@ -33,8 +33,6 @@ def on_opening(workspace: Workspace) -> list[str]:
         'does better on most books: switch to it on the Scenarios page, or set model = "forecast" under [stress].'
     ]
     with suppress(MortcoreError):
-        models = hazards(workspace)
-        fits = filter(None, [models.default, models.prepayment])
-        corrected = [note for fit in fits for note in fit.warnings if note.startswith(SEPARATED)]
+        corrected = corrections(hazards(workspace, "hazard"))
         said += [f"A correction changes its stress figures and allowance. {note}" for note in corrected]
     return said

@@ -1,0 +1,98 @@
+"""The Scenarios page's controls: the model, its assumptions, and the questions asked of it."""
+
+import streamlit as st
+
+from mortcore.dashboard.widgets import Controls, bound
+from mortcore.models.lgd import LgdModel
+from mortcore.stress.credit_loss import backstop_choices
+from mortcore.stress.models import fading_choices, years_to_carry
+from mortcore.study import stress as study
+from mortcore.study.projection import StressSettings, chosen_models
+from mortcore.study.workspace import Workspace
+
+
+def model(workspace: Workspace) -> str:
+    tip = "The forecast model is chosen to project. The Hazard model page's fit follows your link, dummies and break."
+    switch = {"forecast": "Forecast", "hazard": "Hazard page"}
+    return Controls(workspace, StressSettings).buttons("model", "Model", switch, width="stretch", help=tip)
+
+
+def assumptions(workspace: Workspace) -> None:
+    """These come before the projection, so that one that breaks it can still be undone."""
+    book, controls = workspace.book, Controls(workspace, StressSettings)
+    unit, year = book.calendar.unit, book.calendar.per_year
+    tip = "The economy's past effect then falls on the macro series, which usually makes the stress bite harder."
+    if controls.settings.model == "hazard":
+        controls.toggle("macro_levels", "Refit with no year dummies, macro in levels", help=tip)
+    controls.toggle("prepayment", "Loans prepay")
+    models = chosen_models(workspace)
+    if len(models.default.regimes) > 1:
+        controls.select("regime", "Regime", {None: "After the break", "before": "Before the break"})
+    if years := years_to_carry(models.default, controls.settings.regime):
+        named = {None: f"Year {years[-1]}"} | {year: f"Year {year}" for year in reversed(years[:-1])}
+        controls.select("year", "Year effect carried forward", named | {"average": "The regime's average"})
+    if choices := fading_choices(book, models):
+        tip = "Their effect fades to the live loans' average. The others keep their last values."
+        if controls.several(
+            "fading", "Behavioural drivers that fade", choices, help=tip, placeholder="None", wrap=True
+        ):
+            controls.number("half_life", f"Half-life ({unit}s)", 1, 20 * year, 1)
+    sources = {
+        "forecast": "The forecast's loss model",
+        "model": "The Loss given default page's",
+        "stated": "Stated",
+    }
+    if controls.select("lgd_source", "LGD", sources) == "stated" or not isinstance(models.lgd, LgdModel):
+        controls.percent("stated_lgd", "Stated LGD", 0, 100)
+    rates = {None: "Each loan's own rate"} | {rate / 200: f"{rate / 2:g}%" for rate in range(31)}
+    controls.select("discount", "Discount rate", rates)
+    controls.select(
+        "bands", "Bands cover", {"outcomes": "What may come true", "coefficients": "The coefficients alone"}
+    )
+    controls.number("open_life", f"Life without a maturity ({unit}s)", 1, 50 * year, 1)
+
+
+def staging(workspace: Workspace) -> None:
+    controls, book = Controls(workspace, StressSettings), workspace.book
+    with st.expander("Staging rule"), st.container(horizontal=True, gap="medium"):
+        controls.number("multiple", "Stage 2 from this multiple of the first PD", 1.0, 20.0, 0.5, width=270)
+        controls.percent("low_risk", "…if the one-year PD is above", 0, 10, 0.1, width=200)
+        controls.percent("high_risk", "Or a one-year PD above", 1, 100, width=200)
+        columns = {None: "None"} | {name: name for name in backstop_choices(book)}
+        if controls.select("backstop", "Or this column, such as days late", columns, width=270):
+            controls.number("backstop_from", "…at or above", -1e9, 1e9, 1.0, format="%g", width=200)
+        controls.number("workout_months", "Stage 3: defaults of the last months", 0, 120, 3, width=250)
+
+
+def segment(workspace: Workspace) -> None:
+    Controls(workspace, StressSettings).select(
+        "segment", "By segment", study.segment_choices(workspace.book), width=280
+    )
+
+
+def focus(workspace: Workspace) -> None:
+    controls = Controls(workspace, StressSettings)
+    controls.set(focus=study.focus(workspace))
+    controls.select("focus", "Scenario", list(study.stress(workspace).projections)[1:], width=280)
+
+
+def target(workspace: Workspace) -> None:
+    def store(percent: float) -> None:
+        workspace.choose(StressSettings, target=percent / 100)
+
+    with st.container(horizontal=True, gap="medium"):
+        focus(workspace)
+        limits = {"min_value": 0.0, "max_value": 100.0, "step": 0.5, "format": "%g", "width": 220}
+        percent = round(100 * study.target(workspace), 8)
+        bound(st.number_input, "target", percent, store, label="Loss to reach, % of exposure", **limits)
+
+
+def heat_map(workspace: Workspace) -> None:
+    if series := study.heat_map_choices(workspace):
+        Controls(workspace, StressSettings).select("against", "House prices against", series, width=280)
+
+
+def replay(workspace: Workspace) -> None:
+    book = workspace.book
+    dates = [book.calendar.label(period) for period in range(book.first_period, book.last_period)]
+    Controls(workspace, StressSettings).scale("replay_from", "Project from", dates)

@@ -1,0 +1,49 @@
+"""A pack as three files."""
+
+import tempfile
+from pathlib import Path
+
+from mortcore.errors import StudyError
+from mortcore.report import html, workbook
+from mortcore.report.export import json_bytes
+from mortcore.report.pack import Pack, Progress, build_pack
+from mortcore.study.workspace import Workspace, remembered
+
+
+def pack_files(pack: Pack) -> dict[str, bytes]:
+    """By extension."""
+    figures = {section.key: section.view.key_figures for section in pack.sections if section.view.key_figures}
+    head = {"format": 1, "title": pack.title, "simulated": pack.simulated, **pack.provenance}
+    return {
+        "html": html.render(pack).encode(),
+        "xlsx": workbook.render(pack),
+        "json": json_bytes(head | figures),
+    }
+
+
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    """All are written in full before any takes the place of an earlier one."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if blocked := [name for name in files if (folder / name).is_dir()]:
+            raise StudyError(f"'{folder / blocked[0]}' is a folder. Move it, or choose another --out.")
+        with tempfile.TemporaryDirectory(prefix=".mortcore-", dir=folder) as scratch:
+            for name, content in files.items():
+                (Path(scratch) / name).write_bytes(content)
+            # The workbook first: it is the one that another program is likely to hold open.
+            for name in sorted(files, key=lambda name: not name.endswith(".xlsx")):
+                (Path(scratch) / name).replace(folder / name)
+    except OSError as error:
+        raise StudyError(
+            f"Cannot write to '{folder}': {error.strerror}. Close its files, or choose another --out."
+        ) from None
+
+
+@remembered(keep=1, private=True)
+def written_pack(
+    workspace: Workspace, *, progress: Progress = lambda share, doing: None
+) -> tuple[Pack, dict[str, bytes]]:
+    """A pack made before a change of anything that it shows is never offered after it."""
+    pack = build_pack(workspace, progress)
+    progress(1.0, "Writing the files…")
+    return pack, pack_files(pack)

@@ -1,1 +1,0 @@
-"""What each section of the review pack holds. Every figure comes from the functions that the pages call."""

@@ -1,0 +1,209 @@
+"""Paths from each source, as they stand before any reversion."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.book.meanings import is_index, topic
+from mortcore.book.portfolio import Portfolio
+from mortcore.checks import Check, caution
+from mortcore.stress import joining, paths
+from mortcore.stress.files import ScenarioFile, baseline_name
+from mortcore.stress.scenario_design import PRESETS, SEVERITY, Dial, ScenarioDesign, shock_sizes
+
+FLAT = "No change"
+
+
+@dataclass(frozen=True, eq=False)
+class Drafts:
+    """Each path is history followed by its scenario's own periods, and no more. The baseline is first."""
+
+    paths: dict[str, pd.DataFrame]
+    assumptions: tuple[str, ...]
+    warnings: tuple[Check, ...] = ()
+
+
+def trending(book: Portfolio) -> list[str]:
+    """The series that are indices: they move in proportion, and have no mean to revert to."""
+    past, prices = paths.macro_history(book), paths.house_price_series(book)
+    return [name for name in past if name == prices or is_index(name, past[name])]
+
+
+def from_sliders(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dial]) -> Drafts:
+    return _shocked(book, settings, shock_sizes(settings, sliders))
+
+
+def from_preset(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dial]) -> Drafts:
+    preset, year = PRESETS[settings.preset], book.calendar.per_year
+    severe = {
+        d.series: d.severe * preset.sizes.get("house prices" if d.in_percent else topic(d.series), 0.0)
+        for d in sliders
+    }
+    timed = replace(settings, peak=round(preset.peak * year), recovery=round(preset.recovery * year))
+    sizes = {
+        name: {series: share * size for series, size in severe.items()} for name, share in SEVERITY.items()
+    }
+    moves = [
+        f"'{d.series}' by {severe[d.series]:+.3g}{'%' * d.in_percent}" for d in sliders if severe[d.series]
+    ]
+    said = f"{preset.title}: Severe moves {words.listing(moves) or 'no series'}, and Adverse half as far."
+    found = _shocked(book, timed, sizes)
+    return replace(found, assumptions=(said, *found.assumptions))
+
+
+def _shocked(book: Portfolio, settings: ScenarioDesign, sizes: Mapping[str, Mapping[str, float]]) -> Drafts:
+    steps, unit = max(settings.length, settings.peak + settings.recovery), book.calendar.unit
+    base = paths.shocked_path(book, sizes["Baseline"], paths.ramp(steps, settings.peak))
+    shape, prices = paths.hump(steps, settings.peak, settings.recovery), paths.house_price_series(book)
+    made = {"Baseline": base}
+    for name in list(sizes)[1:]:
+        made[name] = path = base.copy()
+        for series, size in sizes[name].items():
+            ahead = path.loc[book.last_period + 1 :, series]
+            moved = ahead * (1 + size * shape / 100) if series == prices else ahead + size * shape
+            path.loc[book.last_period + 1 :, series] = moved
+    then = f"fade over the next {words.count(settings.recovery, unit)}" if settings.recovery else "stay there"
+    start = (
+        "moves in a straight line and stays"
+        if any(sizes["Baseline"].values())
+        else "holds every series' last value"
+    )
+    said = (
+        f"The baseline {start}. Shocks on top of it grow in a straight line to their peak in "
+        f"{words.count(settings.peak, unit)}, and {then}."
+    )
+    return Drafts(made, (said,))
+
+
+def year_table(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dial]) -> pd.DataFrame:
+    """Each series at the end of each year, by scenario: as typed, or else as the sliders have it."""
+    year = book.calendar.per_year
+    years = pd.RangeIndex(1, math.ceil(settings.length / year) + 1, name="Year")
+    drawn = from_sliders(book, replace(settings, length=len(years) * year), sliders).paths
+    ends, names = book.last_period + years * year, [dial.series for dial in sliders]
+    table = pd.concat(
+        {n: path.loc[ends, names].set_axis(years) for n, path in drawn.items()}, names=["Scenario"]
+    )
+    for scenario, series, number, value in settings.cells:
+        if series in table and (scenario, number) in table.index:
+            table.loc[(scenario, number), series] = value
+    return table
+
+
+def from_table(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dial]) -> Drafts:
+    table, past = year_table(book, settings, sliders), paths.macro_history(book)
+    links, made = [joining.Link(name, name, "levels") for name in table], {}
+    for name in SEVERITY:
+        rows = table.loc[name]
+        rows = rows.set_axis(
+            pd.period_range("2000", periods=len(rows), freq="Y")
+        )  # only the frequency counts
+        made[name] = joining.joined(
+            past, book.calendar, rows, links, joining.length(rows, book.calendar)
+        ).path
+    said = "Each series moves in straight lines from its last value through the table's year-end values."
+    return Drafts(made, (said,))
+
+
+def episodes(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dial]) -> pd.Series:
+    """By starting period, how adverse the periods that followed were, in standard deviations."""
+    past = paths.macro_history(book)
+    known = past.dropna(subset=[dial.series for dial in sliders])
+    steps = min(settings.length, len(known) - 1)
+    if steps < 1:
+        return pd.Series(dtype=float)
+    score = pd.Series(0.0, known.index)
+    for dial in sliders:
+        values = known[dial.series]
+        score += dial.direction * (values.rolling(steps).mean().shift(-steps) - values) / (values.std() or 1)
+    return score.iloc[:-steps]
+
+
+def episode_start(settings: ScenarioDesign, scores: pd.Series) -> int:
+    return int(settings.episode if settings.episode in scores.index else scores.idxmax())  # type: ignore[arg-type]
+
+
+def from_replay(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dial]) -> Drafts:
+    past, calendar, scores = paths.macro_history(book), book.calendar, episodes(book, settings, sliders)
+    if scores.empty:
+        return replace(
+            from_sliders(book, settings, sliders),
+            warnings=(caution("There is no history to replay, so the sliders apply."),),
+        )
+    start, indices = episode_start(settings, scores), trending(book)
+    seen = past.loc[start : start + settings.length, [dial.series for dial in sliders]]
+    made = {}
+    for name, share in SEVERITY.items():
+        made[name] = path = paths.shocked_path(book, {}, np.zeros(len(seen) - 1))
+        for series, values in seen.items():
+            last, move = past[series].iloc[-1], share * (values.to_numpy()[1:] - values.iloc[0])
+            scale = last / values.iloc[0] if series in indices and values.iloc[0] > 0 else 1.0
+            path.loc[book.last_period + 1 :, series] = last + scale * move
+    said = (
+        f"Severe repeats the changes from {calendar.phrase(start)} to {calendar.phrase(seen.index[-1])}, starting at "
+        "the last values, with indices in percent. Adverse moves half as far, and the baseline holds the last values."
+    )
+    return Drafts(made, (said,))
+
+
+def file_links(book: Portfolio, settings: ScenarioDesign, file: ScenarioFile) -> tuple[joining.Link, ...]:
+    past, prices = paths.macro_history(book), paths.house_price_series(book)
+    links = {link.series: link for link in joining.guess_links(past, file.columns, past)}
+    if prices and links[prices].column is None:  # the role says what the name does not
+        links[prices] = replace(joining.guess_links(["House price index"], file.columns)[0], series=prices)
+    chosen = {link.series: link for link in settings.links if link.column in (None, *file.columns)}
+    return tuple(chosen.get(series, link) for series, link in links.items())
+
+
+def file_baseline(settings: ScenarioDesign, file: ScenarioFile) -> str:
+    """FLAT where no scenario is the baseline, or no other is there to compare it with."""
+    name = (
+        settings.baseline if settings.baseline in (FLAT, *file.scenarios) else baseline_name(file.scenarios)
+    )
+    if name and len(file.scenarios) > 1:
+        return name
+    return "Last values" if list(file.scenarios) == [FLAT] else FLAT
+
+
+def file_names(settings: ScenarioDesign, file: ScenarioFile) -> list[str]:
+    """The baseline, and then those compared with it: all, if every one was left out."""
+    base = file_baseline(settings, file)
+    others = [name for name in file.scenarios if name != base]
+    return [base, *([name for name in others if name not in settings.left_out] or others)]
+
+
+def from_files(
+    book: Portfolio, settings: ScenarioDesign, file: ScenarioFile, series: Sequence[str]
+) -> Drafts:
+    past, links, base = (
+        paths.macro_history(book),
+        file_links(book, settings, file),
+        file_baseline(settings, file),
+    )
+    names = [name for name in file_names(settings, file) if name in file.scenarios]
+    made, said = {}, list(file.notes)
+    warnings: list[Check] = []
+    if base not in file.scenarios:
+        longest = max(joining.length(file.scenarios[name], book.calendar) for name in names)
+        made[base] = paths.shocked_path(book, {}, np.zeros(longest))
+        said.append(f"The baseline, '{base}', holds every series' last value.")
+    for name in names:
+        scenario = file.scenarios[name]
+        found = joining.joined(
+            past, book.calendar, scenario, links, joining.length(scenario, book.calendar), file.history
+        )
+        made[name] = found.path
+        said += found.rules
+        warnings += found.warnings
+    if idle := [f"'{link.series}'" for link in links if link.column is None and link.series in series]:
+        warnings.append(
+            caution(
+                f"No column of the files drives {words.listing(idle)}, so no stress comes from there.",
+                "See the Paths tab.",
+            )
+        )
+    return Drafts(made, tuple(dict.fromkeys(said)), tuple(dict.fromkeys(warnings)))

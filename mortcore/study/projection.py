@@ -1,0 +1,138 @@
+"""The models and assumptions behind the stress projection."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, Self
+
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.workouts import LOSS
+from mortcore.checks import Check, caution
+from mortcore.errors import ClusterError, DataError, MortcoreError
+from mortcore.estimation.terms import as_terms
+from mortcore.models.forecast.fit import STATED_LGD, Forecast
+from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+from mortcore.models.lgd import LgdModel, fit_lgd
+from mortcore.stress.assumptions import Assumptions, Models
+from mortcore.stress.credit_loss import StagingRule
+from mortcore.stress.models import fading_choices, for_live_loans, of_forecast, of_hazard, years_to_carry
+from mortcore.stress.pieces import series_read, terms_of
+from mortcore.stress.uncertainty import Cover
+from mortcore.stress.whole import BookProjector
+from mortcore.study.forecast import forecast
+from mortcore.study.hazard import HazardSettings, hazard_fit, specification
+from mortcore.study.lgd import data as lgd
+from mortcore.study.workspace import Workspace, remembered
+
+MODELS = {"forecast": "Forecast model", "hazard": "Hazard model"}
+
+
+@dataclass(frozen=True)
+class StressSettings(StagingRule, Assumptions):
+    model: Literal["forecast", "hazard"] = "forecast"
+    bands: Cover = "outcomes"
+    macro_levels: bool = False  # refit the hazard with no year dummies and the macro series in levels
+    prepayment: bool = True
+    lgd_source: Literal["forecast", "model", "stated"] = (
+        "forecast"  # "model" is the Loss given default page's
+    )
+    stated_lgd: float = STATED_LGD
+    segment: str | None = None
+    focus: str | None = None  # the scenario to explain and to scale; by default the last
+    target: float | None = (
+        None  # of the reverse stress, as a share of exposure; by default twice the focus's loss
+    )
+    against: str | None = None  # the heat map's series besides house prices
+    replay_from: str | None = None
+
+    @classmethod
+    def propose(cls, book: Portfolio) -> Self:
+        year, span = book.calendar.per_year, book.last_period - book.first_period
+        origin = book.last_period - max(min(2 * year, span // 3), 1)
+        return cls(**vars(Assumptions.usual(book.calendar)), replay_from=book.calendar.label(origin))
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    projector: BookProjector
+    series: tuple[str, ...]  # the macro series that the scenarios move
+    warnings: tuple[Check, ...]  # on the models' fitness, beyond those that they carry
+    forecast: Forecast | None = None  # where the hazards are its own
+
+
+def _chosen(workspace: Workspace, name: str) -> Any:
+    return workspace.setting(StressSettings, name)
+
+
+def assumptions(workspace: Workspace) -> Assumptions:
+    return Assumptions(**{field.name: _chosen(workspace, field.name) for field in fields(Assumptions)})
+
+
+def _hazard_settings(workspace: Workspace) -> HazardSettings:
+    model = replace(workspace.settings(HazardSettings), errors="model")
+    return (
+        replace(model, year_dummies=False, macro_difference=0)
+        if _chosen(workspace, "macro_levels")
+        else model
+    )
+
+
+def hazards(workspace: Workspace, model: str | None = None, sample: Sample = WHOLE_BOOK) -> Models:
+    """The default and prepayment hazards of one of MODELS, by default the chosen one, up to the sample's end."""
+    prepayment = _chosen(workspace, "prepayment")
+    if (model or _chosen(workspace, "model")) == "forecast":
+        return of_forecast(forecast(workspace, sample.last), prepayment)
+    return workspace.compute(
+        of_hazard, hazard_fit(workspace, _hazard_settings(workspace), sample), prepayment, sample
+    )
+
+
+@remembered()
+def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, Check | None]:
+    """The model or figure, the spread of one default's loss around it, and why it is not the one asked for."""
+    source, file = _chosen(workspace, "lgd_source"), lgd.uploaded(workspace)
+    if source == "stated":
+        return _chosen(workspace, "stated_lgd"), 0.0, None
+    try:
+        if source == "forecast":
+            found = forecast(workspace)
+            if found.loss:
+                return found.loss.model, found.loss.spread, None
+            if not file:
+                raise DataError(found.no_loss_model)
+        frame, spec = lgd.defaults(workspace).frame, lgd.lgd_settings(workspace).spec
+        spread = float(frame[LOSS].std(ddof=0))
+        if file:
+            why = f"The loss model is fitted on '{file.name}', whose columns may not mean what the book's do"
+            return (
+                float(frame[LOSS].mean()),
+                spread,
+                caution(f"{why}, so that file's average LGD is used for every loan."),
+            )
+        spec, changed = for_live_loans(workspace.book, frame, spec)
+        with lgd.in_the_pages_words():
+            return fit_lgd(frame, spec), spread, changed
+    except ClusterError:
+        raise  # a failing cluster says nothing about the book's losses
+    except MortcoreError as error:
+        why = "There is no loss model, so LGD is the stated figure, which you should set."
+        return _chosen(workspace, "stated_lgd"), 0.0, caution(why, str(error))
+
+
+def chosen_models(workspace: Workspace, model: str | None = None) -> Models:
+    loss, spread, _ = _loss_model(workspace)
+    return replace(hazards(workspace, model), lgd=loss, lgd_spread=spread)
+
+
+@remembered(keep=4)
+def setup(workspace: Workspace, model: str | None = None) -> Setup:
+    book, models, given = workspace.book, chosen_models(workspace, model), assumptions(workspace)
+    years = years_to_carry(models.default, given.regime)
+    year = years[-1] if years and given.year not in ("average", *years) else given.year
+    fading = tuple(column for column in given.fading if column in fading_choices(book, models))
+    projector = workspace.compute(BookProjector, models, replace(given, year=year, fading=fading), keep=4)
+    terms, warnings, found = terms_of(models), [_loss_model(workspace)[2]], None
+    if (model or _chosen(workspace, "model")) == "forecast":
+        found = forecast(workspace)
+        warnings.append(found.no_economy)
+        # The other model's series move too, so that the two can be compared on the same paths.
+        terms = [*as_terms(specification(workspace, _hazard_settings(workspace)).terms), *terms]
+    return Setup(projector, series_read(book, terms), tuple(filter(None, warnings)), found)

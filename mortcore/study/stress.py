@@ -1,0 +1,106 @@
+"""The live book under the chosen scenarios, and the questions asked of it."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pandas as pd
+
+from mortcore.book.meanings import topic
+from mortcore.book.portfolio import Portfolio
+from mortcore.checks import Check
+from mortcore.errors import ModelError
+from mortcore.models.groups import book_columns
+from mortcore.models.hazard.spec import Sample
+from mortcore.stress.assumptions import Models
+from mortcore.stress.credit_loss import StagingRule
+from mortcore.stress.diagnosis import diagnose, idle_series
+from mortcore.stress.paths import house_price_series
+from mortcore.stress.provisions import Provisions
+from mortcore.stress.replay import replay
+from mortcore.stress.scenario_run import Stress
+from mortcore.study.projection import StressSettings, assumptions, hazards, setup
+from mortcore.study.scenarios import ScenarioSettings, scenario_paths
+from mortcore.study.workspace import Workspace, remembered
+
+
+def stress(workspace: Workspace) -> Stress:
+    projector, horizon = setup(workspace).projector, workspace.setting(ScenarioSettings, "horizon")
+    return workspace.compute(
+        Stress.of, projector, scenario_paths(workspace, projector.steps), horizon, keep=2
+    )
+
+
+def banded(workspace: Workspace) -> dict[str, pd.DataFrame]:
+    return stress(workspace).banded(workspace.setting(StressSettings, "bands"))
+
+
+@remembered(keep=2)
+def stress_checks(workspace: Workspace) -> list[Check]:
+    found, models = stress(workspace), setup(workspace)
+    given = found.book, found.projector, found.scenarios.paths, found.horizon
+    return [
+        *found.scenarios.warnings,
+        *models.warnings,
+        *diagnose(*given),
+        *idle_series(*given, models.series),
+    ]
+
+
+def provisions(workspace: Workspace) -> Provisions:
+    rule = StagingRule(
+        **{field.name: workspace.setting(StressSettings, field.name) for field in fields(StagingRule)}
+    )
+    return workspace.compute(Provisions.of, stress(workspace), rule, keep=1)
+
+
+def segment_choices(book: Portfolio) -> list[str]:
+    return [name for name in reversed(book_columns(book, np.zeros(0, int))) if name not in book.macro.columns]
+
+
+def _among(workspace: Workspace, name: str, choices: list[str]) -> str:
+    """The setting, if it is still one of the choices, and else the first of them."""
+    chosen = workspace.setting(StressSettings, name)
+    return chosen if chosen in choices else choices[0]
+
+
+def segment(workspace: Workspace) -> str:
+    return _among(workspace, "segment", segment_choices(workspace.book))
+
+
+def focus(workspace: Workspace) -> str:
+    return _among(workspace, "focus", list(stress(workspace).projections)[:0:-1])
+
+
+def target(workspace: Workspace) -> float:
+    """The reverse stress's loss, as a share of exposure."""
+    found, chosen = stress(workspace), workspace.setting(StressSettings, "target")
+    twice = 2 * found.tables()[focus(workspace)].cumulative_loss.iloc[-1] / found.exposure
+    return float(f"{min(twice, 1.0):.2g}") if chosen is None else chosen
+
+
+def heat_map_choices(workspace: Workspace) -> list[str]:
+    """The models' series that can stand against house prices, unemployment first."""
+    others = [series for series in setup(workspace).series if series != house_price_series(workspace.book)]
+    return sorted(others, key=lambda series: topic(series) != "unemployment")
+
+
+def heat_map_series(workspace: Workspace) -> str:
+    if not (choices := heat_map_choices(workspace)) or not house_price_series(workspace.book):
+        raise ModelError(
+            "The heat map needs LTV or house prices, and another macro series in the hazard model."
+        )
+    return _among(workspace, "against", choices)
+
+
+def replay_check(workspace: Workspace) -> tuple[int, Models, pd.DataFrame]:
+    """The origin, the models as they would have been then, and their projection beside what followed."""
+    book, chosen, given = (
+        workspace.book,
+        workspace.setting(StressSettings, "replay_from"),
+        assumptions(workspace),
+    )
+    origin = book.calendar.number(chosen) if chosen else book.last_period - 1
+    models = hazards(workspace, sample=Sample(last=origin))
+    # The year chosen for today's projection may lie after the origin.
+    then = replace(given, regime=None, year="average" if given.year == "average" else None)
+    return origin, models, workspace.compute(replay, models, then, origin)

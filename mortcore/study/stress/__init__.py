@@ -1,1 +1,0 @@
-"""Stress testing: the scenarios, and the live book projected along them."""

@@ -1,0 +1,1 @@
+"""The validation: a summary of every test, and then each in detail."""

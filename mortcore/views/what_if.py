@@ -1,0 +1,137 @@
+"""What causes the loss, what would reach a given one, and whether such a projection would have come true."""
+
+import pandas as pd
+
+from mortcore import words
+from mortcore.charts import scenarios as charts
+from mortcore.stress.replay import yearly_miss
+from mortcore.stress.what_if import MOST_MULTIPLE, TOGETHER
+from mortcore.study import stress as study
+from mortcore.study.macro.projection import beside_loans
+from mortcore.study.projection import StressSettings
+from mortcore.study.stress import stress
+from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table
+from mortcore.views.scenarios import amount, span
+from mortcore.views.view import View
+
+
+def causes(out: View, workspace: Workspace) -> None:
+    found, name = stress(workspace), study.focus(workspace)
+    steps = found.waterfall(name)
+    alone = steps[1:].drop(TOGETHER, errors="ignore")
+    if len(alone):
+        most = alone.abs().idxmax()
+        out.finding(
+            f"Over {span(found)}, {name} takes the loss from {amount(found, steps.iloc[0])} to "
+            f"{amount(found, steps.sum())}. '{most}' does most, with {amount(found, alone[most])}."
+        )
+    else:
+        out.finding(f"{name} moves no series from the baseline, so the loss is the same.")
+    losses = pd.concat([steps, pd.Series({name: steps.sum()})]).rename_axis("cause")
+    frame = pd.DataFrame({"loss": losses, "share": losses / found.exposure})
+    out.charts({"Causes of the loss": charts.waterfall(frame.share)})
+    columns: Columns = {"cause": "Cause", "loss": ("Loss", "money"), "share": ("Of exposure", "small rate")}
+    out.tables(Table(frame, "Causes of the loss", columns))
+    out.remarks(
+        [
+            "Each series is moved alone from the baseline, so the order does not matter. House prices act through LTV."
+        ]
+    )
+
+
+def reverse(out: View, workspace: Workspace) -> None:
+    found, name = stress(workspace), study.focus(workspace)
+    target = study.target(workspace) * found.exposure
+    multiple, goal = found.reverse(name, target), f"{amount(found, target)} over {span(found)}"
+    if multiple is None:
+        out.finding(f"Even {MOST_MULTIPLE:g} times {name} does not lose {goal}.")
+    else:
+        out.finding(
+            f"It takes {multiple:.2f} times {name} to lose {goal}."
+            if multiple
+            else f"The baseline already loses {goal}."
+        )
+    peaks = found.explorer(name).peaks(multiple)
+    titles = {"baseline": "Baseline", "scenario": f"{name} at its peak", "needed": "Needed for that loss"}
+    if len(peaks):
+        out.tables(
+            Table(peaks, "Reverse stress", {"series": "Series", **{side: titles[side] for side in peaks}})
+        )
+        out.remarks(
+            ["The multiple scales each series' gap from the baseline; house prices scale in proportion."]
+        )
+
+
+def heat_map(out: View, workspace: Workspace) -> None:
+    found, series = stress(workspace), study.heat_map_series(workspace)
+    grid = found.heat_map(series)
+    out.finding(
+        f"With '{series}' {grid.index[-1]:+.4g} and house prices {grid.columns[-1]:+.0f}%, the loss over {span(found)} "
+        f"is {amount(found, grid.iloc[-1, -1])}, against {amount(found, grid.iloc[0, 0])} in the baseline."
+    )
+    frame = (
+        (grid / found.exposure).rename(columns=lambda fall: f"Prices {fall:+.0f}%").rename_axis(columns=None)
+    )
+    out.charts({"Heat map of loss": charts.heat_map(frame)})
+    out.tables(
+        Table(frame, "Heat map of loss", {series: series, **{c: (c, "rate") for c in frame}}), place="file"
+    )
+    over = words.count(found.heat_map_peak, found.book.calendar.unit)
+    out.remarks(
+        [f"Each cell is the loss as a share of exposure. Both move in a straight line over {over}, and stay."]
+    )
+
+
+def replay(out: View, workspace: Workspace) -> None:
+    calendar, (origin, models, table) = workspace.book.calendar, study.replay_check(workspace)
+    projected, actual = table.defaults.sum(), table.actual_defaults.sum()
+    gap = (
+        f" Year by year it missed by {words.percent(yearly_miss(table, calendar.per_year), 0)}."
+        if actual
+        else ""
+    )
+    out.finding(
+        f"From {calendar.phrase(origin)}, the model expected {projected:,.0f} defaults and {actual:,.0f} followed.{gap}"
+    )
+    out.checks(check.about(f"As fitted up to {calendar.phrase(origin)}") for check in models.default.warnings)
+    out.charts(
+        {f"Replay{' in total' * total}": charts.replay(calendar, table, total) for total in (False, True)}
+    )
+    label = (
+        "the forecast model"
+        if workspace.setting(StressSettings, "model") == "forecast"
+        else models.default.label
+    )
+    out.remarks(
+        [
+            f"Fitted on the periods up to that date alone ({label}), and projected for the loans then live along the "
+            "macro path that really followed."
+        ]
+    )
+    columns: Columns = {
+        "period": "Period",
+        "defaults": ("Projected defaults", "tenths"),
+        "actual_defaults": ("Actual defaults", "count"),
+        "default_rate": ("Projected rate", "small rate"),
+        "actual_rate": ("Actual rate", "small rate"),
+        "cumulative_default_rate": ("Projected, cumulative", "rate"),
+        "actual_cumulative": ("Actual, cumulative", "rate"),
+    }
+    out.tables(Table(table, "Replay check", columns), place="file")
+
+
+def beside_macro(out: View, workspace: Workspace) -> None:
+    found = stress(workspace)
+    macro = beside_loans(workspace, found.scenarios.paths, found.horizon)
+    out.checks(check.about("The macro model") for check in macro.warnings)
+    out.charts(
+        {
+            "Loan-level and macro projections": charts.beside_macro(
+                found.book.calendar, found.tables(), macro.rates
+            )
+        }
+    )
+    out.remarks(
+        [macro.description, "The macro model is of an open book, and the loan-level one of a closed book."]
+    )
