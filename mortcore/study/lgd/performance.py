@@ -18,10 +18,10 @@ from mortcore.models.hazard.rows import loan_lottery
 from mortcore.models.lgd import LgdModel, fit_lgd
 from mortcore.models.panel.units import panel_design, why_no_panel
 from mortcore.study.lgd.data import LgdSettings, defaults, driver_choices, in_words, lgd_settings, remembered
-from mortcore.study.validation import AssessmentSettings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.validation import assessment
+from mortcore.validation.assessment import Assessment
 from mortcore.validation.predictions import Predictions
 from mortcore.views.validation.summary import verdict_counts
 
@@ -202,9 +202,7 @@ def scorecard(workspace: Workspace) -> Table:
             lines.append({"sample": title, "remark": str(error)})
             continue
         whole = parts["lgd"]
-        overall, deciles = (
-            assessment.calibrations(whole, AssessmentSettings(), by) for by in ("all", "decile")
-        )
+        overall, deciles = (assessment.calibrations(whole, Assessment(), by) for by in ("all", "decile"))
         for model in whole.scores:
             level = overall[model].iloc[0]
             line = {"sample": title, "model": model, "predicted": level.predicted, "observed": level.observed}

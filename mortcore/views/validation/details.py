@@ -7,8 +7,8 @@ import pandas as pd
 from mortcore import words
 from mortcore.charts import validation as charts
 from mortcore.models.groups import column_remarks
-from mortcore.study.validation import SAMPLES
 from mortcore.study.validation import (
+    SAMPLES,
     AssessmentSettings,
     ValidationSettings,
     chosen_predictions,
