@@ -105,3 +105,10 @@ def hosmer_lemeshow(
         )
     statistic = (used.rows * used.gap**2 / (used.predicted * (1 - used.predicted))).sum()
     return HypothesisTest.chi_square(name, null, statistic, degrees)
+
+
+def verdict_counts(table: pd.DataFrame) -> str:
+    counts = table.verdict.value_counts()
+    return words.listing(
+        f"{counts[v]} {v.lower()}" for v in (ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED) if v in counts
+    )

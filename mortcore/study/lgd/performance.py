@@ -22,8 +22,8 @@ from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.validation import assessment
 from mortcore.validation.assessment import Assessment
+from mortcore.validation.calibration import verdict_counts
 from mortcore.validation.predictions import Predictions
-from mortcore.views.validation.summary import verdict_counts
 
 Part = Literal["lgd", "cure", "loss"]
 PARTS: dict[Part, str] = {"lgd": "LGD", "cure": "Cure", "loss": "Loss without cure"}

@@ -18,8 +18,9 @@ from mortcore.study.validation import (
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.validation import assessment
+from mortcore.validation.calibration import verdict_counts
 from mortcore.views.validation import tables
-from mortcore.views.validation.summary import summary, verdict_counts
+from mortcore.views.validation.summary import summary
 from mortcore.views.view import View
 
 

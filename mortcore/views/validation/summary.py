@@ -12,7 +12,14 @@ from mortcore.study.workspace import Workspace
 from mortcore.tables import VERDICT_COLOURS, Table
 from mortcore.validation import assessment
 from mortcore.validation.assessment import Assessment
-from mortcore.validation.calibration import ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED, hosmer_lemeshow
+from mortcore.validation.calibration import (
+    ACCURATE,
+    CONSERVATIVE,
+    OPTIMISTIC,
+    UNTESTED,
+    hosmer_lemeshow,
+    verdict_counts,
+)
 from mortcore.validation.predictions import Predictions
 from mortcore.views.view import View
 
@@ -98,13 +105,6 @@ def gap_phrase(line: pd.Series) -> str:
     if not np.isfinite(line.ratio):
         return f"{100 * abs(line.gap):.3g} points from the prediction"
     return f"{words.percent(abs(line.ratio - 1), 1)} {'above' if line.gap > 0 else 'below'} the prediction"
-
-
-def verdict_counts(table: pd.DataFrame) -> str:
-    counts = table.verdict.value_counts()
-    return words.listing(
-        f"{counts[v]} {v.lower()}" for v in (ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED) if v in counts
-    )
 
 
 def _calibration(predictions: Predictions, settings: Assessment) -> Iterator[Line]:
