@@ -1,7 +1,7 @@
 """How often the break test rejects on simulated survival panels: python -m benchmarks.break_size
 
 Each book is drawn afresh, loan by loan, so its rows at risk depend on its defaults. The bootstrap holds the
-rows fixed; this shows what that costs. The figures are in docs/break.md.
+rows fixed; this shows what that costs. The figures are in docs/methods/break.md.
 """
 
 import argparse
@@ -111,7 +111,12 @@ def main() -> None:
     ]
     hits = np.array([covered(seed) for seed in range(books)])
     dates = f"The true date was best or nearly as good in {share(hits)} of {books} books with a break."
-    publish("size", table([*heading, "By chi-square", "Period shocks found"], rows), dates, page="break.md")
+    publish(
+        "size",
+        table([*heading, "By chi-square", "Period shocks found"], rows),
+        dates,
+        page="methods/break.md",
+    )
 
 
 if __name__ == "__main__":

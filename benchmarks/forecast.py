@@ -1,6 +1,6 @@
 """How the forecast model does out of time, on invented worlds and on real mortgages, and how long it takes.
 
-python -m benchmarks.forecast [--real dcr.csv] [--books N]. The figures go into docs/forecast.md.
+python -m benchmarks.forecast [--real dcr.csv] [--books N]. The figures go into docs/methods/forecast.md.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from mortcore.study.hazard import hazard_fit
 from mortcore.study.workspace import Workspace
 from tests.worlds import KINDS, World, real_outcome
 
-PAGE = "forecast.md"
+PAGE = "methods/forecast.md"
 FIRST_SEED = 1000  # none from here on was looked at while the method was settled
 ORIGINS = range(24, 53, 2)
 

@@ -1,4 +1,4 @@
-"""Timing, memory and the tables in docs/performance.md, shared by the benchmarks."""
+"""Timing, memory and the tables in docs/reference/performance.md, shared by the benchmarks."""
 
 import gc
 import os
@@ -84,7 +84,7 @@ def machine(*packages: str) -> str:
     return f"Measured on {THREADS} cores ({processor}), Python {platform.python_version()}{versions}."
 
 
-def publish(section: str, *paragraphs: str, page: str = "performance.md") -> None:
+def publish(section: str, *paragraphs: str, page: str = "reference/performance.md") -> None:
     """Print the results, and put them between this section's markers in the page. DRY_RUN=1 only prints."""
     text = "\n\n".join(paragraphs)
     print(text)
