@@ -23,7 +23,8 @@ LAYERS = [
     {"views"},
     {"report"},
     {"dashboard"},
-    {"pages", "app", "cli", "__main__", "__init__"},
+    {"cli"},
+    {"pages", "app", "__main__", "__init__"},
 ]
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
 SOURCES = [ROOT / "app.py", *ROOT.glob("pages/*.py"), *ROOT.glob("mortcore/**/*.py")]

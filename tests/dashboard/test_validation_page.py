@@ -20,7 +20,7 @@ def test_every_tab_names_its_sample(small_book, sample, horizon, by):
         for tab in TABS:
             assert not rerun(app, "validation", tab).error
             assert app.get("download_button")
-            assert any(sample[1:4] in text.value and "target" in text.value for text in app.markdown)
+            assert any(sample[1:4] in text.value and "Default rate" in text.value for text in app.markdown)
 
 
 def test_splits_run_on_request():
