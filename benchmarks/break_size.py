@@ -18,9 +18,9 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.estimation.links import LINKS, Link
 from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test
+from mortcore.models.breaks.search import NEARLY
 from mortcore.models.hazard.shocks import Process, period_residuals
 from mortcore.partitions import THREADS
-from mortcore.study.breaks import NEARLY
 
 LOANS, PERIODS, MIDDLE = 600, 24, 13
 DRAWS = 19  # the fewest that give a 5% test; fewer draws cost power and leave the size as it is

@@ -81,7 +81,7 @@ def _flag(keyword: str) -> str:
 @contextmanager
 def _naming_flags(prefix: str = "") -> Iterator[None]:
     """The library's errors name keywords; here the cure is a flag."""
-    from mortcore.study.understood import printable
+    from mortcore.views.understood import printable
 
     try:
         yield
@@ -103,7 +103,7 @@ def _check(arguments: argparse.Namespace) -> None:
     from mortcore.book.gathering import assemble
     from mortcore.files.tables import read_table
     from mortcore.loading import load_portfolio
-    from mortcore.study.understood import description
+    from mortcore.views.understood import description
 
     def given(keywords: Iterable[str], prefix: str = "") -> dict[str, Any]:
         values = {keyword: getattr(arguments, prefix + keyword) for keyword in keywords}

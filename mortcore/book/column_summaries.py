@@ -68,6 +68,22 @@ def _column_counts(piece: Portfolio, column: str) -> pd.Series:
     return counts.set_axis(list(counts.index))
 
 
+def median_share(book: Portfolio, role: str) -> float:
+    """The median of the 'ltv' or the 'rate' in the unit assumed, by which a wrong unit is plain to see."""
+    if not book.local:
+        return book.pieces.first(median_share, role)
+    name = getattr(book.roles, role)
+    values = (book.frame if name in book.frame else book.macro)[name].dropna()
+    scale = 100 if getattr(book.roles, f"{role}_unit") == "percent" else 1
+    return float(values.median()) / scale if len(values) else float("nan")
+
+
+def median_duration(book: Portfolio) -> int:
+    ages = book.longest_duration + 1
+    rows = book.pieces.total(lambda piece: np.bincount(piece.duration, minlength=ages))
+    return int(np.searchsorted(np.cumsum(rows), book.n_rows / 2))
+
+
 def joined_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Rows gathered from pieces, with text still as categoricals although each piece has its own levels."""
     table = pd.concat(tables, ignore_index=True)

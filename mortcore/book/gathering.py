@@ -35,6 +35,11 @@ class Assembled:
     folder: Path | None = None  # of a book for the cluster; `table` then holds only its first rows
 
 
+def is_agency(assembled: Assembled) -> bool:
+    """Whether `default_days` decides what a default is."""
+    return any(agency in assembled.format for agency in ("Fannie Mae", "Freddie Mac"))
+
+
 def assemble(
     files: Sequence[File],
     *,

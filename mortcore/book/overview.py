@@ -50,11 +50,32 @@ def history(book: Portfolio) -> pd.DataFrame:
     return table
 
 
+def live_totals(book: Portfolio) -> Floats:
+    """The live loans' number, their balance, and how many have none."""
+    return book.pieces.total(_live)
+
+
+def _live(piece: Portfolio) -> Floats:
+    rows = piece.live_rows
+    name = piece.roles.balance
+    balances = piece.frame[name].to_numpy(np.float64)[rows] if name else np.zeros(0)
+    return np.array([len(rows), np.nansum(balances), np.isnan(balances).sum()])
+
+
 @dataclass(frozen=True, eq=False)
 class Vintages:
     curves: pd.DataFrame  # vintage, duration, at_risk, defaults, cumulative
     fewest: int  # a duration with fewer loans at risk is not counted
     defaults_left_out: int
+
+    def at_shared_ages(self) -> tuple[pd.Index, pd.Series]:
+        """The ages at which most vintages are seen together, and their default rates there, lowest first."""
+        curves = self.curves
+        seen = curves.groupby("duration")["vintage"].agg(frozenset)
+        sizes = seen.map(len)
+        ages = seen.index[seen == seen[sizes == sizes.max()].value_counts().idxmax()]
+        totals = curves[curves["duration"].isin(ages)].groupby("vintage")[["defaults", "at_risk"]].sum()
+        return ages, (totals["defaults"] / totals["at_risk"]).sort_values()
 
 
 def vintages(book: Portfolio, fewest: int = 30) -> Vintages:

@@ -4,15 +4,20 @@ import plotly.graph_objects as go
 
 from mortcore.charts import theme
 from mortcore.files.calendar import Calendar
-from mortcore.study.backtest import BacktestView, model_name
+from mortcore.models.backtest import Backtest
 
 _COLOURS = {"expanding": theme.MODEL, "rolling": theme.ORANGE}
 _DASHES = {"logit": "solid", "cloglog": "dot"}
 
 
-def forecasts(view: BacktestView, calendar: Calendar) -> go.Figure:
+def model_name(model: tuple[str, str]) -> str:
+    return f"{model[0].capitalize()}, {model[1]}"
+
+
+def forecasts(backtest: Backtest, calendar: Calendar) -> go.Figure:
     """A line breaks at each origin, where a new fit takes over."""
-    result, schedule = view.backtest.forecasts, view.backtest.schedule
+    result = backtest.forecasts
+    schedule = backtest.schedule
     fig = theme.figure(
         calendar.unit.capitalize(), f"Default rate in the {calendar.unit}", rates="y", height=420
     )

@@ -7,17 +7,19 @@ import plotly.graph_objects as go
 
 from mortcore.charts import theme
 from mortcore.models.breaks.bootstrap import SupLrTest
-from mortcore.study.breaks import NEARLY, BreakDates
+from mortcore.models.breaks.search import NEARLY, BreakScan
 
 
-def likelihood_ratios(dates: BreakDates) -> go.Figure:
-    table, top = dates.table, dates.scan.sup_lr
-    fig = theme.figure(f"First {dates.calendar.unit} of the new regime", "Likelihood ratio against no break")
+def likelihood_ratios(scan: BreakScan) -> go.Figure:
+    table = scan.table
+    fig = theme.figure(
+        f"First {scan.fit.calendar.unit} of the new regime", "Likelihood ratio against no break"
+    )
     x = theme.axis(table.index)
     theme.add_line(
         fig, x, table.likelihood_ratio, "", theme.MODEL, width=1.5, showlegend=False, hoverinfo="skip"
     )
-    best = table.index == dates.scan.best
+    best = table.index == scan.best
     for name, rows, marker in (
         ("Best date", best, {"symbol": "diamond", "size": 14, "color": theme.AFTER}),
         ("Exact", table.exact & ~best, {"symbol": "circle", "size": 8, "color": theme.MODEL}),
@@ -28,7 +30,7 @@ def likelihood_ratios(dates: BreakDates) -> go.Figure:
                 x=theme.axis(part.index), y=part.likelihood_ratio, text=part.index.astype(str), name=name,
                 mode="markers", marker=marker, hovertemplate="%{text}: %{y:,.1f}",
             )  # fmt: skip
-    floor = max(top - NEARLY, 0)
+    floor = max(scan.sup_lr - NEARLY, 0)
     theme.add_line(
         fig, x[[0, -1]], [floor, floor], "Nearly as good above this", theme.REFERENCE, "dash", width=1.5,
         hoverinfo="skip",

@@ -66,6 +66,18 @@ class Forecasts:
     def actual(self) -> pd.Series:
         return self.counts.defaults / self.counts.rows
 
+    @property
+    def compared(self) -> pd.Series:
+        """The actual rate in the periods that every model forecast."""
+        return self.actual[self.probability.dropna().index]
+
+    @property
+    def chance_mae(self) -> float:
+        """About what the true probabilities would score, in points, if loans defaulted independently."""
+        rate = self.compared.mean()
+        rows = self.counts.rows[self.compared.index]
+        return float(100 * np.sqrt(2 / np.pi * rate * (1 - rate) / rows).mean())
+
     def errors(self) -> pd.DataFrame:
         """By model, in percentage points and their square, over the periods that every model forecast."""
         shared = self.probability.notna().all(axis=1)
@@ -79,6 +91,7 @@ class Forecasts:
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
+    spec: HazardSpec  # as it was asked for
     schedule: Schedule  # with the step that was used
     windows: tuple[Window, ...]
     forecasts: Forecasts  # its models are (kind, link)
@@ -166,7 +179,7 @@ def backtest(
             "No period after the first origin has loans that every window's model can score. "
             "Choose an earlier origin or a longer window, or remove drivers that are blank there."
         )
-    return Backtest(schedule, tuple(windows), forecasts)
+    return Backtest(spec, schedule, tuple(windows), forecasts)
 
 
 def _checked(book: Portfolio, spec: HazardSpec, schedule: Schedule) -> Schedule:
@@ -222,10 +235,8 @@ def _fit_window(
     except ModelError as error:
         decisions.append(f"No break: {error}")
     if fit and schedule.simplify and min(regime.events for regime in fit.regimes) < FEWEST_IN_REGIME:
-        decisions, fit = (
-            [*decisions, f"No break: it leaves under {FEWEST_IN_REGIME} defaults on one side."],
-            None,
-        )
+        decisions.append(f"No break: it leaves under {FEWEST_IN_REGIME} defaults on one side.")
+        fit = None
     try:
         fit = fit or fit_hazard(book, plain, sample=sample)
     except ModelError as error:
@@ -237,7 +248,9 @@ def _simplified(
     book: Portfolio, spec: HazardSpec, first: int, defaults: Floats
 ) -> tuple[HazardSpec, list[str]]:
     """Terms that depend on the period alone rest on as many observations as the window has periods."""
-    periods, terms, decisions = len(defaults), as_terms(spec.terms), []
+    periods = len(defaults)
+    terms = as_terms(spec.terms)
+    decisions = []
     macro = [term for term in terms if is_macro(term, book)]
     if macro and periods < (needed := PERIODS_A_MACRO_TERM * (len(macro) + 1)):
         spec = replace(spec, terms=[term for term in terms if term not in macro])

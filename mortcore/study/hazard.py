@@ -23,7 +23,8 @@ from mortcore.study.workspace import Workspace
 # The paper's choices.
 _LAG_MONTHS = 3
 _AGE_BANDS = (30.0, 40.0, 50.0)
-_HIGH_LTV, _LOW_LTV = 120, 90
+_HIGH_LTV = 120
+_LOW_LTV = 90
 # What the first fit takes on. The analyst can add the rest.
 _MOST_LEVELS = 12
 _MOST_BLANK = 0.2
@@ -39,9 +40,7 @@ class HazardSettings:
     behavioural_lag: int = 0
     macro_lag: int = 0
     macro_difference: int = 0  # periods; 0 uses levels
-    added: tuple[
-        Term, ...
-    ] = ()  # thresholds and interactions; and bands and shapes, which replace their column
+    added: tuple[Term, ...] = ()  # thresholds and interactions; bands and shapes replace their column
     break_mode: Literal["none", "chosen", "estimated"] = "none"
     break_at: str | None = None  # when chosen
     intercept_shift: bool = False
@@ -54,14 +53,10 @@ class HazardSettings:
     def propose(cls, book: Portfolio) -> Self:
         """The paper's specification, as far as the book has the columns, periods and defaults for it."""
         periods = book.last_period - book.first_period + 1
-        lag = (
-            book.calendar.periods_in(_LAG_MONTHS)
-            if periods >= 4 * book.calendar.periods_in(_LAG_MONTHS)
-            else 0
-        )
-        drivers = tuple(column for column in driver_choices(book) if _suits_a_first_fit(book, column))[
-            :_MOST_DRIVERS
-        ]
+        usual_lag = book.calendar.periods_in(_LAG_MONTHS)
+        lag = usual_lag if periods >= 4 * usual_lag else 0
+        suitable = [column for column in driver_choices(book) if _suits_a_first_fit(book, column)]
+        drivers = tuple(suitable[:_MOST_DRIVERS])
         years = np.unique(book.calendar.year(np.arange(book.first_period, book.last_period + 1)))
         years_with_defaults = np.unique(
             book.calendar.year(np.flatnonzero(history(book).defaults) + book.first_period)
@@ -93,7 +88,8 @@ class HazardSettings:
         roles = book.roles
         terms = [Term(column) for column in (roles.redefault, roles.moratorium) if column]
         if roles.ltv:
-            ltv, unit = self.term(book, roles.ltv), 1 if roles.ltv_unit == "percent" else 100
+            ltv = self.term(book, roles.ltv)
+            unit = 1 if roles.ltv_unit == "percent" else 100
             terms.insert(0, replace(ltv, threshold=_HIGH_LTV / unit))
             if roles.moratorium:
                 low = replace(ltv, threshold=_LOW_LTV / unit, side="below")
@@ -149,20 +145,15 @@ def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
     if column == roles.balance or (column == roles.house_prices and roles.ltv):  # prices act through LTV
         return False
     if column in roles.macro:
-        return bool(
-            book.macro[column].reindex(range(book.first_period, book.last_period + 1)).isna().mean()
-            <= _MOST_BLANK
-        )
+        series = book.macro[column].reindex(range(book.first_period, book.last_period + 1))
+        return bool(series.isna().mean() <= _MOST_BLANK)
     few_levels = not book.is_text(column) or len(book.schema[column].cat.categories) <= _MOST_LEVELS
     return few_levels and extent(book, column).blanks <= _MOST_BLANK * book.n_rows
 
 
 def _is_borrower_age(book: Portfolio, column: str) -> bool:
-    if (
-        column not in book.roles.application
-        or book.is_text(column)
-        or not re.search(r"(?<![a-z])age\b", column.lower().replace("_", " "))
-    ):
+    named_so = re.search(r"(?<![a-z])age\b", column.lower().replace("_", " "))
+    if not named_so or column not in book.roles.application or book.is_text(column):
         return False
     ages = extent(book, column)
     return bool(16 <= ages.low <= _AGE_BANDS[0] and _AGE_BANDS[-1] < ages.high <= 110)
@@ -170,7 +161,7 @@ def _is_borrower_age(book: Portfolio, column: str) -> bool:
 
 def specification(workspace: Workspace, settings: HazardSettings | None = None) -> HazardSpec:
     settings = settings or workspace.settings(HazardSettings)
-    return settings.spec(workspace.book, workspace.settings(PortfolioSettings).missing_as_category)
+    return settings.spec(workspace.book, workspace.setting(PortfolioSettings, "missing_as_category"))
 
 
 def break_scan(
@@ -205,9 +196,8 @@ def fitted(
 
 def period_shocks(workspace: Workspace) -> tuple[HypothesisTest, float]:
     """The test for shocks that the model leaves out, and their standard deviation."""
-    return workspace.compute(
-        _shocks, hazard_fit(workspace, replace(workspace.settings(HazardSettings), errors="model"))
-    )
+    fit = hazard_fit(workspace, replace(workspace.settings(HazardSettings), errors="model"))
+    return workspace.compute(_shocks, fit)
 
 
 def _shocks(book: Portfolio, fit: HazardFit) -> tuple[HypothesisTest, float]:

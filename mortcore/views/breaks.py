@@ -1,12 +1,246 @@
-"""TO BE WRITTEN."""
+"""Where the baseline broke, and whether it did."""
 
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from mortcore import words
+from mortcore.charts import breaks as charts
+from mortcore.checks import Check, caution, passed
+from mortcore.models.breaks.bootstrap import FEWEST_EVENTS, SupLrTest
+from mortcore.models.breaks.search import NEARLY, BreakScan
+from mortcore.study.breaks import SUBSAMPLES, BreakTestSettings, break_tests, fixed_date
+from mortcore.study.hazard import HazardSettings, break_scan
 from mortcore.study.workspace import Workspace
+from mortcore.tables import Columns, Table
 from mortcore.views.view import View
+
+_LEVELS = {"critical_10": 0.10, "critical_5": 0.05, "critical_1": 0.01}
+_CALENDAR_SHOCK = (
+    "A lasting step common to all loans that the model leaves out, such as a change in collection "
+    "policy, also reads as a break. Check the macro drivers and year dummies before concluding that the age "
+    "profile changed."
+)
+_RATIO = "Twice the gain in log-likelihood from a break at the best date. It is not chi-square."
+_SEARCH_METHOD = """
+The hazard model is fitted with a break at each candidate date $T_0$, and
+$LR(T_0) = 2\\,(\\log L(T_0) - \\log L_{\\text{no break}})$. The link, drivers and dummies are those of the
+Hazard model page, whose estimated break uses this trim and step.
+
+On books of over 100,000 rows, dates are first ranked by an approximation that merges loans of the same period
+and age. Those that could win are refitted exactly; the others are marked approximate.
+"""
+_TEST_METHOD = """
+The statistic is the largest likelihood ratio over the candidate dates. Picking the best date inflates it, so
+chi-square tables would find breaks that are not there. Instead, each draw keeps the book's rows and drivers,
+takes new defaults from the fitted no-break model, and repeats the whole search. Then
+$p = (1 + \\text{draws at or above the statistic}) / (1 + \\text{usable draws})$.
+
+The subsamples follow footnote 5 of Dendramis, Tzavalis and Adraktas: loans picked at random, over all periods,
+each sample with its own fit and draws. They show how critical values settle as a book grows. A small sample
+has little power, so the verdict is the whole book's.
+
+Each draw also adds period shocks of the size and persistence that the model leaves unexplained.
+"""
+
+
+def search(out: View, workspace: Workspace) -> None:
+    scan = break_scan(workspace)
+    out.finding(_search_finding(scan))
+    out.checks([*scan.warnings, *scan.fit.warnings])
+    out.figures(
+        [
+            ("Best date", str(scan.best), "The first period of the new regime."),
+            ("Likelihood ratio", words.number(scan.sup_lr, 1), _RATIO),
+            ("Nearly as good", words.count(len(scan.rivals), "date")),
+            ("Dates tried", f"{len(scan.profile):,}"),
+        ]
+    )
+    out.charts({"Likelihood ratio by break date": charts.likelihood_ratios(scan)})
+    rule = (
+        f"Nearly as good means a likelihood ratio within {NEARLY:.2f} of the best. That is a rough 95% set for "
+        "the date if there is one break and the model is right. Some date fits best even where nothing "
+        "changed: only the break test says whether there is a break."
+    )
+    out.remarks([rule, *scan.remarks, f"Model: {scan.fit.label}."])
+    out.tables(_ranking(scan), place="folded")
+    out.method(_SEARCH_METHOD)
+    out.key_figures |= {"best": str(scan.best), "sup_lr": scan.sup_lr}
+
+
+def best_date(scan: BreakScan) -> str:
+    return scan.fit.calendar.phrase(scan.fit.calendar.number(scan.best))
+
+
+def _search_finding(scan: BreakScan) -> str:
+    ratio = words.number(scan.sup_lr, 1)
+    opening = f"A break fits best at {best_date(scan)}, with a likelihood ratio of {ratio}"
+    rivals = scan.rivals
+    if len(scan.profile) == 1:
+        return f"{opening}; it is the only date tried."
+    if not rivals:
+        return f"{opening}; no other date tried is nearly as good."
+    which = words.listing(rivals) if len(rivals) <= 3 else f"between {rivals[0]} and {rivals[-1]}"
+    others = words.count(len(rivals), "other date is", "other dates are")
+    return f"{opening}; {others} nearly as good ({which})."
+
+
+def _ranking(scan: BreakScan) -> Table:
+    table = scan.table.sort_values("behind", kind="stable")
+    table["date"] = table.index.astype(str)
+    table["standing"] = table.near.map({True: "Nearly as good", False: ""})
+    table.loc[table.index == scan.best, "standing"] = "Best"
+    table["value"] = table.exact.map({True: "Exact", False: "Approximate"})
+    columns: Columns = {
+        "date": "Date",
+        "likelihood_ratio": ("Likelihood ratio", "tenths"),
+        "behind": ("Behind the best", "tenths"),
+        "loglik": ("Log-likelihood", "tenths"),
+        "standing": "Standing",
+        "value": "Value",
+    }
+    return Table(table, "Break dates", columns)
+
+
+def date_in_use(out: View, workspace: Workspace) -> None:
+    if workspace.setting(HazardSettings, "break_mode") == "estimated":
+        out.remarks(
+            ["The hazard model estimates its break, so its date can move with each change of drivers."]
+        )
+    elif (period := fixed_date(workspace)) is None:
+        out.remarks(["The hazard model has no break."])
+    else:
+        out.remarks([f"The hazard model's break is fixed at {workspace.book.calendar.phrase(period)}."])
 
 
 def date(out: View, workspace: Workspace) -> None:
-    raise NotImplementedError
+    search(out, workspace)
+    date_in_use(out, workspace)
+    out.note(_CALENDAR_SHOCK)
+
+
+def untested(out: View, workspace: Workspace) -> None:
+    scan = break_scan(workspace)
+    ratio = words.number(scan.sup_lr, 1)
+    out.finding(
+        f"The best of {words.count(len(scan.profile), 'date')} has a likelihood ratio of {ratio}. "
+        "Run the test to see how often books with no break reach that."
+    )
+    out.figures(
+        [
+            ("Largest likelihood ratio", ratio, _RATIO),
+            ("Best date", str(scan.best)),
+            ("p-value", "Not yet run"),
+        ]
+    )
+    out.charts({"Likelihood ratio by break date": charts.likelihood_ratios(scan)})
+    out.note(_CALENDAR_SHOCK)
+    out.method(_TEST_METHOD)
 
 
 def test(out: View, workspace: Workspace) -> None:
-    raise NotImplementedError
+    whole, subsamples = break_tests(workspace, out.progress)
+    verdict = _verdict(whole, workspace.setting(HazardSettings, "break_mode") != "none")
+    out.finding(verdict.finding)
+    out.checks([verdict], drawn=False)
+    out.checks(whole.warnings)
+    if whole.usable:
+        step = "1 / (1 + usable draws): its least value and step."
+        out.figures(
+            [
+                ("Largest likelihood ratio", words.number(whole.statistic, 1), _RATIO),
+                ("5% critical value", words.number(whole.critical_value(0.05), 1)),
+                ("p-value", words.number(whole.p_value)),
+                ("Resolution of p", words.number(whole.resolution), step),
+            ]
+        )
+        out.charts({"Likelihood ratios without a break": charts.null_distribution(whole)})
+    out.note(_CALENDAR_SHOCK)
+    samples = {f"{size:,} loans": own for size, own in subsamples.items()} | {"Whole book": whole}
+    out.tables(_test_table(samples))
+    remarks = _test_remarks(workspace.settings(BreakTestSettings), samples, whole)
+    out.remarks([*remarks, f"Model: {break_scan(workspace).fit.label}."])
+    out.method(_TEST_METHOD)
+    out.key_figures |= {"sup_lr": whole.statistic, "p_value": whole.p_value}
+
+
+def _verdict(whole: SupLrTest, modelled: bool) -> Check:
+    """It passes where it agrees with the hazard model, in which a break is `modelled` or not."""
+    if whole.reason:
+        return caution(f"The break cannot be tested: {whole.reason}.")
+    least = "" if whole.exceedances else ", the least that so many draws can show"
+    evidence = (
+        f"{whole.exceedances or 'none'} of {words.count(whole.usable, 'simulated no-break book')} reached its "
+        f"likelihood ratio of {words.number(whole.statistic, 1)} ({words.p_value(whole.p_value)}{least})."
+    )
+    if math.isnan(whole.critical_value(0.05)):
+        return caution(f"The draws are too few for a test at the 5% level: {evidence}", "Take more draws.")
+    significant = whole.p_value <= 0.05
+    finding = f"The break is {'' if significant else 'not '}significant at the 5% level: {evidence}"
+    if significant == modelled:
+        return passed(finding)
+    return caution(finding, f"Consider the hazard model {'with' if significant else 'without'} a break.")
+
+
+def _test_table(samples: dict[str, SupLrTest]) -> Table:
+    lines = [
+        {
+            "sample": name,
+            "defaults": own.n_events,
+            "statistic": own.statistic,
+            **{column: own.critical_value(level) for column, level in _LEVELS.items()},
+            "p_value": own.p_value,
+            "usable": own.usable,
+            "too_few": own.too_few,
+        }
+        for name, own in samples.items()
+    ]
+    columns: Columns = {
+        "sample": "Sample",
+        "defaults": ("Defaults", "count"),
+        "statistic": ("Largest LR", "tenths"),
+        **{column: (f"{level:.0%} critical", "tenths") for column, level in _LEVELS.items()},
+        "p_value": ("p-value", "p"),
+        "usable": ("Usable draws", "count"),
+        "too_few": ("Set aside", "count"),
+    }
+    return Table(pd.DataFrame(lines), "Break test", columns)
+
+
+def _test_remarks(
+    settings: BreakTestSettings, samples: dict[str, SupLrTest], whole: SupLrTest
+) -> Iterator[str]:
+    yield (
+        f"{words.count(settings.draws, 'draw')} a sample, seed {settings.seed}. A draw with under "
+        f"{FEWEST_EVENTS} defaults is set aside and not replaced; p-values and critical values use the rest."
+    )
+    if settings.shocks:
+        yield f"The no-break books have period shocks like this book's, of about {words.percent(whole.shock, 0)}."
+    else:
+        yield "The no-break books have no period shocks, so any in this book will read as a break."
+    for name, own in samples.items():
+        # The verdict is the whole book's, so a subsample's warnings are only remarks.
+        if said := [*_shortfalls(own), *(() if own is whole else (check.finding for check in own.warnings))]:
+            yield f"{name}: {' '.join(said)}"
+    skipped = [f"{size:,}" for size in SUBSAMPLES if f"{size:,} loans" not in samples]
+    if settings.subsamples and skipped:
+        yield (
+            f"Subsamples of {words.listing(skipped)} loans are skipped: the model has only "
+            f"{words.count(whole.n_loans, 'loan')}."
+        )
+    if 0 < whole.usable < 999:
+        yield "Critical values from so few draws are rough, the 1% value most of all. Quote them from 999."
+
+
+def _shortfalls(own: SupLrTest) -> Iterator[str]:
+    if own.reason:
+        yield f"Not tested: {own.reason}."
+    if own.too_few:
+        yield f"{words.count(own.too_few, 'draw')} set aside."
+    lacking = [level for level in _LEVELS.values() if math.isnan(own.critical_value(level))]
+    if own.usable and lacking:
+        yield (
+            f"Too few usable draws for a critical value at {words.listing(f'{x:.0%}' for x in lacking)}: "
+            f"it takes {words.listing(round(1 / x) - 1 for x in lacking)}."
+        )

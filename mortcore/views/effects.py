@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from mortcore import words
 from mortcore.charts import effects as charts
-from mortcore.checks import Check, caution
+from mortcore.checks import Check, caution, passed
 from mortcore.estimation.terms import Term
 from mortcore.files.calendar import Calendar
 from mortcore.models.effects import AGE, Effect, WrongWay, hazard_effects, wrong_ways
@@ -55,15 +55,15 @@ def has_shocks(workspace: Workspace) -> bool:
     )
 
 
-def hazard_warnings(workspace: Workspace) -> list[Check]:
-    book, fit, said = workspace.book, hazard_fit(workspace), []
-    if wrong := workspace.compute(wrong_ways, fit):
-        listed = "; ".join(_wrong_way(own, book.calendar) for own in wrong)
+def hazard_checks(workspace: Workspace) -> list[Check]:
+    said = []
+    if wrong := workspace.compute(wrong_ways, hazard_fit(workspace)):
+        listed = "; ".join(_wrong_way(own, workspace.book.calendar) for own in wrong)
         said.append(
             caution(f"Running the wrong way: {listed}.", "Give such a driver a direction, or remove it.")
         )
+    test, size = period_shocks(workspace)
     if has_shocks(workspace):
-        _, size = period_shocks(workspace)
         said.append(
             caution(
                 f"Whole periods run about {words.percent(size, 0)} above or below the model, "
@@ -71,6 +71,9 @@ def hazard_warnings(workspace: Workspace) -> list[Check]:
                 "Cluster them by period.",
             )
         )
+    elif not test.reason:
+        allowed = " The standard errors allow for them." if test.p_value <= _LEVEL else ""
+        said.append(passed(shock_test(workspace) + allowed))
     return said
 
 

@@ -4,8 +4,10 @@ import mortcore as mc
 from mortcore.study import breaks
 from mortcore.study.hazard import HazardSettings, hazard_fit, specification
 from mortcore.study.workspace import Workspace
+from mortcore.views import breaks as views
 from tests.books import load, panel
 from tests.dashboard.visit import labelled, metric, minimal_book, rerun, visit
+from tests.described import described, said
 
 
 @pytest.fixture
@@ -51,15 +53,8 @@ def test_a_verdict_shows_only_for_the_choices_that_made_it(workspace):
     labelled(app.button, "Run the test").click()
     assert metric(rerun(app, "breaks", "Break test"), "p-value") == "0.050"
     assert app.dataframe[0].value["Sample"].tolist() == ["100 loans", "500 loans", "Whole book"]
-    remarks = " ".join(breaks.break_test(workspace).remarks)
+    remarks = " ".join(said(described(views.test, workspace), "remarks"))
     assert "1,000 and 2,000 loans are skipped" in remarks
     assert "critical value at 1%: it takes 99" in remarks
     workspace.choose(HazardSettings, link="cloglog")
     assert metric(rerun(app, "breaks", "Break test"), "p-value") == "Not yet run"
-
-
-def test_progress_rises_to_one(workspace):
-    shares = []
-    breaks.break_test(workspace, shares.append)
-    assert shares == sorted(shares)
-    assert shares[-1] == 1

@@ -16,6 +16,7 @@ from mortcore.report.pack import build_pack
 from mortcore.study.attachments import Attachment
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.comparison import Champion
+from mortcore.study.curves import SurvivalSettings
 from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.projection import StressSettings
@@ -26,7 +27,6 @@ from mortcore.study.saved.upgrade import on_opening
 from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.source import BookSource, DataFile, digest
 from mortcore.study.stress import stress
-from mortcore.study.survival import SurvivalSettings
 from mortcore.study.validation import ValidationSettings
 from mortcore.study.workspace import Workspace
 from tests.books import panel

@@ -3,10 +3,13 @@ import pytest
 from scipy import stats
 
 import mortcore as mc
-from mortcore.study.comparison import Champion, contest, has_paper_tables, paper_tables, pin_champion
+from mortcore.models.comparison import likelihood_ratio_test
+from mortcore.study.comparison import Champion, contest, has_paper_fits, paper_fits, pin_champion
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.workspace import Workspace
+from mortcore.views import comparison as views
 from tests.books import load, panel
+from tests.described import described, said
 
 
 def workspace_of(frame, **choices):
@@ -21,11 +24,11 @@ def test_the_eight_fits_share_the_rows_that_the_policy_dummies_allow():
     frame["ltv"] = np.random.default_rng(0).uniform(50, 150, len(frame))
     frame.loc[frame.index % 9 == 0, "ltv"] = np.nan
     workspace = workspace_of(frame)
-    tables = paper_tables(workspace)
+    tables = paper_fits(workspace)
     complete = frame.dropna()
     assert [fit.n_rows for fit in tables.fits.values()] == [len(complete)] * 8
     assert tables.measures.n_parameters.tolist() == [6, 6, 7, 7, 10, 10, 11, 11]
-    assert "the break" in tables.finding.split(",")[0]
+    assert "the break" in described(views.specifications, workspace).findings[0].split(",")[0]
 
     book = load(complete)
     alone = mc.fit_hazard(book, mc.HazardSpec(["x"], link="cloglog"))
@@ -34,15 +37,18 @@ def test_the_eight_fits_share_the_rows_that_the_policy_dummies_allow():
     assert [line.minus_loglik, line.mae, line.mse] == pytest.approx(
         [-alone.loglik, miss.abs().mean(), (miss**2).mean()], rel=1e-5
     )
-    assert has_paper_tables(workspace)
+    assert has_paper_fits(workspace)
     workspace.choose(HazardSettings, year_dummies=True)
-    assert not has_paper_tables(workspace)
+    assert not has_paper_fits(workspace)
 
 
 def test_a_book_without_policy_columns_has_four_fits_at_the_chosen_date():
-    tables = paper_tables(workspace_of(panel(2, 600), break_mode="chosen", break_at="9"))
+    workspace = workspace_of(panel(2, 600), break_mode="chosen", break_at="9")
+    tables = paper_fits(workspace)
     assert [fit.baseline.break_period for fit in tables.fits.values()] == [None, None, 9, 9]
-    assert any("no policy dummies" in note for note in tables.notes)
+    assert any(
+        "no policy dummies" in note for note in said(described(views.specifications, workspace), "remarks")
+    )
 
 
 def test_the_champion_is_refitted_on_common_rows_and_tested_where_nested():
@@ -50,13 +56,15 @@ def test_the_champion_is_refitted_on_common_rows_and_tested_where_nested():
     frame["flag"] = frame.flag.mask(frame.loan % 5 == 0)
     workspace = workspace_of(frame)
     pin_champion(workspace)
-    assert not contest(workspace).differences
+    assert not said(described(views.champion, workspace), "bullets")
     workspace.choose(HazardSettings, drivers=("x", "flag", "kind"))
-    result = contest(workspace)
+    test = likelihood_ratio_test(*contest(workspace).values())
     book = load(frame.dropna())
     small, large = (mc.fit_hazard(book, mc.HazardSpec(terms)) for terms in (["x"], ["x", "flag", "kind"]))
-    assert result.test.p_value == pytest.approx(stats.chi2.sf(2 * (large.loglik - small.loglik), 3), rel=1e-5)
-    assert result.differences == ("Adds flag, kind: a and kind: c.",)
+    assert test.p_value == pytest.approx(stats.chi2.sf(2 * (large.loglik - small.loglik), 3), rel=1e-5)
+    view = described(views.champion, workspace)
+    assert said(view, "bullets") == ["Adds flag, kind: a and kind: c."]
+    assert view.found[0].finding == said(view, "paragraph")[0]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +81,7 @@ def test_no_likelihood_ratio_test_where_it_would_be_wrong(change, reason):
     workspace = workspace_of(panel(1, 500))
     pin_champion(workspace)
     workspace.choose(HazardSettings, **change)
-    test = contest(workspace).test
+    test = likelihood_ratio_test(*contest(workspace).values())
     assert reason in test.reason
     assert np.isnan(test.p_value)
 

@@ -8,14 +8,13 @@ import pandas as pd
 import streamlit as st
 
 from mortcore import words
-from mortcore.book.gathering import Assembled
+from mortcore.book.gathering import Assembled, is_agency
 from mortcore.book.portfolio import Portfolio
 from mortcore.dashboard import show, state
 from mortcore.dashboard.controls import question
 from mortcore.errors import AmbiguousData, MortcoreError
 from mortcore.files.archives import File
 from mortcore.study.source import BookSource, DataFile, Reading, load_assembled, read_book, read_macro
-from mortcore.study.understood import is_agency
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from mortcore import words
+from mortcore.book.column_summaries import median_share
 from mortcore.book.macro_series import series_names
 from mortcore.book.role_guesses import guess_keys
 from mortcore.book.roles import LIST_ROLES
@@ -16,9 +17,8 @@ from mortcore.dashboard.controls.book_intake import Uploads
 from mortcore.files.calendar import PER_YEAR
 from mortcore.files.columns import distinct, label
 from mortcore.loading import GUESS
-from mortcore.study.portfolio import ROLE_LABELS
-from mortcore.study.understood import median_share
 from mortcore.study.workspace import Workspace
+from mortcore.views.understood import ROLE_LABELS
 
 _UNITS = {"percent": "Percent", "fraction": "Fraction"}
 _SETTINGS = {

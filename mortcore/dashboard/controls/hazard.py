@@ -1,30 +1,29 @@
-"""The controls that specify the hazard model and its reference loan."""
+"""The Hazard model page's controls: the model, its reference loan, and what it is compared with."""
+
+from functools import partial
 
 import streamlit as st
 
 from mortcore import words
-from mortcore.book.portfolio import Portfolio
 from mortcore.dashboard import show
-from mortcore.dashboard.widgets import Controls, bound, number_list
-from mortcore.errors import ModelError, MortcoreError
-from mortcore.estimation.terms import Term, level_label
-from mortcore.models.hazard.curves import Profile
+from mortcore.dashboard.controls.hazard_terms import added_terms
+from mortcore.dashboard.controls.offer import accepted
+from mortcore.dashboard.widgets import Controls, bound
+from mortcore.errors import MortcoreError
+from mortcore.estimation.terms import level_label
+from mortcore.models.hazard.curves import level_columns
 from mortcore.models.hazard.result import HazardFit
-from mortcore.study.hazard import (
-    HazardSettings,
-    break_scan,
-    driver_choices,
-    is_shape,
-    replaces_its_column,
-)
-from mortcore.study.hazard_view import ERRORS, ReferenceLoan, level_columns
+from mortcore.study.comparison import Champion, has_paper_fits, pin_champion
+from mortcore.study.curves import MOST_YEARS, ReferenceLoan, SurvivalSettings, reference_profile
+from mortcore.study.hazard import HazardSettings, break_scan, driver_choices
 from mortcore.study.workspace import Workspace
-
-_KINDS = ("Shape", "Threshold", "Bands", "Categories", "Interaction")
+from mortcore.views.effects import has_shocks
+from mortcore.views.hazard_words import ERRORS
 
 
 def model_controls(workspace: Workspace) -> None:
-    book, controls = workspace.book, Controls(workspace, HazardSettings)
+    book = workspace.book
+    controls = Controls(workspace, HazardSettings)
     with st.container(border=True):
         controls.buttons(
             "link",
@@ -58,7 +57,8 @@ def model_controls(workspace: Workspace) -> None:
     with st.expander(f"Drivers ({len(controls.settings.drivers)})", key="hazard.drivers"):
         controls.several("drivers", "Drivers", driver_choices(book), label_visibility="collapsed", wrap=True)
     with st.expander("Lags and differences"):
-        unit, most = book.calendar.unit, 2 * book.calendar.per_year
+        unit = book.calendar.unit
+        most = 2 * book.calendar.per_year
         controls.number("behavioural_lag", f"Behavioural lag ({unit}s)", 0, most, 1)
         controls.number("macro_lag", f"Macro lag ({unit}s)", 0, most, 1)
         controls.number(
@@ -71,7 +71,7 @@ def model_controls(workspace: Workspace) -> None:
         }
         controls.select("age_knots", "Loan age", {0: "The paper's four terms"} | splines)
         if book.roles.drivers:
-            _added_terms(book, controls)
+            added_terms(book, controls)
 
 
 def _break_controls(workspace: Workspace, controls: Controls[HazardSettings]) -> None:
@@ -98,82 +98,14 @@ def _break_controls(workspace: Workspace, controls: Controls[HazardSettings]) ->
         )
 
 
-def _added_terms(book: Portfolio, controls: Controls[HazardSettings]) -> None:
-    for i, term in enumerate(controls.settings.added):
-        rest = tuple(other for other in controls.settings.added if other != term)
-        st.button(
-            show.plain(_describe(term)), key=f"remove.{i}", icon=":material/close:", type="tertiary", wrap=True,
-            help="Remove this term", on_click=controls.set, kwargs={"added": rest},
-        )  # fmt: skip
-    kind = st.selectbox("Add a term", _KINDS)
-    numeric = [column for column in book.roles.drivers if not book.is_text(column)]
-    column = st.selectbox("Column", book.roles.drivers if kind == "Interaction" else numeric)
-    if column is None:
-        return
-    options: dict[str, object] = {}
-    if kind == "Shape":
-        line = st.selectbox("Line", ["Bent", "Smooth spline", "Straight"])
-        tip = "Leave it empty for knots at quantiles."
-        knots = st.text_input("Knots", placeholder="60; 80; 100", help=tip, disabled=line == "Straight")
-        ways = {None: "Free", "rising": "Rising", "falling": "Falling"}
-        options["direction"] = st.selectbox(
-            "Direction", list(ways), format_func=ways.__getitem__, placeholder="Free"
-        )
-        tip = "The least and greatest value to let through. The page counts the rows that are clipped."
-        limits = st.text_input("Clip to", placeholder="20; 150", help=tip)
-    elif kind == "Threshold":
-        options["side"] = st.selectbox(
-            "Where it is", ["above", "below"], format_func=lambda side: f"At or {side}"
-        )
-        options["threshold"] = st.number_input("Threshold", value=None, format="%g")
-        options["indicator"] = st.checkbox(
-            "As 1 or 0", help="Otherwise the value itself where that holds, else 0."
-        )
-    elif kind == "Bands":
-        cuts = st.text_input(
-            "Cut points", placeholder="60; 80; 100", help="Leave it empty for five equal bands."
-        )
-    elif kind == "Categories":
-        options["transform"] = "category"
-    else:
-        options["interaction"] = st.selectbox("Times", book.roles.drivers)
-    if st.button("Add", icon=":material/add:", disabled=kind == "Threshold" and options["threshold"] is None):
-        with show.mendable():
-            if kind == "Bands":
-                options["bands"] = number_list(cuts) or 5
-            if kind == "Shape":
-                options |= {"clip": number_list(limits) or None, "smooth": line == "Smooth spline"}
-                options["knots"] = None if line == "Straight" else number_list(knots) or 3 + (line != "Bent")
-            term = Term(column, **options)  # type: ignore[arg-type]
-            if kind == "Shape" and not is_shape(term):
-                raise ModelError(
-                    "A straight line is there already. Give it a direction, or limits to clip to."
-                )
-            # A column is grouped or shaped in one way at a time.
-            kept = [
-                other
-                for other in controls.settings.added
-                if not (other.column == column and replaces_its_column(other) and replaces_its_column(term))
-            ]
-            controls.set(added=tuple(dict.fromkeys([*kept, term])))
-            st.rerun()
+def errors_by_period(workspace: Workspace) -> None:
+    """The cure for period shocks, beside the check that found them."""
+    if has_shocks(workspace):
+        st.button("Use errors by period", on_click=lambda: workspace.choose(HazardSettings, errors="period"))
 
 
-def _describe(term: Term) -> str:
-    if is_shape(term):
-        at = f" at {words.listing(map(level_label, term.knots))}" if isinstance(term.knots, tuple) else ""
-        line = f"{'smooth' if term.smooth else 'bent'}{at}" if term.knots else None
-        return (
-            f"{term.column}: {', '.join(filter(None, [line, term.direction, 'clipped' * bool(term.clip)]))}"
-        )
-    if isinstance(term.bands, int):
-        return f"{term.column} in {term.bands} equal bands"
-    if term.bands:
-        return f"{term.column} cut at {words.listing(map(level_label, term.bands))}"
-    return f"{term.column} as categories" if term.transform == "category" else term.name
-
-
-def reference_controls(workspace: Workspace, fit: HazardFit, profile: Profile) -> None:
+def reference_controls(workspace: Workspace, fit: HazardFit) -> None:
+    profile = reference_profile(workspace, fit)
     controls = Controls(workspace, ReferenceLoan)
     levels = {
         f.term.column: f.levels for coding in fit.codings for f in coding.factors if f.levels and not f.cuts
@@ -185,8 +117,10 @@ def reference_controls(workspace: Workspace, fit: HazardFit, profile: Profile) -
 
     slots = st.columns(3)
     for i, column in enumerate(level_columns(fit)):
-        key, label, value = f"reference.{column}", show.plain(column), profile[column]
-        store = lambda new, column=column: change(column, new)  # noqa: E731
+        key = f"reference.{column}"
+        label = show.plain(column)
+        value = profile[column]
+        store = partial(change, column)
         with slots[i % 3]:
             if column in levels:
                 shown = level_label(value) if level_label(value) in levels[column] else levels[column][0]
@@ -197,3 +131,45 @@ def reference_controls(workspace: Workspace, fit: HazardFit, profile: Profile) -
         years = {"average": "Average of each regime"} | {year: f"Year {year}" for year in fit.baseline.years}
         controls.select("year", "Year effect", years, width=280)
     st.button("Back to typical values", on_click=controls.set, kwargs={"values": (), "year": "average"})
+
+
+def survival_controls(workspace: Workspace) -> str:
+    """The id of the loan to draw, if there is one."""
+    controls = Controls(workspace, SurvivalSettings)
+    with st.container(horizontal=True, gap="medium"):
+        bound(
+            st.text_input, "SurvivalSettings.loan", controls.settings.loan, lambda text: controls.set(loan=text),
+            label="Loan id", placeholder="Empty for the reference loan", width=260,
+            help=f"Such as {show.plain(workspace.book.pieces.first(lambda piece: piece.loan_ids[0]))}.",
+        )  # fmt: skip
+        controls.buttons("start", "From", {"origination": "Origination", "present": "Present age"})
+        controls.number("years", "Years ahead", 1, MOST_YEARS, 1, width=140)
+        controls.buttons("shown", "Curve", {"default": "Cumulative default", "survival": "Survival"})
+    return controls.settings.loan
+
+
+def specifications_wanted(workspace: Workspace) -> bool:
+    return has_paper_fits(workspace) or accepted(
+        "The paper's Tables 2 and 3 for your drivers: both links, with and without the policy dummies, "
+        "with and without the break, all on the same rows.",
+        "Fit and compare",
+    )
+
+
+def champion_controls(workspace: Workspace) -> bool:
+    """Whether there is a champion."""
+    controls = Controls(workspace, Champion)
+    pinned = controls.settings.settings
+    same = pinned == workspace.settings(HazardSettings)
+    with st.container(horizontal=True):
+        st.button(
+            "Pin the current model", type="secondary" if pinned else "primary", icon=":material/keep:",
+            disabled=same, on_click=pin_champion, args=(workspace,),
+        )  # fmt: skip
+        if pinned:
+            restore = Controls(workspace, HazardSettings).set
+            st.button("Go back to the champion", disabled=same, on_click=restore, kwargs=vars(pinned))
+            st.button("Unpin", on_click=controls.set, kwargs={"settings": None})
+    if not pinned:
+        st.write("Pin a model as the champion, then change anything above to see how the two compare.")
+    return pinned is not None

@@ -11,9 +11,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mortcore import partitions
+from mortcore import partitions, words
 from mortcore.arrays import Floats
 from mortcore.book.portfolio import Portfolio
+from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.estimation import links
 from mortcore.estimation.blas import serial_algebra
@@ -63,6 +64,21 @@ class SupLrTest:
     @property
     def p_value(self) -> float:
         return (1 + self.exceedances) / (1 + self.usable) if self.usable else math.nan
+
+    @property
+    def warnings(self) -> tuple[Check, ...]:
+        doubts = []
+        if not self.converged:
+            doubts.append("A fit of the search did not converge, so the statistic may be wrong.")
+        if self.unconverged:
+            draws = words.count(self.unconverged, "draw")
+            doubts.append(f"In {draws} a fit did not converge; the best value reached was kept.")
+        if self.usable and self.n_events < 5 * self.n_parameters:
+            doubts.append(
+                f"With {words.count(self.n_events, 'default')} for {self.n_parameters} coefficients, the no-break "
+                "model is poorly determined and the test only a rough guide."
+            )
+        return tuple(caution(doubt, "Remove terms, and test again.") for doubt in doubts)
 
     def critical_value(self, level: float) -> float:
         """The value to exceed for a p-value of `level` or less; NaN if the draws are too few for one."""
@@ -115,7 +131,8 @@ def sup_lr_test(
     observed = searcher.search()
     theta = observed.null.estimate
     predictors = design.blocks.collect(_predictors, design.centre, *null.split(theta))
-    unexplained, beside = (Residuals.of(null, theta).shocks() if shocks else None), _shocks_beside(observed)
+    unexplained = Residuals.of(null, theta).shocks() if shocks else None
+    beside = _shocks_beside(observed)
     inflation = _inflation(null, theta, dates)
 
     def draw(number: int) -> tuple[float, bool] | None:

@@ -24,6 +24,8 @@ from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample, 
 
 Method = Literal["auto", "exact", "screen"]
 Progress = Callable[[float], None]
+# The 95% point of the likelihood ratio for a change point, whose limit law is (1 − exp(−x / 2))².
+NEARLY = -2 * math.log(1 - math.sqrt(0.95))
 _KEPT_BYTES = 200_000_000  # for the dates' cell matrices, when a search is repeated
 
 
@@ -45,6 +47,19 @@ class BreakScan:
     @property
     def likelihood_ratio(self) -> pd.Series:
         return (2 * (self.profile - self.no_break_loglik)).rename("likelihood_ratio")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By candidate date: likelihood_ratio, how far `behind` the best, loglik, and whether near and exact."""
+        ratio = self.likelihood_ratio.clip(lower=0)  # rounding only: the models are nested
+        behind = ratio[self.best] - ratio
+        columns = {"likelihood_ratio": ratio, "behind": behind, "loglik": self.profile}
+        return pd.DataFrame(columns | {"near": behind <= NEARLY, "exact": self.exact})
+
+    @property
+    def rivals(self) -> list[int | pd.Period]:
+        """The other dates that are nearly as good."""
+        return [date for date in self.table.query("near").index if date != self.best]
 
 
 @dataclass(frozen=True, eq=False)

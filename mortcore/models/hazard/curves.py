@@ -11,7 +11,7 @@ from mortcore.book.column_summaries import column_counts, quantiles, value_count
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
-from mortcore.estimation.coding import Column, design_matrix
+from mortcore.estimation.coding import Column, column_values, design_matrix, plain_factors
 from mortcore.estimation.results import Z95
 from mortcore.memo import kept_with_its_subject
 from mortcore.models.hazard.result import HazardFit, Regime
@@ -33,6 +33,36 @@ def typical_value(book: Portfolio, column: str) -> float | str:
         return str(counts.idxmax())
     median = float(quantiles(counts, np.array([0.5]))[0])
     return median if median.is_integer() else float(f"{median:.3g}")
+
+
+def profile_columns(fit: HazardFit) -> list[str]:
+    """Every column that the model reads."""
+    return list(dict.fromkeys(f.column for f in plain_factors(coding.term for coding in fit.codings)))
+
+
+def level_columns(fit: HazardFit) -> list[str]:
+    """The columns whose level matters to a loan with steady drivers."""
+    factors = plain_factors(coding.term for coding in fit.codings)
+    return list(dict.fromkeys(f.column for f in factors if f.transform not in ("difference", "growth")))
+
+
+def loan_rows(book: Portfolio, loan: str) -> slice:
+    found = np.flatnonzero(book.loan_ids.astype(str) == loan)
+    if not len(found):
+        raise ModelError(
+            f"{book.name} has no loan '{loan}'. Its ids look like '{book.loan_ids[0]}'. "
+            "Leave the box empty for the reference loan."
+        )
+    return slice(int(book.bounds[found[0]]), int(book.bounds[found[0] + 1]))
+
+
+def known_value(book: Portfolio, column: str, rows: slice, latest: bool) -> float | str:
+    """A loan's first value that is not blank, or its latest."""
+    values = pd.Series(column_values(book.frame[column].iloc[rows])).dropna()
+    if values.empty:
+        return np.nan
+    value = values.iloc[-1 if latest else 0]
+    return str(value) if isinstance(values.dtype, pd.CategoricalDtype) else float(value)
 
 
 def profile_rows(

@@ -79,6 +79,15 @@ class HazardFit(FitMeasures):
         return coefficient_table(self.names, self.estimate, self.covariance, unknown=unknown, held=self.held)
 
     @property
+    def ratios(self) -> pd.DataFrame:
+        """exp(estimate) and its interval. Blank for the intercept and duration terms, where it says nothing."""
+        table = self.coefficients[["estimate", "lower", "upper"]]
+        meaningful = ~table.index.isin([self.names[0], *self.baseline.duration_names()])
+        with np.errstate(over="ignore"):
+            ratios = np.exp(table.where(pd.Series(meaningful, table.index), axis=0))
+        return ratios.set_axis(["ratio", "ratio_lower", "ratio_upper"], axis=1)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return (*self.warnings, *self.remarks)
 

@@ -16,10 +16,10 @@ from mortcore.study.attachments import Attachment
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.comparison import Champion
+from mortcore.study.curves import ReferenceLoan, SurvivalSettings
 from mortcore.study.drivers.settings import DriverSettings
 from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
-from mortcore.study.hazard_view import ReferenceLoan
 from mortcore.study.household import HouseholdSettings
 from mortcore.study.lgd import data as lgd
 from mortcore.study.lgd.performance import LgdView
@@ -32,7 +32,6 @@ from mortcore.study.saved.model import SavedHazard, SavedModel
 from mortcore.study.saved.plain import from_plain, to_plain
 from mortcore.study.saved.upgrade import upgraded
 from mortcore.study.source import BookSource, Reading
-from mortcore.study.survival import SurvivalSettings
 from mortcore.study.validation import AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 

@@ -1,6 +1,7 @@
 """How a book's files were understood, in words and tables."""
 
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -8,30 +9,69 @@ from mortcore import words
 from mortcore.book.gathering import Assembled
 from mortcore.book.portfolio import Portfolio
 from mortcore.files.columns import is_number
-from mortcore.study.portfolio import quality_finding, role_table
 from mortcore.tables import Columns, Table
 
+ROLE_LABELS = {
+    "loan": "Loan id",
+    "period": "Period",
+    "default": "Default",
+    "origination": "Origination",
+    "age": "Loan age",
+    "prepaid": "Prepayment",
+    "balance": "Balance",
+    "rate": "Interest rate",
+    "maturity": "Maturity",
+    "ltv": "Loan to value",
+    "loss": "Loss",
+    "house_prices": "House price index",
+    "redefault": "Redefault flag",
+    "moratorium": "Moratorium flag",
+    "application": "Application drivers",
+    "behavioural": "Behavioural drivers",
+    "macro": "Macro drivers",
+    "outcomes": "Outcomes, kept out of the drivers",
+}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-def is_agency(assembled: Assembled) -> bool:
-    """Whether `default_days` decides what a default is."""
-    return any(agency in assembled.format for agency in ("Fannie Mae", "Freddie Mac"))
+def role_table(book: Portfolio, name: str) -> Table:
+    held = {label: getattr(book.roles, role) for role, label in ROLE_LABELS.items()}
+    rows = [
+        (label, names if isinstance(names, str) else ", ".join(names))
+        for label, names in held.items()
+        if names
+    ]
+    return Table(pd.DataFrame(rows, columns=["Role", "Columns"]), name)
 
 
-def median_share(book: Portfolio, role: str) -> float:
-    """The median of the 'ltv' or the 'rate' in the unit assumed, by which a wrong unit is plain to see."""
-    if not book.local:
-        return book.pieces.first(median_share, role)
-    name = getattr(book.roles, role)
-    values = (book.frame if name in book.frame else book.macro)[name].dropna()
-    scale = 100 if getattr(book.roles, f"{role}_unit") == "percent" else 1
-    return float(values.median()) / scale if len(values) else float("nan")
+def quality_table(book: Portfolio, missing_as_category: Iterable[str] = ()) -> Table:
+    """The book's quality table, with the chosen missing categories as what was done."""
+    table = book.quality.copy()
+    chosen = table["check"].isin([f"Blanks in '{name}'" for name in missing_as_category])
+    table.loc[chosen, "action"] = "Kept in the models, as a missing category"
+    columns: Columns = {
+        "check": "Check",
+        "count": ("Count", "count"),
+        "unit": "Unit",
+        "action": "What was done",
+    }
+    return Table(table, "Quality", columns)
+
+
+def quality_finding(book: Portfolio) -> str:
+    table = book.quality
+    removed = table[(table["unit"] == "rows") & table["action"].str.match("Dropped|Set aside|Left out($|,)")]
+    if removed.empty:
+        return f"All {words.count(book.n_rows, 'row')} of the book are at risk; none was removed."
+    causes = words.listing(f"{check.lower()} ({n:,})" for check, n in removed[["check", "count"]].to_numpy())
+    read = book.n_rows + removed["count"].sum()
+    return f"{book.n_rows:,} of {read:,} rows are at risk. The rest are {causes}."
 
 
 def column_table(book: Portfolio) -> Table:
     """Each driver and amount over the rows at risk."""
-    roles, lines = book.roles, []
+    roles = book.roles
+    lines = []
     for name in dict.fromkeys((roles.balance, roles.rate, roles.ltv, *roles.drivers)):
         if name not in book.frame and name not in book.macro:
             continue
@@ -62,19 +102,12 @@ def description(book: Portfolio, assembled: Assembled) -> str:
         "Span": f"{calendar.phrase(book.first_period)} to {calendar.label(book.last_period)}",
         "Frequency": calendar.frequency,
     }
-    checks: Columns = {
-        "check": "Check",
-        "count": ("Count", "count"),
-        "unit": "Unit",
-        "action": "What was done",
-    }
-    columns = column_table(book)
     sections = [
         [f"{name:<14}{value}" for name, value in facts.items()],
-        _lines(Table(role_table(book), "Roles")),
+        _lines(role_table(book, "Roles")),
         ["Assumed", *(f"  {note}" for note in book.notes)] if book.notes else [],
-        _lines(columns),
-        _lines(Table(book.quality, "Quality", checks)),
+        _lines(column_table(book)),
+        _lines(quality_table(book)),
         [quality_finding(book)],
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)

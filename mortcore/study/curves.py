@@ -1,0 +1,96 @@
+"""The loan whose hazard and survival are drawn: the reference loan, or one of the book's."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import pandas as pd
+
+from mortcore.book.column_summaries import median_duration
+from mortcore.book.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.models.hazard.curves import (
+    Profile,
+    YearEffect,
+    baseline_hazards,
+    known_value,
+    loan_rows,
+    profile_columns,
+    survival_curves,
+    typical_value,
+)
+from mortcore.models.hazard.result import HazardFit
+from mortcore.study.hazard import hazard_fit
+from mortcore.study.workspace import Workspace
+
+MOST_YEARS = 40
+
+
+@dataclass(frozen=True)
+class ReferenceLoan:
+    """Where the reference loan departs from the book's typical values."""
+
+    values: tuple[tuple[str, float | str], ...] = ()
+    year: YearEffect = "average"
+
+    @classmethod
+    def propose(cls, book: Portfolio) -> Self:
+        return cls()
+
+
+@dataclass(frozen=True)
+class SurvivalSettings:
+    loan: str = ""  # an id; empty for the reference loan
+    start: Literal["origination", "present"] = "origination"
+    years: int = 5
+    shown: Literal["default", "survival"] = "default"
+
+    @classmethod
+    def propose(cls, book: Portfolio) -> Self:
+        return cls()
+
+
+@dataclass(frozen=True, eq=False)
+class Survival:
+    profile: Profile
+    survived: int  # the age at which the curves start
+    curves: pd.DataFrame
+    last_row: int | None  # of a loan of the book
+
+
+def reference_profile(workspace: Workspace, fit: HazardFit) -> dict[str, float | str]:
+    chosen = dict(workspace.setting(ReferenceLoan, "values"))
+    return {
+        column: chosen.get(column, typical_value(workspace.book, column)) for column in profile_columns(fit)
+    }
+
+
+def reference_year(workspace: Workspace, fit: HazardFit) -> YearEffect:
+    year = workspace.setting(ReferenceLoan, "year")
+    return year if year in fit.baseline.years else "average"
+
+
+def baselines(workspace: Workspace, fit: HazardFit) -> pd.DataFrame:
+    return baseline_hazards(fit, reference_profile(workspace, fit), reference_year(workspace, fit))
+
+
+def survival(workspace: Workspace, loan: str = "") -> Survival:
+    """Of the loan with this id, or else the reference loan. Quick beside the fit, which is remembered."""
+    book = workspace.book
+    settings = workspace.settings(SurvivalSettings)
+    if not 1 <= settings.years <= MOST_YEARS:
+        raise ModelError(f"Survival curves run for 1 to {MOST_YEARS} years, not {settings.years}.")
+    present = settings.start == "present"
+    fit = hazard_fit(workspace)
+    profile = reference_profile(workspace, fit)
+    last_row = None
+    age = workspace.compute(median_duration)
+    if loan:
+        rows = workspace.compute(loan_rows, loan)
+        own = [column for column in profile if column not in book.macro.columns]
+        profile |= {column: known_value(book, column, rows, present) for column in own}
+        last_row = rows.stop - 1
+        age = int(book.duration[last_row])
+    survived = age if present else 0
+    periods = settings.years * book.calendar.per_year
+    curves = survival_curves(fit, profile, survived, periods, reference_year(workspace, fit))
+    return Survival(profile, survived, curves, last_row)
