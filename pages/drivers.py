@@ -2,50 +2,63 @@
 
 import streamlit as st
 
-from mortcore.dashboard import drivers_tabs, household_tab, show
+from mortcore.dashboard import show, state
+from mortcore.dashboard.controls import drivers as controls
 from mortcore.dashboard.controls import loan_table
+from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
-from mortcore.dashboard.widgets import Controls, tabs
-from mortcore.study.drivers import models
-from mortcore.study.drivers.settings import DriverSettings, driver_settings
-from mortcore.study.loans import loans, uploaded
+from mortcore.dashboard.widgets import open_tab
+from mortcore.study.loans import uploaded
+from mortcore.views import drivers, household
 
 workspace = start_page("Default drivers", instead=uploaded)
 top = st.container()
 left, right = st.columns(2)
 with right:
     loan_table.controls(workspace, lifetimes=False)
-found = None
+logits = []
 with top, show.mendable():
-    driver_settings(workspace)
-    with left, st.expander("Choose the drivers"):
-        bound = Controls(workspace, DriverSettings)
-        bound.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
     with left:
-        bound.toggle(
-            "firth", "Firth's penalty", help="The cure for separation: it keeps every estimate finite."
-        )
-    if bound.settings.drivers:
+        chosen = controls.drivers(workspace)
+    if chosen:
         with st.spinner("Fitting the logits…"):
-            found = models.comparison(workspace)
-        show.finding(found.finding)
-        show.figures(*found.headlines)
-        show.warnings(found.warnings)
+            render(drivers.opening, workspace)
+        logits = [
+            "Odds ratios",
+            "Models compared",
+            "Stepwise",
+            "Class effects",
+            "Rare events and interactions",
+        ]
     else:
         st.info(
             "There is no driver to fit, such as LTV or income. Choose at least one below, "
             "or upload a table that has some. The household's decision needs none."
         )
 
-logits = {
-    "Odds ratios": drivers_tabs.odds,
-    "Models compared": drivers_tabs.compared,
-    "Stepwise": drivers_tabs.stepwise,
-    "Class effects": drivers_tabs.class_effects,
-    "Rare events and interactions": drivers_tabs.rare_events,
-}
-views = {**(logits if found else {}), "Household decision": household_tab.draw}
-for title, tab in tabs("drivers", list(views)).items():
-    if tab.open:
-        with tab, show.mendable(), st.spinner("Fitting…"):
-            views[title](workspace)
+with open_tab("drivers", [*logits, "Household decision"]) as tab:
+    if tab == "Odds ratios":
+        render(drivers.odds, workspace)
+    elif tab == "Models compared":
+        render(drivers.compared, workspace)
+    elif tab == "Stepwise":
+        controls.stepwise(workspace)
+        render(drivers.stepwise, workspace)
+    elif tab == "Class effects":
+        controls.class_effects(workspace)
+        render(drivers.class_effects, workspace)
+    elif tab == "Rare events and interactions":
+        controls.corrections(workspace)
+        controls.interactions(workspace)
+        render(drivers.rare_events, workspace)
+    else:
+        state.mark_simulated(False)  # the tab reads no book
+        choices, results = st.columns([1, 2.6], gap="medium")
+        with choices, st.container(border=True):
+            controls.household(workspace)
+        solved = False
+        with results, show.mendable():
+            render(household.choice, workspace)
+            solved = True
+        if solved:
+            render(household.workings, workspace)

@@ -1,20 +1,20 @@
 """Where the household repays and where it defaults."""
 
+import pandas as pd
 import plotly.graph_objects as go
 
 from mortcore.charts import theme
-from mortcore.study.household import HouseholdView
+from mortcore.models.household import Household
 
 
-def decision_map(view: HouseholdView) -> go.Figure:
-    falls, border = view.border.index.to_numpy(), view.border.to_numpy()
-    household = view.household
+def decision_map(household: Household, border: pd.Series) -> go.Figure:
+    falls = border.index.to_numpy()
     top = 1.25 * max(border.max(), household.penalty, 1)
     title = "Fall in house prices in the bad state (illustrative household)"
     fig = theme.figure(title, "Penalty for default, λ", rates="x", height=430)
     fig.add_scatter(
         x=falls,
-        y=border,
+        y=border.to_numpy(),
         name="Defaults",
         mode="lines",
         line={"color": theme.VERMILION, "width": 2.5},

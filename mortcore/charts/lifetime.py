@@ -4,8 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mortcore.charts import theme
-from mortcore.study.lifetime.model import LifetimeModel
-from mortcore.study.lifetime.settings import DISTRIBUTIONS
+from mortcore.models.lifetime.comparison import DISTRIBUTIONS, LifetimeModel
 
 _STYLES = dict(zip(DISTRIBUTIONS.values(), zip(theme.SERIES, theme.DASHES, strict=False), strict=False))
 

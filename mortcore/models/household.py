@@ -7,6 +7,7 @@ and each plan (repay or default in the bad state) is a strictly concave problem 
 import math
 from dataclasses import asdict, dataclass, replace
 
+import pandas as pd
 from scipy.optimize import brentq
 
 from mortcore import words
@@ -107,6 +108,15 @@ def solve(household: Household) -> Decision:
 def deterrents(household: Household, falls: list[float]) -> list[float]:
     """The border between default and repayment, with the house chosen afresh for each fall in prices."""
     return [solve(replace(household, price_fall=fall)).deterrent for fall in falls]
+
+
+def border(h: Household) -> pd.Series:
+    """The least λ that deters default, by fall in house prices."""
+    falls = {step / 200 for step in range(max(160, int(h.price_fall * 200)) + 1)} | {h.price_fall}
+    # The border leaps from 0 where equity turns negative, so it needs a point on each side.
+    falls |= {fall for fall in (1 - h.owed, 1 - h.owed + 1e-6) if 0 <= fall < max(falls)}
+    ordered = sorted(falls)
+    return pd.Series(deterrents(h, ordered), index=pd.Index(ordered, name="fall"), name="deterrent")
 
 
 def equation(household: Household, plan: Plan) -> Equation:

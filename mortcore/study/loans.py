@@ -1,15 +1,13 @@
 """The table of loans that the Default drivers and Lifetime loss pages share."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import asdict, dataclass
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Self, TypeVar
 
-from mortcore.book.loan_table import VINTAGE, LoanRoles, Loans, read_loans, reduce_book
+from mortcore.book.loan_table import LoanRoles, Loans, read_loans, reduce_book
 from mortcore.book.portfolio import Portfolio
 from mortcore.study.attachments import Attachment
-from mortcore.study.workspace import Workspace
+from mortcore.study.workspace import Workspace, remembered
 
-T = TypeVar("T")
 SLOT = "loans"
 
 
@@ -22,25 +20,26 @@ class LoanTableSettings(LoanRoles):
         return cls()
 
 
-class ForLoans(Protocol):
-    """Settings that name columns of the loans table. `file` is the digest of the table that they are for."""
+@dataclass(frozen=True)
+class ForLoans:
+    """Settings that name columns of the loans table."""
 
-    @property
-    def file(self) -> str | None: ...
+    file: str | None = None  # the digest of the uploaded table that they are for
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
-        """`cls.for_loans(reduce_book(book), None)`."""
+        return cls.for_loans(reduce_book(book), None)
 
     @classmethod
-    def for_loans(cls, loans: Loans, file: str | None) -> Self: ...
+    def for_loans(cls, loans: Loans, file: str | None) -> Self:
+        return cls(file)
 
 
 S = TypeVar("S", bound=ForLoans)
 
 
 def uploaded(workspace: Workspace) -> Attachment | None:
-    return next(iter(workspace.attachments.get(SLOT, ())), None)
+    return workspace.file(SLOT)
 
 
 def table_settings(workspace: Workspace) -> LoanTableSettings:
@@ -50,34 +49,30 @@ def table_settings(workspace: Workspace) -> LoanTableSettings:
     return workspace.settings(LoanTableSettings)
 
 
-def remembered(workspace: Workspace, key: Hashable, compute: Callable[[], T]) -> T:
-    """A result of the current loans table."""
-    if uploaded(workspace):
-        return workspace.private.get(("loans", table_settings(workspace), key), compute)
-    return workspace.results.get(("loans", key), compute)
-
-
+@remembered(keep=2)
 def loans(workspace: Workspace) -> Loans:
     if file := uploaded(workspace):
-        return remembered(
-            workspace, "table", lambda: read_loans(file.table, table_settings(workspace), file.name)
-        )
+        return read_loans(file.table, table_settings(workspace), file.name)
     return workspace.compute(reduce_book)
 
 
-def value_label(workspace: Workspace, column: str, value: str) -> str:
-    """Numbered periods have no calendar year, so a year of origination goes by its periods."""
-    calendar = workspace.book.calendar
-    if column != VINTAGE or calendar.dated or uploaded(workspace):
-        return value
-    last = int(value) * calendar.per_year
-    return f"Period {last}" if calendar.per_year == 1 else f"Periods {last - calendar.per_year + 1} to {last}"
+def _follow_table(workspace: Workspace, kind: type[ForLoans]) -> None:
+    """Start a page's settings afresh when the table that they describe has been replaced or removed."""
+    file = uploaded(workspace)
+    digest = file.digest if file else None
+    # Reading settings that are not there yet would reduce the whole book only to propose them.
+    if kind not in workspace.choices or workspace.setting(kind, "file") != digest:
+        workspace.choices[kind] = kind.for_loans(loans(workspace), digest)
+    workspace.setting(kind, "file")  # noted as it now stands, so that another table's settings find no result
 
 
 def settings_for(workspace: Workspace, kind: type[S]) -> S:
-    """A page's settings, started afresh when the table that they describe has been replaced or removed."""
-    file = uploaded(workspace)
-    digest = file.digest if file else None
-    if kind not in workspace.choices or workspace.choices[kind].file != digest:
-        workspace.choices[kind] = kind.for_loans(loans(workspace), digest)
-    return workspace.choices[kind]
+    """`workspace.settings`, for the table in hand."""
+    _follow_table(workspace, kind)
+    return workspace.settings(kind)
+
+
+def fields_for(workspace: Workspace, kind: type[ForLoans], *names: str) -> dict[str, Any]:
+    """Some of those settings, for a result that should not depend on the others."""
+    _follow_table(workspace, kind)
+    return {name: workspace.setting(kind, name) for name in names}

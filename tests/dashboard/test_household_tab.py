@@ -1,30 +1,19 @@
 import pytest
-from streamlit.testing.v1 import AppTest
 
-from mortcore.study.household import household_view
-from mortcore.study.workspace import Workspace
-from tests.dashboard.visit import labelled, metric, minimal_book, rerun
-
-
-def script():
-    import streamlit as st
-
-    from mortcore.dashboard.household_tab import draw
-
-    draw(st.session_state["workspace"])
+from mortcore.study.household import HouseholdSettings, default_border
+from tests.dashboard.visit import labelled, metric, minimal_book, rerun, visit
 
 
 @pytest.fixture
 def app():
-    app = AppTest.from_function(script, default_timeout=60)
-    app.session_state["workspace"] = Workspace(minimal_book())
-    app.session_state["simulated"] = False
-    return rerun(app)
+    """With no driver to fit, the household is the only tab."""
+    return visit("drivers", minimal_book())
 
 
 def test_opens_as_illustrative_on_a_map_with_both_choices(app):
-    view = household_view(app.session_state["workspace"])
-    assert view.border.min() < view.household.penalty < view.border.max()
+    workspace = app.session_state["workspace"]
+    border = default_border(workspace)
+    assert border.min() < workspace.settings(HouseholdSettings).penalty < border.max()
     assert any("No loan data" in caption.value for caption in app.caption)
     assert metric(app, "Default share") == f"{1 - 0.7 / 0.88:.1%}"
 

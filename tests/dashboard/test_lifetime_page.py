@@ -3,25 +3,30 @@ import pandas as pd
 import pytest
 
 from mortcore import words
+from mortcore.models.lifetime.loss import loan_loss
 from mortcore.study.attachments import Attachment
-from mortcore.study.lifetime.loss import book_loss, loan_loss, segment_loss
-from mortcore.study.lifetime.settings import LifetimeSettings
+from mortcore.study.lifetime import LifetimeSettings, book_loss
+from mortcore.study.loans import loans
 from mortcore.study.workspace import Workspace
+from mortcore.views.lifetime import by_segment
 from tests.dashboard.visit import metric, minimal_book, rerun, visit
+from tests.described import described, table_of
 
 
 def test_every_tab_draws_and_the_totals_agree(small_book):
     workspace = Workspace(small_book)
     app, book = visit("lifetime", workspace), book_loss(workspace)
-    total = book.by_loan.frame.loss.sum()
+    total = book.by_loan.loss.sum()
     assert metric(app, "Expectable loss") == words.money(total)
     for tab in ("One loan", "Lifetime model"):
         assert not rerun(app, "lifetime", tab).error
-    assert book.by_month.frame.loss.sum() == pytest.approx(total)
-    assert loan_loss(workspace).by_month.frame.loss.sum() == pytest.approx(book.by_loan.frame.loss.max())
+    assert book.by_month.loss.sum() == pytest.approx(total)
+    _, schedule = loan_loss(loans(workspace), book, "")
+    assert schedule.loss.sum() == pytest.approx(book.by_loan.loss.max())
     for segment in ("product", "ltv", "origination year"):
         workspace.choose(LifetimeSettings, segment=segment, lgd=0.25)
-        assert segment_loss(workspace).frame.loss.sum() == pytest.approx(total / 4)
+        segments = table_of(described(by_segment, workspace), "Expectable loss by segment")
+        assert segments.frame.loss.sum() == pytest.approx(total / 4)
     workspace.choose(LifetimeSettings, loan="nobody")
     assert "not in the table" in rerun(app, "lifetime", "One loan").error[0].value
 
@@ -43,9 +48,5 @@ def test_an_uploaded_table_counts_the_loans_left_out(small_book):
     workspace.attachments["loans"] = (Attachment("loans.csv", table.to_csv(index=False).encode()),)
     assert not visit("lifetime", workspace).error
     book = book_loss(workspace)
-    assert len(book.by_loan.frame) == 198
+    assert len(book.by_loan) == 198
     assert sum("Left out of the loss: 1 live loan" in note for note in book.warnings) == 2
-
-
-def test_a_poor_fit_at_the_live_loans_ages_is_flagged(dcr):
-    assert "probably too high" in book_loss(Workspace(dcr)).warnings[0]

@@ -10,7 +10,7 @@ from scipy import stats
 
 import mortcore as mc
 from mortcore.book.loan_table import DEFAULTED, DURATION, reduce_book
-from mortcore.models.lifetime.curves import chained_survival, hazards_by_age, kaplan_meier
+from mortcore.models.lifetime.comparison import chained_survival, hazards_by_age, kaplan_meier
 from mortcore.models.lifetime.fit import FAMILIES, fit_distribution, lifetimes
 from mortcore.models.lifetime.loss import LossModel, expectable_loss
 

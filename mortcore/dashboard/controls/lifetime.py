@@ -3,7 +3,8 @@
 import streamlit as st
 
 from mortcore.dashboard.widgets import Controls, bound
-from mortcore.study.lifetime.settings import DISTRIBUTIONS, LifetimeSettings
+from mortcore.models.lifetime.comparison import DISTRIBUTIONS
+from mortcore.study.lifetime import LifetimeSettings
 from mortcore.study.loans import loans, settings_for
 from mortcore.study.workspace import Workspace
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Floats
+from mortcore.checks import Check, caution, fail
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
@@ -29,8 +30,8 @@ from mortcore.partitions import in_threads
 FAMILIES = {"loglogistic": kernels.LOGLOGISTIC, "weibull": kernels.WEIBULL, "lognormal": kernels.LOGNORMAL}
 _BLOCK = 4096  # rows, few enough to stay in the cache
 _SAMPLE = 2 * _BLOCK
-# Any tighter, and a separated term's information is lost in rounding. The last step is still taken.
 _FLAT = 1e4  # the variance, in σ², of a direction that moves the loans by one σ on average
+# Any tighter, and a separated term's information is lost in rounding. The last step is still taken.
 _TOLERANCE = 1e-7
 
 
@@ -42,7 +43,7 @@ class Lifetimes:
     entry: Floats
     duration: Floats
     event: Floats
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Check, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,8 +98,11 @@ def lifetimes(
     warnings = []
     if (instant := end == start).any():
         warnings.append(
-            f"Left out: {words.count(instant.sum(), 'loan')} with no time at risk, of which "
-            f"{np.nansum(flag[instant]):,.0f} defaulted. To keep them, count the last period in the lifetime."
+            caution(
+                f"Left out: {words.count(instant.sum(), 'loan')} with no time at risk, of which "
+                f"{np.nansum(flag[instant]):,.0f} defaulted.",
+                "To keep them, count the last period in the lifetime.",
+            )
         )
     kept = np.flatnonzero(~instant)
     if not np.nansum(flag[kept]):
@@ -192,7 +196,9 @@ def fit_distribution(data: Lifetimes, distribution: str) -> LifetimeFit:
     )
 
 
-def _diagnose(data: Lifetimes, solution: newton.Solution, step: Floats) -> tuple[newton.Solution, list[str]]:
+def _diagnose(
+    data: Lifetimes, solution: newton.Solution, step: Floats
+) -> tuple[newton.Solution, list[Check]]:
     """At a true maximum a further step, here in units of σ, moves nothing.
 
     It is separation if only survivors move. Late entry allows another runaway: a life so short that only
@@ -206,7 +212,9 @@ def _diagnose(data: Lifetimes, solution: newton.Solution, step: Floats) -> tuple
         return drifting, []
     names = np.array(data.design.layout.names)[runaway(data.design, drifting)]
     subject = words.listing(f"'{name}'" for name in names)
-    note = f"No finite estimate fits best for {subject}. Merge small categories or try another distribution."
+    note = fail(
+        f"No finite estimate fits best for {subject}.", "Merge small categories or try another distribution."
+    )
     return replace(solution, converged=False), [note]
 
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from mortcore import words
 from mortcore.arrays import Floats
+from mortcore.checks import caution, fail
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
@@ -19,7 +20,10 @@ from mortcore.estimation.table import TableDesign, flag_column, table_design
 from mortcore.estimation.terms import Term
 
 Correction = Literal["weighting", "prior"]
-FIRTH_CURE = "Firth's penalty gives every term a finite estimate under separation."
+_FIRTH_CURE = caution("Firth's penalty gives every term a finite estimate under separation.")
+_NOT_ROBUST = fail(
+    "Standard errors of a weighted fit are wrong unless they are robust.", "Use robust errors."
+)
 
 
 @dataclass(frozen=True)
@@ -89,14 +93,13 @@ def fit_design(design: TableDesign, y: Floats, estimator: Estimator) -> Logistic
     elif estimator.bias_correction:
         fit = _without_bias(design, weights, w1, fit)
     elif fit.separated:
-        fit = replace(fit, warnings=(*fit.warnings, FIRTH_CURE))
+        fit = replace(fit, warnings=(*fit.warnings, _FIRTH_CURE))
     if rate is None:
         return fit
     if estimator.weighted:
         how = f"Defaults are weighted by {w1:.3g} and other rows by {w0:.3g}"
         if not robust:
-            caution = "Standard errors of a weighted fit are wrong unless they are robust. Use robust errors."
-            fit = replace(fit, warnings=(*fit.warnings, caution))
+            fit = replace(fit, warnings=(*fit.warnings, _NOT_ROBUST))
     else:
         shift = special.logit(rate) - special.logit(mean)
         how = f"The intercept is moved by {shift:+.3g}"
@@ -155,12 +158,14 @@ def _firth(design: TableDesign, y: Floats, weights: Floats, plain: LogisticFit, 
     warnings = solver_warnings(design, solution, "default")
     if plain.separated:
         warnings.append(
-            f"There is separation on {words.listing(map(repr, plain.separated))}. Only Firth's penalty keeps "
-            "the estimates finite, so their intervals are rough."
+            caution(
+                f"There is separation on {words.listing(map(repr, plain.separated))}. Only Firth's penalty "
+                "keeps the estimates finite, so their intervals are rough."
+            )
         )
         if robust:
             warnings.append(
-                "Under separation, robust errors use the model's variances in place of residuals."
+                caution("Under separation, robust errors use the model's variances in place of residuals.")
             )
     return replace(
         plain,

@@ -16,14 +16,14 @@ from mortcore.study.attachments import Attachment
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.comparison import Champion
-from mortcore.study.drivers.settings import DriverSettings
+from mortcore.study.drivers import DriverSettings
 from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.hazard_view import ReferenceLoan
 from mortcore.study.household import HouseholdSettings
 from mortcore.study.lgd import data as lgd
 from mortcore.study.lgd.performance import LgdView
-from mortcore.study.lifetime.settings import LifetimeSettings
+from mortcore.study.lifetime import LifetimeSettings
 from mortcore.study.macro import setup as macro
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import StressSettings

@@ -1,14 +1,17 @@
-"""The choices of the Lifetime loss page."""
+"""The Lifetime loss page's choices, and the model and the loss that follow from them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, Self
 
-from mortcore.book.loan_table import BALANCE, VINTAGE, Loans, reduce_book
-from mortcore.book.portfolio import Portfolio
+from mortcore.book.loan_table import BALANCE, VINTAGE, Loans
 from mortcore.files import columns
+from mortcore.models.lifetime.comparison import LifetimeModel, compare_distributions
+from mortcore.models.lifetime.exposures import LossAssumptions
+from mortcore.models.lifetime.loss import BookLoss, live_loss
+from mortcore.study.loans import ForLoans, fields_for, loans
+from mortcore.study.workspace import Workspace, remembered
 
-DISTRIBUTIONS = {"loglogistic": "Log-logistic", "weibull": "Weibull", "lognormal": "Log-normal"}
 # One driver of each kind, since a book often holds the same thing at origination and as observed.
 _USUAL = (
     "ltv",
@@ -23,8 +26,7 @@ _USUAL = (
 
 
 @dataclass(frozen=True)
-class LifetimeSettings:
-    file: str | None = None
+class LifetimeSettings(ForLoans):
     drivers: tuple[str, ...] = ()
     distribution: str = "loglogistic"
     repayment: Literal["equal", "annuity"] = "equal"
@@ -34,10 +36,6 @@ class LifetimeSettings:
     years_left: int = 20  # for a loan that has no maturity
     segment: str | None = None
     loan: str = ""  # an id; empty for the largest contributor
-
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls.for_loans(reduce_book(book), None)
 
     @classmethod
     def for_loans(cls, loans: Loans, file: str | None) -> Self:
@@ -56,3 +54,15 @@ class LifetimeSettings:
         usual = tuple(dict.fromkeys(names[0] for names in found if names))
         segment = next(iter([VINTAGE] if VINTAGE in loans.drivers else classes or loans.drivers), None)
         return cls(file, usual if len(usual) > 2 else tuple(usable[:8]), segment=segment)
+
+
+@remembered()
+def lifetime_model(workspace: Workspace) -> LifetimeModel:
+    chosen = fields_for(workspace, LifetimeSettings, "drivers", "distribution")
+    return compare_distributions(loans(workspace), **chosen)
+
+
+@remembered(keep=4)
+def book_loss(workspace: Workspace) -> BookLoss:
+    assumed = fields_for(workspace, LifetimeSettings, *(own.name for own in fields(LossAssumptions)))
+    return live_loss(loans(workspace), lifetime_model(workspace), LossAssumptions(**assumed))

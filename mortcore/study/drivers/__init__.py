@@ -1,1 +1,0 @@
-"""The Default drivers page's results: logits on one row a loan."""

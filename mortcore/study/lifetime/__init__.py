@@ -1,1 +1,0 @@
-"""What the Lifetime loss page computes."""
