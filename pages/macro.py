@@ -2,40 +2,34 @@
 
 import streamlit as st
 
-from mortcore.dashboard import macro_tabs, show
-from mortcore.dashboard.controls import macro
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import macro as controls
+from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
-from mortcore.dashboard.widgets import tabs
+from mortcore.dashboard.widgets import open_tab
 from mortcore.errors import MortcoreError
 from mortcore.models.macro.presets import PRESETS
-from mortcore.study.macro import setup, views
-from mortcore.study.macro.model import macro_model
+from mortcore.study.macro import MacroSettings, macro_model, uploaded
+from mortcore.views import macro
 
-workspace = start_page("Macro models", instead=setup.uploaded)
+workspace = start_page("Macro models", instead=uploaded)
 top = st.container()
-macro.choices(workspace)
+controls.choices(workspace)
 try:
     with top, st.spinner("Fitting the macro model…"):
-        model = macro_model(workspace)
-        show.finding(views.finding(model))
-        show.figures(*views.headlines(workspace))
-        show.warnings(views.warnings(workspace))
+        render(macro.opening, workspace)
 except MortcoreError as error:
     top.info(show.plain(error))
-    if (preset := setup.macro_settings(workspace).model) in PRESETS:
-        show.result(views.preset_table(preset))
+    if (preset := workspace.settings(MacroSettings).model) in PRESETS:
+        render(macro.published_estimates, preset)
     st.stop()
-show.remarks(model.data.notes)
 
-parts = {"Fit": macro_tabs.fit, "Projection": macro_tabs.project, "Hold-out": macro_tabs.held_out}
-if model.estimated:
-    parts |= {
-        "Unit roots": macro_tabs.integration,
-        "Reduction": macro_tabs.reduction,
-        "Residuals and stability": macro_tabs.diagnostics,
-    }
-parts["Series"] = macro_tabs.series
-for title, tab in tabs("macro", list(parts)).items():
-    if tab.open:
-        with tab, show.mendable():
-            parts[title](workspace)
+views = macro.tabs(macro_model(workspace))
+with open_tab("macro", list(views)) as tab:
+    if tab == "Hold-out":
+        controls.holdout(workspace)
+    result = st.container()
+    if tab == "Projection":
+        controls.projection(workspace)
+    with result:
+        render(views[tab], workspace)

@@ -1,5 +1,6 @@
 """LGD = (1 − cure rate) × loss given no cure."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -9,21 +10,32 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Flags
-from mortcore.book.workouts import CURED, LOAN, LOSS, YEAR
+from mortcore.book.workouts import CURED, EXPOSURE, LOAN, LOSS, YEAR
 from mortcore.checks import Check
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import column_values
 from mortcore.estimation.logistic import LogisticFit, fit_logistic
 from mortcore.estimation.table import table_design
 from mortcore.estimation.terms import level_label
+from mortcore.files import columns
 from mortcore.models.panel.binary import fit_panel_binary
 from mortcore.models.panel.binary_result import BinaryPanelFit
 from mortcore.models.panel.linear import LinearPanelFit, fit_panel_linear
+from mortcore.models.panel.units import panel_design, why_no_panel
 
 Effects = Literal["pooled", "fixed", "random"]
 ALL = "All loans"
 _MOST_SEGMENTS = 8
 _FEWEST_LOSSES = 10
+_FIRST_DRIVERS = 6
+_COVER = r"guarant|\bnhg\b|insured"
+_ADDED = {
+    CURED: "the cure flag",
+    LOSS: "the loss rate",
+    YEAR: "the year",
+    LOAN: "the loan",
+    EXPOSURE: "the exposure",
+}
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,20 @@ class LgdModel:
         return pd.DataFrame({"cure": cure, "loss": loss, "lgd": (1 - cure) * loss}, index=frame.index)
 
 
+def propose_spec(table: pd.DataFrame, preferred: list[str], choices: list[str]) -> LgdSpec:
+    """The first simple drivers of `preferred`, and a loss model each side of a guarantee among `choices`."""
+
+    def simple(column: pd.Series) -> bool:
+        return column.isna().mean() < 0.2 and (columns.is_number(column) or column.nunique() <= 6)
+
+    drivers = tuple(name for name in preferred if simple(table[name]))[:_FIRST_DRIVERS]
+    cover = [
+        name for name in choices if re.search(_COVER, columns.spaced(name)) and table[name].nunique() == 2
+    ]
+    segment = cover[0] if cover and table[cover[0]].value_counts().min() >= 100 else None
+    return LgdSpec(drivers, drivers, segment)
+
+
 def segments(frame: pd.DataFrame, column: str | None) -> dict[str, Flags]:
     if column is None:
         return {ALL: np.ones(len(frame), bool)}
@@ -91,6 +117,11 @@ def panel_keys(frame: pd.DataFrame) -> tuple[str | None, str | None]:
     return (LOAN if LOAN in frame else None), (YEAR if YEAR in frame else None)
 
 
+def no_panel(frame: pd.DataFrame) -> str | None:
+    """Why these defaults allow no loan effects, if they do not."""
+    return why_no_panel(panel_design(frame, LOSS, [], panel_keys(frame)[0], None)[1])
+
+
 def fit_fractional(frame: pd.DataFrame, spec: LgdSpec) -> LogisticFit:
     """Papke and Wooldridge's quasi-likelihood, with robust errors. Its predictions stay between 0 and 1."""
     design = table_design(frame, spec.loss_terms, [LOSS])
@@ -109,3 +140,14 @@ def fit_lgd(frame: pd.DataFrame, spec: LgdSpec, effects: Effects = "pooled") -> 
             losses[name] = fit_panel_linear(part, LOSS, spec.loss_terms, *keys, effects, intercept=intercept)
     cure = fit_panel_binary(frame, CURED, spec.cure_drivers, *keys, effects) if frame[CURED].any() else None
     return LgdModel(spec, cure, losses)
+
+
+def in_words(message: str) -> str:
+    """An estimator's message, with the columns that mortcore added called what the page calls them."""
+    for column, name in _ADDED.items():
+        message = message.replace(f"'{column}'", name).replace(column, name)
+    return message[:1].upper() + message[1:] if message.startswith(tuple(_ADDED.values())) else message
+
+
+def check_in_words(check: Check) -> Check:
+    return Check(check.grade, in_words(check.finding), check.action)

@@ -9,7 +9,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast, fit_forecast
 from mortcore.models.forecast.spec import ForecastChoices
-from mortcore.study.lgd import data as lgd
+from mortcore.study import lgd
 from mortcore.study.workspace import Workspace, remembered
 
 Progress = Callable[[float, str], None]

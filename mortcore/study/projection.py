@@ -17,9 +17,9 @@ from mortcore.stress.models import fading_choices, for_live_loans, of_forecast, 
 from mortcore.stress.pieces import series_read, terms_of
 from mortcore.stress.uncertainty import Cover
 from mortcore.stress.whole import BookProjector
+from mortcore.study import lgd
 from mortcore.study.forecast import forecast
 from mortcore.study.hazard import HazardSettings, hazard_fit, specification
-from mortcore.study.lgd import data as lgd
 from mortcore.study.workspace import Workspace, remembered
 
 MODELS = {"forecast": "Forecast model", "hazard": "Hazard model"}

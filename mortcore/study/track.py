@@ -10,11 +10,11 @@ from mortcore.book.workouts import WorkoutRoles, book_defaults, workouts
 from mortcore.errors import DataError
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.track import TrackRecord, track_record
+from mortcore.study import lgd
 from mortcore.study.attachments import Attachment
 from mortcore.study.background import Job, Progress
 from mortcore.study.forecast import ForecastSettings, workout_roles
 from mortcore.study.hazard import HazardSettings
-from mortcore.study.lgd import data as lgd
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import MODELS, StressSettings, assumptions, chosen_models
 from mortcore.study.workspace import Workspace, remembered

@@ -11,11 +11,11 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+from mortcore.study import lgd
 from mortcore.study.attachments import Attachment
 from mortcore.study.comparison import Champion
 from mortcore.study.hazard import HazardSettings, hazard_fit
-from mortcore.study.lgd import data as lgd
-from mortcore.study.lgd.performance import lgd_predictions
+from mortcore.study.lgd import lgd_predictions
 from mortcore.study.saved.model import SavedModel
 from mortcore.study.workspace import Workspace, remembered
 from mortcore.validation import assessment

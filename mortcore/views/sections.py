@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mortcore.book.role_completion import is_simulated
+from mortcore.study import lgd as lgd_data
 from mortcore.study import loans
+from mortcore.study import macro as macro_setup
 from mortcore.study.attachments import Attachment
-from mortcore.study.lgd import data as lgd_data
-from mortcore.study.macro import setup as macro_setup
 from mortcore.study.projection import StressSettings
 from mortcore.study.validation import uploaded_table
 from mortcore.study.workspace import Workspace

@@ -7,11 +7,12 @@ from mortcore.charts import scenarios as charts
 from mortcore.stress.replay import yearly_miss
 from mortcore.stress.what_if import MOST_MULTIPLE, TOGETHER
 from mortcore.study import stress as study
-from mortcore.study.macro.projection import beside_loans
+from mortcore.study.macro import beside_loans
 from mortcore.study.projection import StressSettings
 from mortcore.study.stress import stress
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
+from mortcore.views.macro import beside_remark
 from mortcore.views.scenarios import amount, span
 from mortcore.views.view import View
 
@@ -133,5 +134,5 @@ def beside_macro(out: View, workspace: Workspace) -> None:
         }
     )
     out.remarks(
-        [macro.description, "The macro model is of an open book, and the loan-level one of a closed book."]
+        [beside_remark(macro), "The macro model is of an open book, and the loan-level one of a closed book."]
     )

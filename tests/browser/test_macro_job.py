@@ -18,7 +18,8 @@ def test_fred_delinquency_is_projected_under_the_federal_reserves_scenarios(app,
 
     # Unemployment leapt in 2020 while delinquency fell, which spoils the consumer model.
     app.select("Target", "DRCLACBS")
-    assert "leaps in 2020Q2" in app.text()
+    app.page.get_by_text("cautions.").first.click()
+    assert "leaps in 2020Q2" in app.wait().text()
     assert "fewer defaults under Supervisory Severely" in app.text()
     app.click("Drivers and specification")
     box = app.widget("stTextInput", "Fit up to").locator("input")

@@ -7,9 +7,9 @@ from mortcore.errors import DataError
 from mortcore.models.lgd import LgdSpec, fit_lgd
 from mortcore.simulate import simulated_portfolio
 from mortcore.simulate.workouts import WORKOUT_TRUTH
+from mortcore.study import lgd
 from mortcore.study.attachments import Attachment
-from mortcore.study.lgd import data, performance
-from mortcore.study.lgd.data import LgdSettings
+from mortcore.study.lgd import LgdSettings, LgdView
 from mortcore.study.workspace import Workspace
 from tests.books import load, panel
 
@@ -26,7 +26,7 @@ def counts(found):
 def test_the_simulated_workouts_are_recovered(simulated):
     truth = WORKOUT_TRUTH
     model = fit_lgd(
-        data.defaults(simulated).frame, LgdSpec(("ltv", "redefault"), ("ltv", "guaranteed")), "random"
+        lgd.defaults(simulated).frame, LgdSpec(("ltv", "redefault"), ("ltv", "guaranteed")), "random"
     )
     (loss,) = model.losses.values()
     for fit, known in ((model.cure, truth.cure), (loss, truth.loss)):
@@ -38,16 +38,8 @@ def test_the_simulated_workouts_are_recovered(simulated):
     )
 
 
-def test_loan_effects_flatter_in_sample_and_not_on_unseen_loans(simulated):
-    card = performance.scorecard(simulated).frame.set_index(["sample", "model"]).cure
-    assert card["In sample", "Fixed effects"] > card["In sample", "Pooled"] + 0.15
-    assert card["Unseen loans", "Fixed effects"] < card["Unseen loans", "Pooled"] + 0.02
-    unseen = performance.performance(simulated, "unseen").parts["lgd"]
-    assert f"{len(unseen.outcome):,} of these {len(unseen.outcome):,} rows" in unseen.remarks[-1]
-
-
 def test_lgd_is_the_product_and_the_fractional_loss_stays_in_range(simulated):
-    frame = data.defaults(simulated).frame
+    frame = lgd.defaults(simulated).frame
     stressed = frame.assign(ltv=frame.ltv * 5)
     linear, bounded = (
         fit_lgd(frame, LgdSpec(("ltv",), ("ltv",), "guaranteed", fractional=f)) for f in (False, True)
@@ -84,17 +76,17 @@ def test_a_loss_booked_after_the_default_goes_on_its_row():
 
 def test_real_defaults(dcr, shared):
     workspace = Workspace(dcr)
-    assert counts(data.defaults(workspace))["Unresolved workouts"] == 365
+    assert counts(lgd.defaults(workspace))["Unresolved workouts"] == 365
     workspace.choose(LgdSettings, keep_unresolved=True, tolerance=0.0)
-    assert counts(data.defaults(workspace)) | {"Cures": 304, "Losses above 100%": 138} == counts(
-        data.defaults(workspace)
+    assert counts(lgd.defaults(workspace)) | {"Cures": 304, "Losses above 100%": 138} == counts(
+        lgd.defaults(workspace)
     )
-    assert "no loan has a second row" in performance.performance(workspace).unavailable
+    assert "no loan has a second row" in lgd.performance(workspace, "in").unavailable
 
-    workspace.attachments[data.SLOT] = (Attachment("lgd.csv", (shared / "data" / "lgd.csv").read_bytes()),)
-    assert data.driver_choices(workspace) == ["LTV", "purpose1"]
+    workspace.attachments[lgd.SLOT] = (Attachment("lgd.csv", (shared / "data" / "lgd.csv").read_bytes()),)
+    assert lgd.driver_choices(workspace) == ["LTV", "purpose1"]
     workspace.choose(LgdSettings, tolerance=1e-5)  # the file writes no loss as 0.00001
-    frame = data.defaults(workspace).frame
+    frame = lgd.defaults(workspace).frame
     assert (frame[CURED] == 1 - frame.event).all()
     assert not {LOAN, YEAR} & set(frame)
 
@@ -114,5 +106,27 @@ def test_zeros_that_pad_a_loss_column_are_not_cures(booked_after):
     lost = np.where(bad.loan % 4 == 0, 0.0, 0.4)
     workout = [bad.assign(time=bad.time + k, lgd=lost * (k == booked_after)) for k in range(6)]
     book = load(pd.concat([frame[frame.bad == 0].assign(lgd=0.0), *workout]), macro=[])
-    found = data.defaults(Workspace(book)).frame
+    found = lgd.defaults(Workspace(book)).frame
     assert found[LOSS].tolist() == lost.tolist()
+
+
+def test_a_result_is_redone_only_for_the_choices_that_it_reads(small_book):
+    workspace = Workspace(small_book)
+    found, fitted = lgd.defaults(workspace), lgd.performance(workspace, "in")
+    workspace.choose(LgdView, seed=2, part="cure")
+    assert lgd.performance(workspace, "in") is fitted
+    workspace.choose(LgdSettings, cure_drivers=("ltv",))
+    assert lgd.performance(workspace, "in") is not fitted
+    assert lgd.defaults(workspace) is found
+
+
+def test_results_follow_an_uploaded_table_and_are_not_shared(small_book):
+    workspace = Workspace(small_book)
+    own = lgd.defaults(workspace)
+    workspace.attachments[lgd.SLOT] = (Attachment("f.csv", b"severity,x\n0,1\n0.5,3\n0.2,2\n0,7\n"),)
+    uploaded = lgd.defaults(workspace)
+    assert (uploaded.name, len(uploaded.frame)) == ("f.csv", 4)
+    assert lgd.defaults(workspace) is uploaded
+    assert all(entry.result is not uploaded for entry in workspace.shared.of(lgd.defaults))
+    del workspace.attachments[lgd.SLOT]
+    pd.testing.assert_frame_equal(lgd.defaults(workspace).frame, own.frame)

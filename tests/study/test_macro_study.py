@@ -5,10 +5,9 @@ import pytest
 from mortcore.errors import ModelError
 from mortcore.simulate import simulated_portfolio
 from mortcore.study.attachments import Attachment
-from mortcore.study.macro.model import holdout, macro_model
-from mortcore.study.macro.projection import beside_loans, macro_projection
-from mortcore.study.macro.setup import SLOT, MacroSettings
+from mortcore.study.macro import SLOT, MacroSettings, beside_loans, holdout, macro_model, macro_projection
 from mortcore.study.workspace import Workspace
+from mortcore.views.macro import beside_remark
 from tests.dashboard.visit import minimal_book
 
 
@@ -64,8 +63,8 @@ def test_beside_loans_projects_the_books_own_rate(small_book):
     flat = small_book.macro.reindex(range(small_book.macro.index[0], last + 7)).ffill()
     own = beside_loans(Workspace(small_book), {"Flat": flat}, 6)
     other = beside_loans(chosen(small_book, target="housing_default_flow"), {"Flat": flat}, 6)
-    assert "is the model of the Macro" in own.description
-    assert "proposed for the book" in other.description
+    assert "is the model of the Macro" in beside_remark(own)
+    assert "proposed for the book" in beside_remark(other)
     pd.testing.assert_series_equal(own.rates["Flat"], other.rates["Flat"])
     assert own.rates["Flat"].index.equals(small_book.calendar.index(last + np.arange(1, 7)))
     recent = small_book.default[small_book.period > last - 12].mean()
@@ -75,3 +74,13 @@ def test_beside_loans_projects_the_books_own_rate(small_book):
 def test_a_book_with_no_series_says_so():
     with pytest.raises(ModelError, match="needs at least one macro series"):
         beside_loans(Workspace(minimal_book()), {}, 4)
+
+
+def test_the_horizon_and_the_hold_out_refit_nothing(small_book):
+    workspace = Workspace(small_book)
+    model, held = macro_model(workspace), holdout(workspace)
+    workspace.choose(MacroSettings, horizon_years=1)
+    assert holdout(workspace) is held
+    workspace.choose(MacroSettings, holdout_years=1)
+    assert macro_model(workspace) is model
+    assert len(holdout(workspace).table) == 12

@@ -4,23 +4,23 @@ import streamlit as st
 
 from mortcore.dashboard.controls import attach
 from mortcore.dashboard.widgets import Controls
-from mortcore.study.lgd import data
-from mortcore.study.lgd.data import LgdSettings
-from mortcore.study.lgd.performance import PARTS, SAMPLES, LgdView, later_years, no_panel
+from mortcore.models.lgd import no_panel
+from mortcore.study import lgd
+from mortcore.study.lgd import SAMPLES, LgdSettings, LgdView
 from mortcore.study.workspace import Workspace
+from mortcore.validation.lgd import PARTS, later_years
 
 
 def data_controls(workspace: Workspace) -> None:
-    settings, controls = data.lgd_settings(workspace), Controls(workspace, LgdSettings)
-    file = data.uploaded(workspace)
-    if settings.loss is None:
+    controls = Controls(workspace, LgdSettings)
+    if lgd.lgd_settings(workspace).loss is None:
         # Opened once and left so: choosing the loss column must not shut it on the other columns.
         st.session_state["lgd.opened"] = True
     opened = st.session_state.get("lgd.opened", False)
     with st.expander("Defaults and their columns", expanded=opened, key=f"lgd.data.{opened}"):
         tip = "One row a default, or one for each loan and year. Without it, the loaded book's defaults are used."
-        attach.uploader(workspace, data.SLOT, "A table of defaulted loans, in place of the book's", help=tip)
-        columns = {None: "None"} | {name: name for name in data.source_table(workspace).columns}
+        attach.uploader(workspace, lgd.SLOT, "A table of defaulted loans, in place of the book's", help=tip)
+        columns = {None: "None"} | {name: name for name in lgd.source_table(workspace).columns}
         with st.container(horizontal=True):
             controls.select("loss", "Loss rate", columns)
             controls.select("loss_unit", "Its unit", {"fraction": "Fraction", "percent": "Percent"})
@@ -29,7 +29,7 @@ def data_controls(workspace: Workspace) -> None:
                 "resolved", "Resolved", columns, help="A flag, or a date that is blank until then."
             )
             controls.select("exposure", "Exposure", columns)
-            if file:
+            if lgd.uploaded(workspace):
                 controls.select("loan", "Loan", columns)
                 controls.select("year", "Year", columns)
         with st.container(horizontal=True, gap="large", vertical_alignment="center"):
@@ -41,8 +41,9 @@ def data_controls(workspace: Workspace) -> None:
 
 
 def model_controls(workspace: Workspace) -> None:
-    controls, choices = Controls(workspace, LgdSettings), data.driver_choices(workspace)
-    frame = data.defaults(workspace).frame
+    controls = Controls(workspace, LgdSettings)
+    choices = lgd.driver_choices(workspace)
+    frame = lgd.defaults(workspace).frame
     with st.expander("Drivers and models"):
         left, right = st.columns(2)
         with left:
@@ -61,10 +62,10 @@ def model_controls(workspace: Workspace) -> None:
                 controls.toggle("intercept", "Intercept in the pooled loss model")
 
 
-def sample_controls(workspace: Workspace) -> LgdView:
+def sample_controls(workspace: Workspace) -> None:
     controls = Controls(workspace, LgdView)
     controls.buttons("part", "Part", PARTS)
-    years = later_years(data.defaults(workspace).frame)
+    years = later_years(lgd.defaults(workspace).frame)
     sample = controls.buttons("sample", "Sample", {k: v for k, v in SAMPLES.items() if k != "later" or years})
     if sample == "later":
         if controls.settings.later_from not in years:
@@ -74,4 +75,3 @@ def sample_controls(workspace: Workspace) -> LgdView:
         )
     elif sample == "unseen":
         controls.number("seed", "Seed", 0, 9999, 1, width=70)
-    return controls.settings

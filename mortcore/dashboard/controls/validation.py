@@ -10,7 +10,7 @@ from mortcore.dashboard.widgets import Controls, bound, number_list
 from mortcore.errors import MortcoreError
 from mortcore.models.groups import grade_labels
 from mortcore.study.attachments import Attachment
-from mortcore.study.lgd.performance import lgd_predictions
+from mortcore.study.lgd import lgd_predictions
 from mortcore.study.saved.model import SavedModel, scores
 from mortcore.study.validation import (
     SAMPLES,

@@ -1,13 +1,21 @@
 """Whether a fitted macro model deserves trust: signs, residuals and stability."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from mortcore import words
+from mortcore.book.alignment import Aligned
+from mortcore.checks import Check, caution, fail
 from mortcore.estimation.results import HypothesisTest
 from mortcore.models.macro.equation import Equation
-from mortcore.models.macro.fit import SPARE_PERIODS, MacroFit, least_squares
+from mortcore.models.macro.fit import SPARE_PERIODS, MacroFit, MacroSpec, cointegration, least_squares
+from mortcore.models.macro.integration import LEVEL
+from mortcore.models.macro.terms import SIGNS
+
+_OUTLIER = 6  # standard deviations
 
 
 def signs(equation: Equation) -> pd.DataFrame:
@@ -19,11 +27,8 @@ def signs(equation: Equation) -> pd.DataFrame:
             b for term, b in zip(form.terms, equation.estimates, strict=True) if term.driver == driver
         ]:
             effects.append((driver, "Sum of lags", sum(own)))
-    expected, verdict = (
-        {1: "Raises defaults", -1: "Lowers defaults", 0: "No view"},
-        {1: "Yes", -1: "No", 0: ""},
-    )
-    rows = [(d.label, part, b, expected[d.sign], verdict[int(np.sign(b * d.sign))]) for d, part, b in effects]
+    verdict = {1: "Yes", -1: "No", 0: ""}
+    rows = [(d.label, part, b, SIGNS[d.sign], verdict[int(np.sign(b * d.sign))]) for d, part, b in effects]
     return pd.DataFrame(rows, columns=["Driver", "Part", "Effect", "Expected", "As expected"])
 
 
@@ -57,3 +62,49 @@ def recursive_coefficients(fit: MacroFit) -> dict[str, pd.DataFrame]:
         name: pd.DataFrame.from_dict(rows[i], "index", columns=["estimate", "lower", "upper"])
         for i, name in enumerate(fit.coefficients.index)
     }
+
+
+def sample_doubts(data: Aligned, spec: MacroSpec, fit: MacroFit) -> Iterator[Check]:
+    calendar, last = data.calendar, fit.sample[-1]
+    ends = data.frame.apply(pd.Series.last_valid_index)
+    if ends[spec.target] - last > calendar.per_year and (stale := list(ends.index[ends == last])):
+        yield caution(
+            f"The sample stops at {calendar.phrase(last)}, with {words.listing(stale)}, and the target runs "
+            f"to {calendar.label(ends[spec.target])}.",
+            "Update or remove that driver to use the rest.",
+        )
+    for driver in spec.drivers:
+        moves = driver.values(data.frame, calendar).diff()[fit.sample]
+        if (moves - moves.mean()).abs().max() > _OUTLIER * moves.std() > 0:
+            yield caution(
+                f"{driver.label} leaps in {calendar.phrase(moves.abs().idxmax())}, which can mask its usual effect.",
+                "Compare with a fit that stops earlier: 'Fit up to', under Drivers and specification.",
+            )
+            break
+
+
+def equation_doubts(data: Aligned, spec: MacroSpec, fit: MacroFit, suggested: str) -> Iterator[Check]:
+    """`suggested` is the kind of model that the tests would choose."""
+    if not fit.equation.form.drivers:
+        yield caution("No macro driver is left in the model, so every scenario gives the same path.")
+    if fit.equation.explosive:
+        yield fail(
+            "The equation is explosive: its projections grow without limit.", "Use a model in changes."
+        )
+    if spec.kind == "lags" and suggested != "lags":
+        yield caution("The target may have a unit root, so a good fit in levels can be spurious.")
+    if spec.kind == "ecm":
+        if (rank := cointegration(data.frame, data.calendar, spec)[0].rank) != 1:
+            yield caution(
+                f"Johansen's test finds {rank or 'no'} long-run relations, and the model assumes one."
+            )
+        if not fit.corrects:
+            yield caution("The data show no steady return of the target to its long-run relation.")
+    effects = signs(fit.equation)
+    if wrong := list(effects["Driver"][effects["As expected"] == "No"].unique()):
+        yield fail(f"The effect of {words.listing(wrong)} has the wrong sign, so stress may lower defaults.")
+    if not spec.robust and residual_tests(fit)[0].p_value < LEVEL:
+        yield caution(
+            "The residuals are autocorrelated, so standard errors may mislead.",
+            "Add lags of the target, or turn on Newey–West errors.",
+        )

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.results import coefficient_table
 from mortcore.files.calendar import Calendar
 from mortcore.models.macro.equation import Equation, Form
-from mortcore.models.macro.integration import Johansen, johansen, unbroken
+from mortcore.models.macro.integration import LEVEL, Johansen, johansen, unbroken
 from mortcore.models.macro.terms import Driver, Term
 
 KINDS = {"lags": "Distributed lags", "ecm": "Error correction", "changes": "Lags in changes"}
@@ -42,7 +43,12 @@ class MacroFit:
     r2: float  # of the response: the change, in a model of changes
     path: pd.DataFrame | None = None  # the reduction; None for a published equation
     regression: Any = None  # statsmodels' result
-    notes: tuple[str, ...] = ()
+    notes: tuple[Check, ...] = ()
+
+    @property
+    def corrects(self) -> bool:
+        """Whether the target closes its gap to the long run: the term after the constant, tested one-sided."""
+        return self.equation.half_life is not None and self.coefficients["p_value"].iloc[1] / 2 < LEVEL
 
 
 def cointegration(frame: pd.DataFrame, calendar: Calendar, spec: MacroSpec) -> tuple[Johansen, Form]:
@@ -120,8 +126,9 @@ def fit_macro(frame: pd.DataFrame, calendar: Calendar, spec: MacroSpec) -> Macro
         raise ModelError(f"'{spec.target}' does not vary in the sample. Choose another target.")
     notes = []
     if lost := int(known.sum()) - len(sample):
+        without = words.count(lost, calendar.unit)
         notes.append(
-            f"Blanks break the history. Its longest unbroken run is used, without {words.count(lost, calendar.unit)}."
+            caution(f"Blanks break the history. Its longest unbroken run is used, without {without}.")
         )
     kept: list[int] = []
     unit_columns = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
@@ -129,7 +136,7 @@ def fit_macro(frame: pd.DataFrame, calendar: Calendar, spec: MacroSpec) -> Macro
         if np.linalg.matrix_rank(unit_columns[[*kept, i]], tol=1e-9) > len(kept):
             kept.append(i)
         else:
-            notes.append(f"'{labels[i]}' is left out: in this sample it repeats other terms.")
+            notes.append(caution(f"'{labels[i]}' is left out: in this sample it repeats other terms."))
     general = found = least_squares(response, design[kept], spec.robust)
     steps = [("General model", "", np.nan, len(kept), found.rsquared_adj, found.bic, np.nan)]
     every = list(kept)

@@ -56,6 +56,17 @@ def unit_root(series: pd.Series) -> UnitRoot | None:
     return UnitRoot(float(adf[0]), float(adf[1]), int(adf[2]), float(level[0]), level[0] > level[3]["5%"])
 
 
+def order_of_integration(series: pd.Series, first: int, last: int) -> dict[str, object]:
+    """The tests of a series' level between two periods, the p-value of its changes, and what they add up to."""
+    level = unit_root(series.loc[first:last])
+    change = unit_root(series.diff().loc[first:last])
+    if level is None or change is None:
+        return {"reading": "Too short or too regular"}
+    reading = "Stationary" if level.stationary else "Unit root" if change.stationary else "Very persistent"
+    disputed = "; KPSS disagrees" * bool(level.kpss_rejects == level.stationary)
+    return {**vars(level), "change_p": change.adf_p, "reading": reading + disputed}
+
+
 def johansen_p(test: str, statistic: float, trends: int) -> float:
     """Doornik's gamma approximation; `test` is 'trace' or 'eigen'."""
     mean, variance = np.array(_MOMENTS[test]) @ [trends**2, trends, trends**0.5, 1, trends == 1, trends == 2]

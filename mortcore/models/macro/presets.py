@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.checks import caution
 from mortcore.errors import ModelError
 from mortcore.files.calendar import Calendar
 from mortcore.models.macro.equation import Equation, Form
@@ -68,4 +69,4 @@ def apply_preset(
         raise ModelError(f"The series share only {len(sample)} quarters after lags. Upload a longer history.")
     r2 = 1 - (errors[sample] ** 2).mean() / equation.form.response(frame)[sample].var(ddof=0)
     note = "These are Portuguese estimates for an annual flow of overdue loans, 1999 to 2011, not fitted to your data."
-    return MacroFit(equation, sample, table, float(r2), notes=(note,))
+    return MacroFit(equation, sample, table, float(r2), notes=(caution(note),))

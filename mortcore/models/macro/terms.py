@@ -17,6 +17,7 @@ TRANSFORMS = {
     "yearly growth": "Year-on-year growth, %",
     "spread": "Spread",
 }
+SIGNS = {1: "Raises defaults", -1: "Lowers defaults", 0: "No view"}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats
+from mortcore.checks import Check, caution, fail
 from mortcore.errors import ModelError
 from mortcore.estimation.table import TableDesign, flag_column
 from mortcore.estimation.terms import Term
@@ -26,16 +27,20 @@ class BinaryData:
         """The loans that are seen with both outcomes."""
         return varies(self.y, units)
 
-    def panel_warnings(self, units: Units) -> tuple[str, ...]:
+    def panel_warnings(self, units: Units) -> tuple[Check, ...]:
         """Patterns of outcomes that no model of loan effects describes."""
         switching = self.switching(units)
         if not switching.any():
-            return (f"'{self.outcome}' never changes within a loan, so the slopes say nothing about it.",)
+            steady = f"'{self.outcome}' never changes within a loan, so the slopes say nothing about it."
+            return (fail(steady),)
         ending = (units.sums(self.y) == self.y[units.bounds[1:] - 1]).all()
         if ending and switching.sum() >= 20:  # with fewer it could be chance
             return (
-                f"'{self.outcome}' is 1 only on a loan's last row. If it ends the loan's record, estimates with "
-                "loan effects and their tests are biased. Use the pooled model, or one row for each default.",
+                caution(
+                    f"'{self.outcome}' is 1 only on a loan's last row. If it ends the loan's record, estimates "
+                    "with loan effects and their tests are biased.",
+                    "Use the pooled model, or one row for each default.",
+                ),
             )
         return ()
 
@@ -66,7 +71,7 @@ def within_design(design: TableDesign, units: Units, loans: Flags) -> tuple[Tabl
     return TableDesign(layout, design.rows[rows], centred, design.remarks), chosen
 
 
-def within_warnings(design: TableDesign, loans: str) -> list[str]:
+def within_warnings(design: TableDesign, loans: str) -> list[Check]:
     """Names the drivers of a `within_design` that the loan effects absorb."""
     names, constant = np.array(design.layout.names, dtype=object), ~design.matrix.any(axis=0)
     causes = {
@@ -74,8 +79,10 @@ def within_warnings(design: TableDesign, loans: str) -> list[str]:
         f"collinear with earlier terms within {loans}": design.collinear & ~constant,
     }
     return [
-        f"{words.listing(map(repr, names[flags]))} {'is' if flags.sum() == 1 else 'are'} {cause}, so cannot be "
-        f"told from the loan effects and {'was' if flags.sum() == 1 else 'were'} not fitted."
+        caution(
+            f"{words.listing(map(repr, names[flags]))} {'is' if flags.sum() == 1 else 'are'} {cause}, so "
+            f"cannot be told from the loan effects and {'was' if flags.sum() == 1 else 'were'} not fitted."
+        )
         for cause, flags in causes.items()
         if flags.any()
     ]

@@ -6,6 +6,7 @@ from scipy import special
 
 from mortcore import words
 from mortcore.arrays import Floats
+from mortcore.checks import fail
 from mortcore.estimation import newton
 from mortcore.kernels.fixed_logit import centre_rows, solve_effects
 from mortcore.models.panel.binary_data import BinaryData, within_design, within_warnings
@@ -43,11 +44,8 @@ def fit_fixed(data: BinaryData, units: Units) -> BinaryPanelFit:
     estimate = design.transform @ theta
     warnings = [*data.panel_warnings(units), *within_warnings(design, "loans")]
     if not converged:
-        warnings.insert(
-            0,
-            "The fixed-effects logit did not converge, so none of its figures can be relied on. "
-            "Check the drivers for extreme values.",
-        )
+        found = "The fixed-effects logit did not converge, so none of its figures can be relied on."
+        warnings.insert(0, fail(found, "Check the drivers for extreme values."))
     remarks = list(design.remarks)
     if steady := int((~data.switching(units)).sum()):
         remarks.append(

@@ -44,6 +44,11 @@ class BinaryComparison:
     failures: dict[str, str]  # by model, why a panel fit that was tried is missing
 
     @property
+    def tested(self) -> bool:
+        """Whether every model was there for the tests to choose from."""
+        return sum(fit.converged for fit in self.fits.values()) == len(MODELS)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return tuple(f"{name}: {reason}" for name, reason in self.failures.items())
 

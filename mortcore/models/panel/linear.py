@@ -10,6 +10,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Floats, Integers
+from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.table import TableDesign, TableFit, number_column, require_columns
@@ -168,8 +169,10 @@ def fit_linear(panel: LinearPanel, effects: str, errors: str) -> LinearPanelFit:
         effect_variance = max(panel.effect_variance, 0)
         if panel.effect_variance < 0:
             warnings.append(
-                f"The variance of loan effects came out negative ({panel.effect_variance:.2g}) and was set "
-                "to zero, so the random-effects estimates are the pooled ones."
+                caution(
+                    f"The variance of loan effects came out negative ({panel.effect_variance:.2g}) and was set "
+                    "to zero, so the random-effects estimates are the pooled ones."
+                )
             )
     if units is not None:
         single = int((units.sizes == 1).sum()) if effects == "fixed" else 0
@@ -180,8 +183,10 @@ def fit_linear(panel: LinearPanel, effects: str, errors: str) -> LinearPanelFit:
             )
         if errors == "arellano" and len(units) - single < FEWEST_CLUSTERS:
             warnings.append(
-                f"The clustered errors rest on {words.count(len(units) - single, 'loan')}, and are likely "
-                f"to be too small with fewer than {FEWEST_CLUSTERS}."
+                caution(
+                    f"The clustered errors rest on {words.count(len(units) - single, 'loan')}, and are likely "
+                    f"to be too small with fewer than {FEWEST_CLUSTERS}."
+                )
             )
     return LinearPanelFit(
         n_rows=len(panel.y),
@@ -213,15 +218,17 @@ def _r2(regression: ls.Regression, effects: str) -> float:
     return float(np.corrcoef(y, fitted)[0, 1] ** 2)
 
 
-def _left_out(panel: LinearPanel, effects: str) -> list[str]:
+def _left_out(panel: LinearPanel, effects: str) -> list[Check]:
     if effects != "fixed":
         return panel.design.collinear_notes()
     design = panel.fixed.design
     return [
         note
         if design.matrix[:, j].any()
-        else f"'{design.layout.names[j]}' is constant within loans, so the loan effects absorb it "
-        "and it was not fitted."
+        else caution(
+            f"'{design.layout.names[j]}' is constant within loans, so the loan effects absorb it "
+            "and it was not fitted."
+        )
         for j, note in zip(np.flatnonzero(design.collinear), design.collinear_notes(), strict=True)
     ]
 

@@ -38,6 +38,10 @@ class LinearComparison:
     verdict: str
     unavailable: str | None
 
+    @property
+    def tested(self) -> bool:
+        return self.unavailable is None
+
 
 @serial_algebra()
 def compare_linear(

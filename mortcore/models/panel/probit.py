@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from mortcore.arrays import Floats, Integers
+from mortcore.checks import caution
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.logistic import runaway, solver_warnings
@@ -126,8 +127,10 @@ def fit_probit(data: BinaryData, units: Units, *, mundlak: bool = False) -> Bina
         solution, sigma, sigma_error = pooled, 0.0, math.nan
         covariance = newton.inverse(likelihood.pooled_point(pooled.estimate).information)
         warnings.append(
-            "The spread of loan effects σ is at its boundary of zero: the data show no loan effects, and these "
-            "are the estimates of a pooled probit."
+            caution(
+                "The spread of loan effects σ is at its boundary of zero: the data show no loan effects, and "
+                "these are the estimates of a pooled probit."
+            )
         )
     else:
         sigma, whole = float(solution.estimate[-1]), newton.inverse(information)
@@ -136,8 +139,11 @@ def fit_probit(data: BinaryData, units: Units, *, mundlak: bool = False) -> Bina
         solution = replace(solution, estimate=solution.estimate[:-1], drift=pooled.drift)
         if not accurate:
             warnings.append(
-                f"The loan effects are too widely spread (σ = {abs(sigma):.3g}) to integrate accurately, so the "
-                "estimates are approximate. Compare them with the conditional logit."
+                caution(
+                    f"The loan effects are too widely spread (σ = {abs(sigma):.3g}) to integrate accurately, so "
+                    "the estimates are approximate.",
+                    "Compare them with the conditional logit.",
+                )
             )
     estimate, k = transform @ solution.estimate, data.design.matrix.shape[1]
     effects = sigma * moments[:, 0] + design.matrix[units.bounds[:-1], k:] @ estimate[k:]

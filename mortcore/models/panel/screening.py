@@ -41,6 +41,11 @@ def screen_drivers(frame: pd.DataFrame, outcome: str, drivers: Iterable[str]) ->
     return pd.DataFrame(table, columns=COLUMNS)
 
 
+def related_drivers(screened: pd.DataFrame, level: float = 0.05) -> int:
+    """How many drivers of a `screen_drivers` table any of their tests relates to the outcome."""
+    return int(screened.groupby("driver").p_value.min().lt(level).sum())
+
+
 def _findings(x: Floats, y: Floats, levels: list[object] | None, binary: bool) -> Iterator[Finding]:
     distinct = np.unique(x)
     if why := _untestable(len(distinct), y, levels is not None):

@@ -11,7 +11,7 @@ import tomli_w
 
 from mortcore import words
 from mortcore.errors import MortcoreError, StudyError
-from mortcore.study import loans, scenarios, validation
+from mortcore.study import lgd, loans, macro, scenarios, validation
 from mortcore.study.attachments import Attachment
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
@@ -21,10 +21,8 @@ from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.hazard_view import ReferenceLoan
 from mortcore.study.household import HouseholdSettings
-from mortcore.study.lgd import data as lgd
-from mortcore.study.lgd.performance import LgdView
+from mortcore.study.lgd import LgdView
 from mortcore.study.lifetime.settings import LifetimeSettings
-from mortcore.study.macro import setup as macro
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import StressSettings
 from mortcore.study.report import ReportSettings

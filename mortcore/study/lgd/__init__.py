@@ -1,1 +1,0 @@
-"""Loss given default: its data, its models and how they fare."""

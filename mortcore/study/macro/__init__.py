@@ -1,1 +1,0 @@
-"""The macro models of a workspace, from its series to their projection."""
