@@ -10,7 +10,6 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mortcore import words
-from mortcore.charts import theme
 from mortcore.checks import Check
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
@@ -115,8 +114,6 @@ def progress(label: str) -> Iterator[Callable[..., None]]:
 
 def chart(fig: go.Figure, name: str) -> None:
     """`name` is unique on the page, and names the saved picture."""
-    if state.is_simulated() and "Simulated data" not in [a.text for a in fig.layout.annotations]:  # LEGACY
-        theme.label_simulated(fig)
     config = {
         "displaylogo": False,
         "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],

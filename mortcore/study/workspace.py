@@ -4,10 +4,10 @@ A result is a function of the workspace, marked `@remembered`. While it runs, th
 file that it reads, itself or through other results. It is computed again exactly when one of those differs.
 """
 
-from collections import OrderedDict, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import update_wrapper
 from threading import Lock
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, Protocol, Self, TypeVar
@@ -33,34 +33,6 @@ class Settings(Protocol):
 
 
 S = TypeVar("S", bound=Settings)
-
-
-class Memo:
-    """The most recently used results, safe to share between threads."""
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._results: OrderedDict[Hashable, Any] = OrderedDict()
-        self._lock = Lock()
-
-    def __contains__(self, key: Hashable) -> bool:
-        return key in self._results
-
-    def peek(self, key: Hashable) -> Any:
-        """The result if there is one, and otherwise None."""
-        return self._results.get(key)
-
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
-        with self._lock:
-            if key in self._results:
-                self._results.move_to_end(key)
-                return self._results[key]
-        result = compute()
-        with self._lock:
-            self._results[key] = result
-            while len(self._results) > self._size:
-                self._results.popitem(last=False)
-        return result
 
 
 class _Entry(NamedTuple):
@@ -96,8 +68,6 @@ class Workspace:
     attachments: dict[str, tuple[Attachment, ...]] = field(default_factory=dict)  # by the uploader's slot
     source: BookSource | None = None  # None for the built-in simulated book
     own: Results = field(default_factory=Results)  # whatever may come of this user's files
-    results: Memo = field(default_factory=lambda: Memo(128))  # LEGACY
-    private: Memo = field(default_factory=lambda: Memo(32))  # LEGACY
 
     def settings(self, kind: type[S]) -> S:
         return self._read(kind)
@@ -105,6 +75,10 @@ class Workspace:
     def setting(self, kind: type[Settings], name: str) -> Any:
         """One field, for a result that should not depend on the others."""
         return self._read((kind, name))
+
+    def part(self, kind: type[Settings], base: type[T]) -> T:
+        """The fields of one of the settings' base classes, and no others."""
+        return base(**{own.name: self.setting(kind, own.name) for own in fields(base)})  # type: ignore[arg-type]
 
     def files(self, slot: str) -> tuple[Attachment, ...]:
         return self._read(slot)

@@ -90,8 +90,16 @@ def test_nothing_reads_a_choice_behind_the_workspaces_back(folder):
         for path in (APP_ROOT / "mortcore" / folder).rglob("*.py")
         if path.name not in ("workspace.py", "track.py") and path.parent.name != "saved"
         for tree in [ast.parse(path.read_text(encoding="utf-8"))]
-        for written in [{id(n.value) for n in ast.walk(tree) if isinstance(n, ast.Subscript) and isinstance(n.ctx, ast.Store)}]
+        for written in [
+            {
+                id(n.value)
+                for n in ast.walk(tree)
+                if isinstance(n, ast.Subscript) and isinstance(n.ctx, ast.Store)
+            }
+        ]
         for node in ast.walk(tree)
-        if isinstance(node, ast.Attribute) and node.attr in ("choices", "attachments") and id(node) not in written
+        if isinstance(node, ast.Attribute)
+        and node.attr in ("choices", "attachments")
+        and id(node) not in written
     ]
     assert found == []

@@ -35,7 +35,9 @@ def test_every_check_on_a_page_is_in_its_section_of_the_pack(packed, page, monke
     for tab in [tab.label for tab in app.tabs if tab.label not in ("Baseline", "Adverse", "Severe")]:
         warned += [box.value.replace("\\", "").replace("\u2060", "") for box in rerun(app, page, tab).warning]
     shown = {check for view in views for check in view.found}
-    in_pack = {check for key, topic in TOPICS.items() if topic.page == page for check in sections[key].view.found}
+    in_pack = {
+        check for key, topic in TOPICS.items() if topic.page == page for check in sections[key].view.found
+    }
     assert shown <= in_pack
     assert all(isinstance(check, Check) for check in in_pack)
     assert shown or page == "portfolio"
@@ -44,14 +46,20 @@ def test_every_check_on_a_page_is_in_its_section_of_the_pack(packed, page, monke
 
 def test_failed_verdicts_count_among_the_packs_warnings(packed):
     section = packed[1]["validation"]
-    red = [v for v in section.view.key_figures["verdicts"].values() if v in ("Optimistic", "Weak", "Shifted", "Fallen")]
+    red = [
+        v
+        for v in section.view.key_figures["verdicts"].values()
+        if v in ("Optimistic", "Weak", "Shifted", "Fallen")
+    ]
     assert 0 < len(red) <= sum(check.grade == "fail" for check in section.warnings)
 
 
 def test_no_row_of_a_loan_reaches_the_pack(packed):
     views = [section.view for section in packed[1].values()]
     assert any(isinstance(block, Loans) for view in views for block in view.blocks)
-    tables = [block.table.shown().to_csv() for view in views for block in view.blocks if block.kind == "table"]
+    tables = [
+        block.table.shown().to_csv() for view in views for block in view.blocks if block.kind == "table"
+    ]
     assert not any("SIM-0" in table for table in tables)
 
 
