@@ -1,6 +1,6 @@
 """The backtest of the page's hazard model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from mortcore.book.portfolio import Portfolio
@@ -41,7 +41,7 @@ def _request(workspace: Workspace) -> tuple[HazardSpec, Schedule]:
     origin = book.calendar.number(own.first_origin or str(BacktestSettings.propose(book).first_origin))
     search = (model.trim, model.step) if model.break_mode == "estimated" else None
     return (
-        HazardSpec(spec.terms, "logit", chosen, spec.year_dummies, spec.intercept_shift),
+        replace(spec, link="logit", break_at=chosen),
         Schedule(origin, own.step, own.window, search, own.simplify, own.strict),
     )
 

@@ -9,9 +9,14 @@ import pytest
 import mortcore as mc
 from mortcore.estimation import newton
 from mortcore.models.hazard.curves import baseline_hazards, break_ratio
+from mortcore.models.hazard.fit import baseline_for, checked_design
+from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.spec import Sample
 from mortcore.simulate import TRUTH, simulated_portfolio
+from mortcore.study.hazard import specification
+from mortcore.study.workspace import Workspace
 from tests.books import load, panel, paper_spec
+from tests.worlds import KINDS, World
 
 
 @pytest.fixture(scope="module")
@@ -192,3 +197,13 @@ def test_baselines_are_the_predictions_of_the_reference_loan():
 def test_mistakes_name_their_cure(frame, call, message):
     with pytest.raises(mc.MortcoreError, match=message):
         call(load(frame))
+
+
+def test_a_flag_too_rare_to_reach_the_first_guess_does_not_derail_the_fit():
+    book = World(KINDS["Level and change, lagged"], 1058).book
+    spec = specification(Workspace(book))  # very few rows have an LTV of 120
+    design = checked_design(book, spec, Sample())
+    problem = Problem.of(design, baseline_for(design, spec, None), "logit")
+    assert design.pilot is not None
+    assert np.abs(problem.first_guess()).max() < 10
+    assert problem.solve().converged

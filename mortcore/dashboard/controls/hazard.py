@@ -81,7 +81,7 @@ def _break_controls(workspace: Workspace, controls: Controls[HazardSettings]) ->
         "Break",
         {"none": "None", "chosen": "Chosen", "estimated": "Estimated"},
         width="stretch",
-        help="From the break date on, the four duration terms take new values. "
+        help="From the break date on, the terms of loan age take new values. "
         "Estimated picks the date with the highest likelihood.",
     )
     if mode == "chosen":

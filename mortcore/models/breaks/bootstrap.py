@@ -10,17 +10,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import stats
 
 from mortcore import partitions, words
-from mortcore.arrays import Floats
+from mortcore.arrays import Flags, Floats
 from mortcore.book.portfolio import Portfolio
 from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
-from mortcore.estimation import links
+from mortcore.estimation import links, newton
 from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.collinearity import orthonormaliser
 from mortcore.estimation.links import Link
 from mortcore.estimation.terms import as_terms
-from mortcore.kernels.hazard import linear_predictor
+from mortcore.kernels.hazard import SCORE, WEIGHT, linear_predictor
 from mortcore.models.breaks.search import Progress, Search, Searcher, candidate_dates
 from mortcore.models.hazard.blocks import Block
 from mortcore.models.hazard.design import Design, build_design
@@ -131,7 +133,7 @@ def sup_lr_test(
     observed = searcher.search()
     theta = observed.null.estimate
     predictors = design.blocks.collect(_predictors, design.centre, *null.split(theta))
-    unexplained = Residuals.of(null, theta).shocks() if shocks else None
+    unexplained = _shocks_to_draw(null, theta, dates) if shocks else None
     beside = _shocks_beside(observed)
     inflation = _inflation(null, theta, dates)
 
@@ -143,8 +145,7 @@ def sup_lr_test(
         found = searcher.search(drawn, theta)
         scale = 1.0
         if unexplained:
-            # Studentised: each ratio counts against the shocks that are left beside its own break. So a real
-            # break, which the no-break model takes for vast shocks, still stands out.
+            # Studentised: each ratio counts against the shocks that are left beside its own break.
             scale = math.exp(inflation @ np.subtract(beside.weights, _shocks_beside(found).weights))
         return scale * found.sup_lr, bool(found.failures)
 
@@ -172,6 +173,29 @@ def sup_lr_test(
 
 def _shocks_beside(found: Search) -> Shocks:
     return Residuals.of(found.problem, found.solution.estimate).shocks()
+
+
+def _shocks_to_draw(null: Problem, theta: Floats, dates: Sequence[int]) -> Shocks:
+    """Those that the no-break model leaves. It takes a real break for vast shocks, so a plain one is allowed for.
+
+    A break is plain if a score test finds it by comparing ages within a period, which no shock can sway.
+    """
+    design, cells = null.design, null.sums(theta).by_cell
+    weight = np.maximum(cells[:, WEIGHT], 1e-300)
+    place = np.unique(design.period, return_inverse=True)[1]
+    ages = null.baseline.duration_terms(design.duration)
+    ages = ages @ orthonormaliser(ages, design.rows / design.n_rows)
+    means = np.column_stack([np.bincount(place, weight * own) / np.bincount(place, weight) for own in ages.T])
+    within = ages - means[place]
+
+    def statistic(side: Flags) -> float:
+        score = within[side].T @ cells[side, SCORE]
+        return score @ newton.inverse(within[side].T @ (within * weight[:, None])[side]) @ score
+
+    evidence, date = max((statistic(design.period < d) + statistic(design.period >= d), d) for d in dates)
+    if stats.chi2.sf(evidence, 2 * ages.shape[1]) > 0.01:
+        return Residuals.of(null, theta).shocks()
+    return _shocks_beside(Searcher(null, [date], _TOLERANCE).search(start=theta))
 
 
 def _inflation(null: Problem, theta: Floats, dates: Sequence[int]) -> Floats:

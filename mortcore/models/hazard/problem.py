@@ -95,7 +95,14 @@ class Problem:
             pilot, step = design.pilot
             thinned = replace(self, design=pilot, link="logit")
             start = self.constant(links.predictor(pilot.n_events / pilot.n_rows, "logit"))
-            guess = newton.maximise(thinned.evaluate, start, bounds=self.bounds, tolerance=0.05, most=12)
+            ridge = self.gram / design.n_rows  # holds a rare column whose rows were all thinned away
+
+            def held(theta: Floats) -> newton.Point:
+                point, pull = thinned.evaluate(theta), ridge @ (theta - start)
+                value = point.value - pull @ (theta - start) / 2
+                return newton.Point(value, point.gradient - pull, point.information + ridge)
+
+            guess = newton.maximise(held, start, bounds=self.bounds, tolerance=0.05, most=12)
             if guess.converged:
                 return guess.estimate - self.constant(np.log(step))
         return self.constant(links.predictor(design.n_events / design.n_rows, self.link))
