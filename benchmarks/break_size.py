@@ -87,7 +87,7 @@ def covered(seed: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--books", type=int, default=300, help="for each row in which the model is right")
+    parser.add_argument("--books", type=int, default=120, help="for each row in which the model is right")
     books = parser.parse_args().books
     few = range(2 * books, 2 * books + max(books // 5, 1))
     rows = [rejections(f"No break, {x}", range(i * books, (i + 1) * books), x) for i, x in enumerate(LINKS)]

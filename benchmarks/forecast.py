@@ -102,7 +102,7 @@ def speed() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", type=Path, help="dcr.csv, of Rösch and Scheule's Deep Credit Risk")
-    parser.add_argument("--books", type=int, default=12, help="of each kind")
+    parser.add_argument("--books", type=int, default=8, help="of each kind")
     arguments = parser.parse_args()
     worlds(arguments.books)
     if arguments.real:
