@@ -22,6 +22,13 @@ FORMATS: dict[str, Callable[[float], str]] = {
     "figure": lambda value: f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}",
     "p": lambda value: "< 0.001" if value < 0.001 else words.number(value),
 }
+_USUAL: Columns = {
+    "p_value": ("p-value", "p"),
+    "defaults": ("Defaults", "count"),
+    "loglik": ("Log-likelihood", "tenths"),
+    "aic": ("AIC", "tenths"),
+    "auc": ("AUC", "fixed"),
+}
 _VERDICTS = {
     "green": (
         "Accurate",
@@ -88,6 +95,11 @@ class Table:
             for heading, how in zip(shown, self.formats(), strict=True)
         }
         return pd.DataFrame(cells)
+
+
+def usual(*names: str) -> Columns:
+    """Columns that many tables have, under the heading and format that they always take."""
+    return {name: _USUAL.get(name, name.capitalize()) for name in names}
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -38,4 +38,4 @@ with open_tab("breaks", ["Break date", "Break test", "Backtest"]) as tab:
                 render(backtest.forecasts, workspace)
                 with below:
                     render(backtest.details, workspace)
-        render(backtest.method)
+        show.method(backtest.METHOD)

@@ -39,4 +39,4 @@ with open_tab("hazard", names) as tab:
         render(comparison.specifications, workspace)
     elif tab == "Champion" and controls.champion_controls(workspace):
         render(comparison.champion, workspace)
-render(hazard.method)
+show.method(hazard.METHOD)

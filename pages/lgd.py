@@ -7,13 +7,13 @@ from mortcore.dashboard.controls import lgd as controls
 from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
-from mortcore.study.lgd import lgd_settings, uploaded
+from mortcore.study.lgd import LgdSettings, uploaded
 from mortcore.views import lgd
 
 workspace = start_page("Loss given default", instead=uploaded)
 top = st.container()
 controls.data_controls(workspace)
-if lgd_settings(workspace).loss is None:
+if workspace.settings(LgdSettings).loss is None:
     top.info(
         "This page needs a loss rate for each default. Choose its column below, or upload a table of defaults."
     )

@@ -97,10 +97,11 @@ with right.container(border=True):
     reopening.panel(workspace)
 
 with top:
-    sections, book = words.count(len(controls.settings.sections), "section"), workspace.book
+    sections = words.count(len(controls.settings.sections), "section")
+    loans = words.count(workspace.book.n_loans, "loan")
     show.finding(
-        f"The pack {'holds' if built else 'will hold'} {sections} on the {words.count(book.n_loans, 'loan')} of "
-        f"'{book.name}', each with the choices made on its page."
+        f"The pack {'holds' if built else 'will hold'} {sections} on the {loans} of "
+        f"'{workspace.book.name}', each with the choices made on its page."
         if controls.settings.sections
         else "Choose at least one section for the pack."
     )

@@ -20,17 +20,8 @@ from mortcore.book.roles import Roles
 from mortcore.book.row_order import arrange
 from mortcore.book.timing import find_timing
 from mortcore.errors import DataError
+from mortcore.files import columns
 from mortcore.files.archives import File
-from mortcore.files.columns import (
-    distinct,
-    flags,
-    had_percent_signs,
-    is_number,
-    is_text,
-    numbers,
-    respelled,
-    tidy,
-)
 from mortcore.files.day_order import settle_dates
 from mortcore.files.periods import checked_frequency
 from mortcore.files.tables import read_table
@@ -76,7 +67,7 @@ def load_book(
     )
     roles, role_notes = assign_roles(panel, chosen, series)
     for role in ("rate", "ltv"):
-        if had_percent_signs(table, getattr(roles, role)) and f"{role}_unit" not in given:
+        if columns.had_percent_signs(table, getattr(roles, role)) and f"{role}_unit" not in given:
             roles = replace(roles, **dict[str, Any]({f"{role}_unit": "percent"}))
     timing = find_timing(panel, roles, frequency_given=bool(frequency))
     joined, macro_notes = (None, []) if second is None else read_series(second, timing.calendar)
@@ -93,8 +84,7 @@ def load_book(
     if not kept.any():
         raise DataError(
             f"No row is at risk: '{roles.origination or roles.age}' is blank or puts every row before "
-            "its loan "
-            "began. QualityLine that column's role."
+            "its loan began. Check that column's role."
         )
     rows = slice(None) if kept.all() else kept
     typed, mended = _typed_drivers(panel.table, roles)
@@ -128,7 +118,7 @@ def _table(source: Source, reading: dict[str, Any] | None = None) -> pd.DataFram
         return read_table(source, **reading or {})
     if source.empty:
         raise DataError("The table is empty. It needs one row for each loan and period.")
-    return tidy(source)
+    return columns.tidy(source)
 
 
 def _is_table(macro: object, table: pd.DataFrame) -> bool:
@@ -141,27 +131,27 @@ def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, lis
     """Amounts and policy flags as numbers, infinities as blanks and one spelling a category."""
     table = table.copy(deep=False)
     for name in (roles.balance, roles.rate, roles.ltv, roles.loss):
-        if name and not is_number(table[name]):
-            table[name] = numbers(table[name])
+        if name and not columns.is_number(table[name]):
+            table[name] = columns.numbers(table[name])
     for name in filter(None, (roles.redefault, roles.moratorium)):
-        marked = flags(table[name], "Choose another column, or none.")
-        if not is_number(table[name]):
+        marked = columns.flags(table[name], "Choose another column, or none.")
+        if not columns.is_number(table[name]):
             table[name] = np.where(table[name].isna(), np.nan, marked)
     mended: list[QualityLine] = []
     for name in dict.fromkeys(filter(None, (*roles.drivers, roles.balance, roles.rate, roles.ltv))):
         if name in table and table[name].dtype.kind == "f" and (found := np.isinf(table[name])).any():
             table[name] = table[name].mask(found)
             mended.append((f"Infinite values in '{name}'", found.sum(), "rows", "Treated as blank"))
-        elif name in table and is_text(table[name]):
-            table[name], rows = respelled(table[name])
+        elif name in table and columns.is_text(table[name]):
+            table[name], rows = columns.respelled(table[name])
             mended.append(respelling(name, rows))
     return table, mended
 
 
 def _without_unused_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     for name in roles.drivers:
-        if name in frame and is_text(frame[name]):
-            codes, levels = distinct(frame[name])
+        if name in frame and columns.is_text(frame[name]):
+            codes, levels = columns.distinct(frame[name])
             if len(levels) < len(frame[name].cat.categories):
                 frame[name] = pd.Categorical.from_codes(codes, levels)
     return frame

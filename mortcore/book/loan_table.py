@@ -16,16 +16,12 @@ from mortcore.files import columns
 
 # The columns that every `Loans.frame` has where they are known. The brackets keep them apart from a user's own.
 LOAN, DEFAULTED, LIVE = "(loan)", "(defaulted)", "(live)"
-DURATION, ENTRY = (
-    "(duration)",
-    "(entry)",
-)  # periods from origination to the last one seen, and to before the first
-BALANCE, RATE, REMAINING, COLLATERAL = (
-    "(balance)",
-    "(rate)",
-    "(remaining)",
-    "(collateral)",
-)  # the rate is a yearly fraction
+DURATION = "(duration)"
+ENTRY = "(entry)"  # periods from origination to the last one seen, and to before the first
+BALANCE = "(balance)"
+RATE = "(rate)"
+REMAINING = "(remaining)"
+COLLATERAL = "(collateral)"  # the rate is a yearly fraction
 VINTAGE = "origination year"
 _ADDED = (LOAN, DEFAULTED, LIVE, DURATION, ENTRY, BALANCE, RATE, REMAINING, COLLATERAL)
 _MOST_LEVELS = 60

@@ -188,10 +188,8 @@ def _by_period(piece: Portfolio, name: str) -> list[Floats]:
 
 
 def _level_counts(piece: Portfolio, name: str) -> Integers:
-    codes, shape = (
-        piece.frame[name].array.codes,
-        (len(piece.frame[name].cat.categories), len(_periods(piece))),
-    )
+    codes = piece.frame[name].array.codes
+    shape = (len(piece.frame[name].cat.categories), len(_periods(piece)))
     cells = (codes.astype(np.intp) * shape[1] + piece.period - piece.first_period)[codes >= 0]
     return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
 

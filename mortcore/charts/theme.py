@@ -13,9 +13,13 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-BLUE, SKY, GREEN, ORANGE, VERMILION, PURPLE, GREY = (
-    "#1480C0", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#808892",
-)  # fmt: skip
+BLUE = "#1480C0"
+SKY = "#56B4E9"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+GREY = ("#808892")  # fmt: skip
 
 MODEL = BEFORE = BLUE
 AFTER = PURPLE

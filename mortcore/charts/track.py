@@ -13,10 +13,8 @@ _STYLES = ((theme.MODEL, "solid", 3), (theme.PURPLE, "dash", 2), (theme.SKY, "do
 def track(calendar: Calendar, table: pd.DataFrame, title: str, height: int = 380) -> go.Figure:
     """`table` runs by origin, with the first method's band as lower and upper if it has one."""
     fig = theme.figure(f"{'Date' if calendar.dated else 'Period'} of the forecast", title, height=height)
-    x, methods = (
-        theme.axis(calendar.index(table.index)),
-        table.columns.difference([ACTUAL, "lower", "upper"], False),
-    )
+    x = theme.axis(calendar.index(table.index))
+    methods = table.columns.difference([ACTUAL, "lower", "upper"], False)
     if "lower" in table:
         theme.add_band(fig, x, table.lower, table.upper, methods[0], theme.MODEL, 0.13)
     for name, (colour, dash, width) in zip(methods, _STYLES, strict=False):

@@ -56,7 +56,8 @@ def start_view() -> None:
 
 def render(describe: Callable[..., None], *arguments: Any) -> None:
     """Draw `describe(view, *arguments)` here. A long result's progress shows at the top."""
-    view, bar = page_view.get(), st.empty()
+    view = page_view.get()
+    bar = st.empty()
     view.simulated = state.is_simulated()
 
     def report(share: float) -> None:

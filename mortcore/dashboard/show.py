@@ -14,7 +14,7 @@ from mortcore.checks import Check
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
 from mortcore.report.export import csv_bytes
-from mortcore.tables import FORMATS, VERDICT_COLOURS, Columns, Table
+from mortcore.tables import FORMATS, VERDICT_COLOURS, Table
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 _LINK_START = re.compile(r"(?<=\w)(?=://|@)|(?<=www)(?=\.)|(?<=:)(?=[\w+-]+[:/\[])", re.IGNORECASE)
@@ -112,20 +112,6 @@ def progress(label: str) -> Iterator[Callable[..., None]]:
         slot.empty()
 
 
-def chart(fig: go.Figure, name: str) -> None:
-    """`name` is unique on the page, and names the saved picture."""
-    config = {
-        "displaylogo": False,
-        "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
-        "toImageButtonOptions": {"filename": _file_name(name), "scale": 2},
-    }
-    st.plotly_chart(fig, key=f"chart.{name}", config=config, alt=name)
-
-
-def table(frame: pd.DataFrame, name: str, columns: Columns | None = None) -> None:
-    result(Table(frame, name, columns))
-
-
 def result(found: Table) -> None:
     """A table with its download, which has every row at full precision."""
     whole = found.shown()
@@ -166,8 +152,12 @@ def side_by_side(figures: Mapping[str, go.Figure]) -> None:
     """Charts by name, two to a row, or three where there are many."""
     slots = st.columns(3 if len(figures) > 4 else min(len(figures), 2) or 1)
     for i, (name, fig) in enumerate(figures.items()):
-        with slots[i % len(slots)]:
-            chart(fig, name)
+        config = {
+            "displaylogo": False,
+            "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+            "toImageButtonOptions": {"filename": _file_name(name), "scale": 2},
+        }
+        slots[i % len(slots)].plotly_chart(fig, key=f"chart.{name}", config=config, alt=name)
 
 
 def _text_widths(frame: pd.DataFrame) -> dict[str, int]:

@@ -6,14 +6,15 @@ them when they differ, so choices survive a change of page and follow a new book
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Generic
+from typing import Any, Generic, TypeVar
 
 import streamlit as st
 
 from mortcore.dashboard.show import mendable, plain
 from mortcore.errors import ModelError
-from mortcore.study.workspace import S, Workspace
+from mortcore.study.workspace import Workspace
 
+S = TypeVar("S")
 Options = Mapping[Any, str] | Iterable[Any]
 _NONE = "\u2060none"
 
@@ -72,9 +73,9 @@ class Controls(Generic[S]):
     def toggle(self, field: str, label: str, **options: Any) -> bool:
         return self._draw(st.toggle, field, label=label, **options)
 
-    def text(self, field: str, label: str, *, long: bool = False) -> str:
+    def text(self, field: str, label: str, *, long: bool = False, **options: Any) -> str:
         widget: Any = st.text_area if long else st.text_input
-        return self._draw(widget, field, label=label)
+        return self._draw(widget, field, label=label, **options)
 
     def slider(self, field: str, label: str, low: float, high: float, step: float, **options: Any) -> Any:
         self._keep_within(field, low, high)
@@ -158,3 +159,14 @@ class Controls(Generic[S]):
 
 def _labels(choices: Options) -> dict[Any, str]:
     return dict(choices) if isinstance(choices, Mapping) else {value: str(value) for value in choices}
+
+
+def accepted(offer: str, label: str) -> bool:
+    """Long work waits for a click. The offer goes once it is taken, so that the result stands in its place."""
+    slot = st.empty()
+    with slot.container():
+        st.write(offer)
+        clicked = st.button(label, type="primary", icon=":material/play_arrow:")
+    if clicked:
+        slot.empty()
+    return clicked

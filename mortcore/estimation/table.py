@@ -11,17 +11,8 @@ from mortcore import words
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.checks import Check
 from mortcore.errors import DataError, ModelError
-from mortcore.estimation.coding import (
-    Coding,
-    Column,
-    Reader,
-    clipping_notes,
-    column_values,
-    design_matrix,
-    learn,
-    plain_factors,
-    survey,
-)
+from mortcore.estimation import coding as coder
+from mortcore.estimation.coding import Coding, Column, Reader
 from mortcore.estimation.collinearity import collinear_note, orthonormaliser
 from mortcore.estimation.results import coefficient_table
 from mortcore.estimation.terms import Term, as_terms
@@ -40,7 +31,7 @@ def require_columns(frame: pd.DataFrame, columns: Iterable[str | None]) -> None:
 def number_column(frame: pd.DataFrame, column: str) -> Floats:
     """NaN for blanks."""
     require_columns(frame, [column])
-    values = column_values(frame[column])
+    values = coder.column_values(frame[column])
     if not isinstance(values, pd.Categorical):
         return np.asarray(values, dtype=np.float64)
     levels = pd.to_numeric(pd.Series(values.categories, dtype=object), errors="coerce").to_numpy(np.float64)
@@ -66,7 +57,7 @@ def table_reader(frame: pd.DataFrame, panel: tuple[str, str] | None = None) -> R
 
     def read(column: str, lag: int) -> Column:
         require_columns(frame, [column])
-        values = column_values(frame[column])
+        values = coder.column_values(frame[column])
         if not lag:
             return values
         if panel is None:
@@ -103,7 +94,7 @@ class Layout:
 
     def matrix(self, frame: pd.DataFrame) -> Floats:
         """NaN on a row with a blank, or with a category that was not fitted."""
-        columns = design_matrix(self.codings, table_reader(frame, self.panel), len(frame))
+        columns = coder.design_matrix(self.codings, table_reader(frame, self.panel), len(frame))
         return np.hstack([np.ones((len(frame), int(self.intercept))), columns])
 
 
@@ -150,10 +141,8 @@ class TableDesign:
 
     def only(self, codings: Sequence[Coding]) -> "TableDesign":
         """Some of the terms, on the same rows."""
-        layout, place = (
-            replace(self.layout, codings=tuple(codings)),
-            {n: j for j, n in enumerate(self.layout.names)},
-        )
+        layout = replace(self.layout, codings=tuple(codings))
+        place = {n: j for j, n in enumerate(self.layout.names)}
         return TableDesign(
             layout, self.rows, self.matrix[:, [place[name] for name in layout.names]], self.remarks
         )
@@ -183,7 +172,9 @@ def table_design(
             f"No row has {words.listing(map(repr, columns)) or 'a value'}, so there is nothing to fit."
         )
     layout = Layout(
-        learn(terms, [[survey(term, read, offered) for term in plain_factors(terms)]]), intercept, panel
+        coder.learn(terms, [[coder.survey(term, read, offered) for term in coder.plain_factors(terms)]]),
+        intercept,
+        panel,
     )
     if not layout.names:
         raise ModelError("The model has neither terms nor an intercept. Add one.")
@@ -201,7 +192,9 @@ def table_design(
     lost = (
         f"{len(frame) - len(rows):,} of {words.count(len(frame), 'row')} were left out as missing: {causes}."
     )
-    return TableDesign(layout, rows, matrix[rows], (*[lost] * bool(causes), *clipping_notes(layout.codings)))
+    return TableDesign(
+        layout, rows, matrix[rows], (*[lost] * bool(causes), *coder.clipping_notes(layout.codings))
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -123,11 +123,9 @@ def project_loans(
     for start in range(first, last, _STRIP):
         stop = min(start + _STRIP, last)
         size, life, exposure = stop - start, loans[LIFE, start:stop], loans[EXPOSURE, start:stop]
-        rate, instalment, factor = (
-            loans[RATE, start:stop],
-            loans[INSTALMENT, start:stop],
-            loans[DISCOUNT, start:stop],
-        )
+        rate = loans[RATE, start:stop]
+        instalment = loans[INSTALMENT, start:stop]
+        factor = loans[DISCOUNT, start:stop]
         age = loans[AGE, start:stop].astype(np.uint64)
         for back in range(depth):
             recent[:, -back % depth, :size] = past[:, back, start:stop]
@@ -154,12 +152,10 @@ def project_loans(
                 _feature(features[f], recent, step, size, values[f])
 
             for m in range(4):
-                out, held, faded, shared = (
-                    eta[m],
-                    steady[m, slot, start:stop],
-                    steady[m, rested, start:stop],
-                    by_step[m, t],
-                )
+                out = eta[m]
+                held = steady[m, slot, start:stop]
+                faded = steady[m, rested, start:stop]
+                shared = by_step[m, t]
                 for i in range(size):
                     out[i] = shared + kept * held[i] + (1 - kept) * faded[i]
                 if m < len(by_age):
@@ -167,20 +163,16 @@ def project_loans(
                     for i in range(size):
                         out[i] += curve[age[i]]
             for p in range(len(products)):
-                out, one, two, scale = (
-                    eta[products[p, 0]],
-                    values[products[p, 1]],
-                    values[products[p, 2]],
-                    product_by_step[p, t],
-                )
+                out = eta[products[p, 0]]
+                one = values[products[p, 1]]
+                two = values[products[p, 2]]
+                scale = product_by_step[p, t]
                 if products[p, 3] < 0:
                     for i in range(size):
                         out[i] += scale * one[i] * two[i]
                 else:
-                    held, faded = (
-                        multipliers[products[p, 3], slot, start:stop],
-                        multipliers[products[p, 3], rested, start:stop],
-                    )
+                    held = multipliers[products[p, 3], slot, start:stop]
+                    faded = multipliers[products[p, 3], rested, start:stop]
                     for i in range(size):
                         out[i] += scale * one[i] * two[i] * (kept * held[i] + (1 - kept) * faded[i])
             for m in range(4):

@@ -105,7 +105,7 @@ def forecast_rates(
     seen_by: use only the loans that have a row in or before this period.
     """
     sample = Sample(first, last)
-    scorers = [Scorer.of(book, f.baseline, f.codings, f.estimate, f.spec.link, sample) for f in fits.values()]
+    scorers = [Scorer.of(book, f, sample) for f in fits.values()]
     sums = partition(book).total(_period_sums, scorers, first, last, seen_by)
     index = book.calendar.index(np.arange(first, last + 1))
     counts = pd.DataFrame(sums[:4].T.astype(int), index, ["at_risk", "at_risk_defaults", "rows", "defaults"])

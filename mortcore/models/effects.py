@@ -246,7 +246,7 @@ def hazard_effects(book: Portfolio, fit: HazardFit, with_age: bool = False) -> l
         axis: terms.categories(axis.column) or book_bulk(book, axis)
         for axis in [AGE] * with_age + terms.axes()
     }
-    scorer = Scorer.of(book, fit.baseline, fit.codings, fit.estimate, fit.spec.link)
+    scorer = Scorer.of(book, fit)
     sums = zip(*partition(book).collect(_book_sums, scorer, places, fit.spec.event), strict=True)
 
     def design(axis: Term) -> Callable[[Array], Floats]:

@@ -35,7 +35,8 @@ def _sheet_names(titles: list[str]) -> list[str]:
 
 
 def render(pack: Pack) -> bytes:
-    file, tables = io.BytesIO(), list(pack.tables())
+    file = io.BytesIO()
+    tables = list(pack.tables())
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         styles = {
             kind: book.add_format({"num_format": code, "valign": "top"})

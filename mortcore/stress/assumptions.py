@@ -29,9 +29,7 @@ class Assumptions:
 
     regime: Literal["before", "after"] | None = None
     year: int | Literal["average"] | None = None  # "average" is that of the regime's own rows
-    fading: tuple[
-        str, ...
-    ] = ()  # drivers whose effect fades to that of the live loans' average; the rest stay
+    fading: tuple[str, ...] = ()  # drivers whose effect fades to the live loans' average; the rest stay
     half_life: int = 12  # of that fading, in periods
     discount: float | None = None  # a year; None uses each loan's own rate
     open_life: int = 360  # periods left to a loan with no maturity ahead

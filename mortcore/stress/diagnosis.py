@@ -50,9 +50,8 @@ def diagnose(
                 f"'{name}' ends in {book.calendar.phrase(last)}, before the book does, and is carried on from there."
             )
     stressed = {book.roles.ltv, *book.macro.columns}
-    if wrong := [
-        f"'{own.axis.column}'" for own in wrong_ways(book, models.default) if own.axis.column in stressed
-    ]:
+    perverse = [own.axis.column for own in wrong_ways(book, models.default)]
+    if wrong := [f"'{column}'" for column in perverse if column in stressed]:
         yield fail(
             f"Perverse sign: in this model a worse {words.listing(wrong)} can lower defaults.",
             "Give it a direction, or project with the forecast model.",

@@ -59,9 +59,7 @@ def terms_of(models: Models) -> list[Term]:
     """Everything that the live loans must be able to say about themselves."""
     parts = parts_of(models)
     terms = [coding.term for part in parts for coding in part.codings]
-    burns_out = any(
-        factor.column == BURNOUT for factor in plain_factors(terms)
-    )  # which grows by the incentive
+    burns_out = any(factor.column == BURNOUT for factor in plain_factors(terms))  # it grows by the incentive
     return [*terms, *(Term(p.segment[0]) for p in parts if p.segment), *[Term(INCENTIVE)] * burns_out]
 
 

@@ -75,10 +75,8 @@ class Projector:
         self.rested = rested  # what each fading factor fades to
         self.parts, terms = parts_of(models), terms_of(models)
         live = live_loans(book, terms, rows)
-        reach = max(
-            (factor.reach for term in terms for factor in term.factors if factor.column in live.past),
-            default=0,
-        )
+        factors = [factor for term in terms for factor in term.factors if factor.column in live.past]
+        reach = max((factor.reach for factor in factors), default=0)
         self._slots = max(reach, 1) + 1
         sorter = Sorter(book, live, rested or {}, self._slots)
         self._pieces = sorter.pieces(self.parts)
@@ -94,11 +92,8 @@ class Projector:
         order = scorable[np.argsort(life[scorable], kind="stable")]  # so that a strip's loans end together
         for piece in self._pieces:
             piece.steady = None if piece.steady is None else piece.steady.take(order, axis=1)
-        rate = (
-            live.rate
-            if self.assumptions.discount is None
-            else self.assumptions.discount / book.calendar.per_year
-        )
+        discount = self.assumptions.discount
+        rate = live.rate if discount is None else discount / book.calendar.per_year
         columns = live.rate, live.instalment, exposure, 1 / (1 + rate), life, live.duration
         self._loans = np.array(
             [np.broadcast_to(column, len(live))[order] for column in columns], dtype=np.float64
@@ -228,11 +223,9 @@ class Projector:
     def _baselines(self, estimates: Sequence[Floats], steps: int) -> tuple[Floats, Integers, Floats]:
         """The baseline is flat outside the ages that a regime observed well."""
         periods, ages = self.end + 1 + np.arange(steps), np.arange(int(self.ages.max()) + steps + 1)
-        by_age, regimes, by_step = (
-            np.zeros((2, 2, len(ages))),
-            np.zeros((2, steps), np.int64),
-            np.zeros((4, steps)),
-        )
+        by_age = np.zeros((2, 2, len(ages)))
+        regimes = np.zeros((2, steps), np.int64)
+        by_step = np.zeros((4, steps))
         present = {part.predictor for part in self.parts}
         by_step[[m for m in (kernel.PREPAYMENT, kernel.CURE) if m not in present]] = -LIMIT
         if not isinstance(self.models.lgd, LgdModel):

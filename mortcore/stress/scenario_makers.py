@@ -179,11 +179,9 @@ def file_names(settings: ScenarioDesign, file: ScenarioFile) -> list[str]:
 def from_files(
     book: Portfolio, settings: ScenarioDesign, file: ScenarioFile, series: Sequence[str]
 ) -> Drafts:
-    past, links, base = (
-        paths.macro_history(book),
-        file_links(book, settings, file),
-        file_baseline(settings, file),
-    )
+    past = paths.macro_history(book)
+    links = file_links(book, settings, file)
+    base = file_baseline(settings, file)
     names = [name for name in file_names(settings, file) if name in file.scenarios]
     made, said = {}, list(file.notes)
     warnings: list[Check] = []

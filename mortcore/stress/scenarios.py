@@ -119,10 +119,8 @@ def entered_weights(settings: ScenarioDesign, names: Sequence[str]) -> dict[str,
 
 
 def _weights(settings: ScenarioDesign, names: list[str]) -> tuple[dict[str, float], str]:
-    entered, proposed = (
-        entered_weights(settings, names),
-        entered_weights(replace(settings, weights=()), names),
-    )
+    entered = entered_weights(settings, names)
+    proposed = entered_weights(replace(settings, weights=()), names)
     total = sum(entered.values())
     if total <= 0 or min(entered.values()) < 0:
         raise ModelError("Weights cannot be negative or all zero. Set them on the Paths tab.")

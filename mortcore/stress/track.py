@@ -32,9 +32,7 @@ _RESOLVED = 0.5  # the share of a year's defaulted exposure from which its loss 
 @dataclass(frozen=True, eq=False)
 class TrackRecord:
     figures: pd.DataFrame  # by measure, origin and year ahead: a column for ACTUAL and for each method
-    band: (
-        pd.DataFrame
-    )  # by origin and year: lower and upper, for the first method's defaults up to that year's end
+    band: pd.DataFrame  # by origin and year: lower and upper, for the first method's defaults so far
 
     @property
     def origins(self) -> list[int]:

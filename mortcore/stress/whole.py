@@ -61,10 +61,8 @@ class _Empty:
 def _census(projector: Projector | _Empty) -> dict[str, Any] | _Empty:
     if isinstance(projector, _Empty):
         return projector
-    counts = {
-        name: getattr(projector, name)
-        for name in ("n_unscored", "n_filled", "n_open", "n_no_rate", "lifetime")
-    }
+    counted = ("n_unscored", "n_filled", "n_open", "n_no_rate", "lifetime")
+    counts = {name: getattr(projector, name) for name in counted}
     ltv = np.nan_to_num(projector.ltv)
     sizes = {
         "n_loans": len(projector.rows),
@@ -86,13 +84,8 @@ class BookProjector:
     ) -> None:
         self.calendar, self.models, self.assumptions = book.calendar, models, assumptions
         self.end = book.last_period if origin is None else origin
-        factors = {
-            f
-            for part in parts_of(models)
-            for c in part.codings
-            for f in c.factors
-            if f.term.column in assumptions.fading
-        }
+        codings = [coding for part in parts_of(models) for coding in part.codings]
+        factors = {f for coding in codings for f in coding.factors if f.term.column in assumptions.fading}
         sums = {factor: book.pieces.total(_fading_sums, factor, origin) for factor in factors}
         rested = {factor: total[:-1] / max(total[-1], 1) for factor, total in sums.items()}
         projectors = book.pieces.map(_projector, models, assumptions, origin, rested)

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
-from mortcore.book.portfolio import Portfolio
 from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test
 from mortcore.study.background import Progress
 from mortcore.study.hazard import HazardSettings, break_scan, specification
@@ -19,10 +18,6 @@ class BreakTestSettings:
     seed: int = 1
     subsamples: bool = True
     shocks: bool = True  # whether the null has period shocks
-
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
 
 
 def apply_best_date(workspace: Workspace) -> None:
@@ -71,7 +66,7 @@ def _options(workspace: Workspace) -> dict[str, Any]:
     """Of `sup_lr_test`. They leave out the errors and the chosen break, so a change of those keeps the test."""
     hazard = workspace.settings(HazardSettings)
     spec = specification(workspace, replace(hazard, break_mode="estimated"))
-    own = {name: workspace.setting(BreakTestSettings, name) for name in ("draws", "seed", "shocks")}
+    own = workspace.some(BreakTestSettings, "draws", "seed", "shocks")
     return {"spec": spec, "trim": hazard.trim, "step": hazard.step, **own}
 
 

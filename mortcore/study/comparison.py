@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Self
 
 import pandas as pd
 
-from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.links import LINKS
 from mortcore.estimation.terms import as_terms
@@ -27,10 +25,6 @@ class Champion:
     """The pinned model as its settings, so that it can be saved, and refitted on any sample."""
 
     settings: HazardSettings | None = None
-
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,23 +1,14 @@
 """The loan whose hazard and survival are drawn: the reference loan, or one of the book's."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal
 
 import pandas as pd
 
 from mortcore.book.column_summaries import median_duration
-from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
-from mortcore.models.hazard.curves import (
-    Profile,
-    YearEffect,
-    baseline_hazards,
-    known_value,
-    loan_rows,
-    profile_columns,
-    survival_curves,
-    typical_value,
-)
+from mortcore.models.hazard import curves as drawn
+from mortcore.models.hazard.curves import Profile, YearEffect
 from mortcore.models.hazard.result import HazardFit
 from mortcore.study.hazard import hazard_fit
 from mortcore.study.workspace import Workspace
@@ -32,10 +23,6 @@ class ReferenceLoan:
     values: tuple[tuple[str, float | str], ...] = ()
     year: YearEffect = "average"
 
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
-
 
 @dataclass(frozen=True)
 class SurvivalSettings:
@@ -43,10 +30,6 @@ class SurvivalSettings:
     start: Literal["origination", "present"] = "origination"
     years: int = 5
     shown: Literal["default", "survival"] = "default"
-
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +43,8 @@ class Survival:
 def reference_profile(workspace: Workspace, fit: HazardFit) -> dict[str, float | str]:
     chosen = dict(workspace.setting(ReferenceLoan, "values"))
     return {
-        column: chosen.get(column, typical_value(workspace.book, column)) for column in profile_columns(fit)
+        column: chosen.get(column, drawn.typical_value(workspace.book, column))
+        for column in drawn.profile_columns(fit)
     }
 
 
@@ -70,7 +54,7 @@ def reference_year(workspace: Workspace, fit: HazardFit) -> YearEffect:
 
 
 def baselines(workspace: Workspace, fit: HazardFit) -> pd.DataFrame:
-    return baseline_hazards(fit, reference_profile(workspace, fit), reference_year(workspace, fit))
+    return drawn.baseline_hazards(fit, reference_profile(workspace, fit), reference_year(workspace, fit))
 
 
 def survival(workspace: Workspace, loan: str = "") -> Survival:
@@ -85,12 +69,12 @@ def survival(workspace: Workspace, loan: str = "") -> Survival:
     last_row = None
     age = workspace.compute(median_duration)
     if loan:
-        rows = workspace.compute(loan_rows, loan)
+        rows = workspace.compute(drawn.loan_rows, loan)
         own = [column for column in profile if column not in book.macro.columns]
-        profile |= {column: known_value(book, column, rows, present) for column in own}
+        profile |= {column: drawn.known_value(book, column, rows, present) for column in own}
         last_row = rows.stop - 1
         age = int(book.duration[last_row])
     survived = age if present else 0
     periods = settings.years * book.calendar.per_year
-    curves = survival_curves(fit, profile, survived, periods, reference_year(workspace, fit))
+    curves = drawn.survival_curves(fit, profile, survived, periods, reference_year(workspace, fit))
     return Survival(profile, survived, curves, last_row)

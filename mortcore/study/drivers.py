@@ -1,33 +1,27 @@
 """The Default drivers page's choices, and the logits on one row a loan that follow from them."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
-from mortcore.book.loan_table import VINTAGE, Loans
+from mortcore.book.loan_table import VINTAGE
 from mortcore.errors import ModelError
 from mortcore.estimation.logistic import LogisticFit
 from mortcore.files import columns
-from mortcore.models.logit.drivers import (
-    ClassEffects,
-    Comparison,
-    RareEvents,
-    classes,
-    compare_drivers,
-    fit_class,
-    fit_rare_events,
-    select_drivers,
-    twins,
-)
+from mortcore.models.logit import drivers as logits
+from mortcore.models.logit.drivers import ClassEffects, Comparison, RareEvents
 from mortcore.models.logit.fit import Correction, Estimator
 from mortcore.models.logit.stepwise import Selection
-from mortcore.study.loans import ForLoans, fields_for, loans, settings_for
+from mortcore.study.attachments import Attachment
+from mortcore.study.loans import SLOT, loans
 from mortcore.study.workspace import Workspace, remembered
 
 _PROPOSED_LEVELS = 12
 
 
 @dataclass(frozen=True)
-class DriverSettings(ForLoans):
+class DriverSettings:
+    slot: ClassVar[str] = SLOT
+    file: str | None = None  # the digest of the uploaded table that they are for
     drivers: tuple[str, ...] = ()
     firth: bool = False
     entry: float = 0.05
@@ -45,27 +39,28 @@ class DriverSettings(ForLoans):
     pairs: tuple[tuple[str, str], ...] = ()  # interactions besides the plotted one
 
     @classmethod
-    def for_loans(cls, loans: Loans, file: str | None) -> Self:
+    def for_file(cls, workspace: Workspace, file: Attachment | None) -> Self:
         """Every driver but the origination year, large classes, often blank columns and the later of twins."""
-        frame = loans.frame
-        numbers = [name for name in loans.drivers if columns.is_number(frame[name])]
+        table = loans(workspace)
+        frame = table.frame
+        numbers = [name for name in table.drivers if columns.is_number(frame[name])]
         drivers = tuple(
             name
-            for name in loans.drivers
+            for name in table.drivers
             if name != VINTAGE
             and frame[name].isna().mean() <= 0.2
             and (name in numbers or frame[name].nunique() <= _PROPOSED_LEVELS)
         )
-        later = {second for _, second in twins(loans, drivers)}
+        later = {second for _, second in logits.twins(table, drivers)}
         drivers = tuple(name for name in drivers if name not in later)
         amounts = [name for name in drivers if name in numbers and frame[name].nunique() > 2]
-        own = [name for name in amounts if name not in loans.external]
+        own = [name for name in amounts if name not in table.external]
         household = min(own, key=lambda n: ("income" not in n.lower(), "ltv" not in n.lower()), default=None)
         systemic = next(
-            (name for name in (*loans.external, *amounts) if name in drivers and name != household), None
+            (name for name in (*table.external, *amounts) if name in drivers and name != household), None
         )
-        group = next(iter(classes(loans)), None)
-        return cls(file, drivers, group=group, household=household, systemic=systemic)
+        group = next(iter(logits.classes(table)), None)
+        return cls(drivers=drivers, group=group, household=household, systemic=systemic)
 
     @property
     def rare(self) -> Estimator:
@@ -74,23 +69,19 @@ class DriverSettings(ForLoans):
         return Estimator(rate, self.bias_correction and not self.firth, self.correction, robust, self.firth)
 
 
-def driver_settings(workspace: Workspace) -> DriverSettings:
-    return settings_for(workspace, DriverSettings)
-
-
 @remembered()
 def comparison(workspace: Workspace) -> Comparison:
-    return compare_drivers(loans(workspace), **fields_for(workspace, DriverSettings, "drivers", "firth"))
+    return logits.compare_drivers(loans(workspace), **workspace.some(DriverSettings, "drivers", "firth"))
 
 
 @remembered()
 def selection(workspace: Workspace) -> tuple[Selection, dict[str, LogisticFit]]:
-    chosen = fields_for(workspace, DriverSettings, "drivers", "firth", "entry", "stay")
-    return select_drivers(loans(workspace), **chosen)
+    chosen = workspace.some(DriverSettings, "drivers", "firth", "entry", "stay")
+    return logits.select_drivers(loans(workspace), **chosen)
 
 
 def class_effects(workspace: Workspace) -> ClassEffects:
-    chosen = driver_settings(workspace)
+    chosen = workspace.settings(DriverSettings)
     if chosen.group is None:
         raise ModelError("No driver has few enough values to be a class. Upload a table with such a column.")
     others = tuple(name for name in chosen.drivers if name != chosen.group and chosen.adjusted)
@@ -99,15 +90,15 @@ def class_effects(workspace: Workspace) -> ClassEffects:
 
 @remembered()
 def _class_effects(workspace: Workspace, others: tuple[str, ...]) -> ClassEffects:
-    chosen = fields_for(workspace, DriverSettings, "group", "base", "firth")
-    return fit_class(loans(workspace), others=others, **chosen)
+    chosen = workspace.some(DriverSettings, "group", "base", "firth")
+    return logits.fit_class(loans(workspace), others=others, **chosen)
 
 
 def rare_events(workspace: Workspace) -> RareEvents:
-    return _rare_events(workspace, driver_settings(workspace).rare)
+    return _rare_events(workspace, workspace.settings(DriverSettings).rare)
 
 
 @remembered()
 def _rare_events(workspace: Workspace, estimator: Estimator) -> RareEvents:
-    chosen = fields_for(workspace, DriverSettings, "drivers", "pairs", "household", "systemic")
-    return fit_rare_events(loans(workspace), estimator=estimator, **chosen)
+    chosen = workspace.some(DriverSettings, "drivers", "pairs", "household", "systemic")
+    return logits.fit_rare_events(loans(workspace), estimator=estimator, **chosen)

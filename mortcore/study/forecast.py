@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 from mortcore.book.past import until
-from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast, fit_forecast
 from mortcore.models.forecast.spec import ForecastChoices
@@ -21,14 +19,10 @@ class ForecastSettings:
     prepayment: ForecastChoices = NO_CHOICES
     loss: ForecastChoices = NO_CHOICES
 
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
-
 
 def workout_roles(workspace: Workspace) -> WorkoutRoles | None:
     """How the Loss given default page reads the book's losses; None while it shows another table."""
-    return None if lgd.uploaded(workspace) else lgd.lgd_settings(workspace).roles
+    return None if lgd.uploaded(workspace) else workspace.part(lgd.LgdSettings, WorkoutRoles)
 
 
 def forecast(workspace: Workspace, last: int | None = None, *, progress: Progress | None = None) -> Forecast:
@@ -40,8 +34,6 @@ def forecast(workspace: Workspace, last: int | None = None, *, progress: Progres
 def _forecast(
     workspace: Workspace, last: int | None, roles: WorkoutRoles | None, *, progress: Progress | None
 ) -> Forecast:
-    book, chosen = (
-        workspace.book if last is None else until(workspace.book, last),
-        workspace.settings(ForecastSettings),
-    )
+    book = workspace.book if last is None else until(workspace.book, last)
+    chosen = workspace.settings(ForecastSettings)
     return fit_forecast(book, **vars(chosen), progress=progress, workouts=roles, ranked=last is None)

@@ -168,7 +168,8 @@ def break_scan(
     workspace: Workspace, settings: HazardSettings | None = None, sample: Sample = WHOLE_BOOK
 ) -> BreakScan:
     settings = replace(settings or workspace.settings(HazardSettings), break_mode="estimated")
-    return workspace.compute(_scan, specification(workspace, settings), settings.trim, settings.step, sample)
+    spec = specification(workspace, settings)
+    return workspace.compute(scan_breaks, spec, settings.trim, step=settings.step, sample=sample)
 
 
 def hazard_fit(
@@ -191,7 +192,7 @@ def hazard_fit(
 def fitted(
     workspace: Workspace, spec: HazardSpec, errors: Errors = "model", sample: Sample = WHOLE_BOOK
 ) -> HazardFit:
-    return workspace.compute(_fit, spec, errors, sample)
+    return workspace.compute(fit_hazard, spec, errors, sample=sample)
 
 
 def period_shocks(workspace: Workspace) -> tuple[HypothesisTest, float]:
@@ -203,11 +204,3 @@ def period_shocks(workspace: Workspace) -> tuple[HypothesisTest, float]:
 def _shocks(book: Portfolio, fit: HazardFit) -> tuple[HypothesisTest, float]:
     residuals = period_residuals(book, fit)
     return residuals.test(), residuals.shocks().size
-
-
-def _scan(book: Portfolio, spec: HazardSpec, trim: float, step: int, sample: Sample) -> BreakScan:
-    return scan_breaks(book, spec, trim, step=step, sample=sample)
-
-
-def _fit(book: Portfolio, spec: HazardSpec, errors: Errors, sample: Sample) -> HazardFit:
-    return fit_hazard(book, spec, errors, sample=sample)

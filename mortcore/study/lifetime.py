@@ -1,15 +1,16 @@
 """The Lifetime loss page's choices, and the model and the loss that follow from them."""
 
 import re
-from dataclasses import dataclass, fields
-from typing import Literal, Self
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
 
-from mortcore.book.loan_table import BALANCE, VINTAGE, Loans
+from mortcore.book.loan_table import BALANCE, VINTAGE
 from mortcore.files import columns
 from mortcore.models.lifetime.comparison import LifetimeModel, compare_distributions
 from mortcore.models.lifetime.exposures import LossAssumptions
 from mortcore.models.lifetime.loss import BookLoss, live_loss
-from mortcore.study.loans import ForLoans, fields_for, loans
+from mortcore.study.attachments import Attachment
+from mortcore.study.loans import SLOT, loans
 from mortcore.study.workspace import Workspace, remembered
 
 # One driver of each kind, since a book often holds the same thing at origination and as observed.
@@ -26,7 +27,9 @@ _USUAL = (
 
 
 @dataclass(frozen=True)
-class LifetimeSettings(ForLoans):
+class LifetimeSettings:
+    slot: ClassVar[str] = SLOT
+    file: str | None = None  # the digest of the uploaded table that they are for
     drivers: tuple[str, ...] = ()
     distribution: str = "loglogistic"
     repayment: Literal["equal", "annuity"] = "equal"
@@ -38,9 +41,10 @@ class LifetimeSettings(ForLoans):
     loan: str = ""  # an id; empty for the largest contributor
 
     @classmethod
-    def for_loans(cls, loans: Loans, file: str | None) -> Self:
-        frame = loans.frame
-        own = [name for name in loans.drivers if name not in (*loans.external, VINTAGE)]
+    def for_file(cls, workspace: Workspace, file: Attachment | None) -> Self:
+        table = loans(workspace)
+        frame = table.frame
+        own = [name for name in table.drivers if name not in (*table.external, VINTAGE)]
         classes = [name for name in own if not columns.is_number(frame[name]) and frame[name].nunique() <= 8]
         usable = [
             name
@@ -52,17 +56,18 @@ class LifetimeSettings(ForLoans):
         ]
         found = ([name for name in usable if re.search(kind, columns.spaced(name))] for kind in _USUAL)
         usual = tuple(dict.fromkeys(names[0] for names in found if names))
-        segment = next(iter([VINTAGE] if VINTAGE in loans.drivers else classes or loans.drivers), None)
-        return cls(file, usual if len(usual) > 2 else tuple(usable[:8]), segment=segment)
+        segment = next(iter([VINTAGE] if VINTAGE in table.drivers else classes or table.drivers), None)
+        return cls(drivers=usual if len(usual) > 2 else tuple(usable[:8]), segment=segment)
 
 
 @remembered()
 def lifetime_model(workspace: Workspace) -> LifetimeModel:
-    chosen = fields_for(workspace, LifetimeSettings, "drivers", "distribution")
+    chosen = workspace.some(LifetimeSettings, "drivers", "distribution")
     return compare_distributions(loans(workspace), **chosen)
 
 
 @remembered(keep=4)
 def book_loss(workspace: Workspace) -> BookLoss:
-    assumed = fields_for(workspace, LifetimeSettings, *(own.name for own in fields(LossAssumptions)))
-    return live_loss(loans(workspace), lifetime_model(workspace), LossAssumptions(**assumed))
+    return live_loss(
+        loans(workspace), lifetime_model(workspace), workspace.part(LifetimeSettings, LossAssumptions)
+    )

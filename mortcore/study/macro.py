@@ -1,14 +1,13 @@
 """The series on offer to a macro model, the page's choices, and the model and projections that follow."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Literal, Self
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from mortcore.book.alignment import Aligned, TimeSeries, align, table_series
-from mortcore.book.portfolio import Portfolio
 from mortcore.checks import Check
 from mortcore.errors import DataError, ModelError, MortcoreError
 from mortcore.files.calendar import Calendar, Frequency
@@ -56,10 +55,6 @@ class MacroSettings(ModelChoices):
     horizon_years: int = 3
     links: tuple[Link, ...] = ()  # those that the user changed from the guess
 
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
-
 
 def uploaded(workspace: Workspace) -> Attachment | None:
     return workspace.file(SLOT)
@@ -88,9 +83,7 @@ def _proposed_drivers(workspace: Workspace, target: str) -> tuple[Driver, ...]:
 
 def model_choices(workspace: Workspace) -> ModelChoices:
     """The page's choices, with a proposal for whatever is open or names a series that has gone."""
-    chosen = ModelChoices(
-        **{own.name: workspace.setting(MacroSettings, own.name) for own in fields(ModelChoices)}
-    )
+    chosen = workspace.part(MacroSettings, ModelChoices)
     series = available(workspace)
     target, drivers = chosen.target, chosen.drivers
     if target is None or target not in series:

@@ -1,6 +1,6 @@
 """The models and assumptions behind the stress projection."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from mortcore.book.portfolio import Portfolio
@@ -10,7 +10,7 @@ from mortcore.errors import ClusterError, DataError, MortcoreError
 from mortcore.estimation.terms import as_terms
 from mortcore.models.forecast.fit import STATED_LGD, Forecast
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
-from mortcore.models.lgd import LgdModel, fit_lgd
+from mortcore.models.lgd import LgdModel, LgdSpec, fit_lgd
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.models import fading_choices, for_live_loans, of_forecast, of_hazard, years_to_carry
@@ -31,15 +31,11 @@ class StressSettings(StagingRule, Assumptions):
     bands: Cover = "outcomes"
     macro_levels: bool = False  # refit the hazard with no year dummies and the macro series in levels
     prepayment: bool = True
-    lgd_source: Literal["forecast", "model", "stated"] = (
-        "forecast"  # "model" is the Loss given default page's
-    )
+    lgd_source: Literal["forecast", "model", "stated"] = "forecast"  # "model" is the LGD page's
     stated_lgd: float = STATED_LGD
     segment: str | None = None
     focus: str | None = None  # the scenario to explain and to scale; by default the last
-    target: float | None = (
-        None  # of the reverse stress, as a share of exposure; by default twice the focus's loss
-    )
+    target: float | None = None  # of the reverse stress, as a share of exposure; else twice the focus's loss
     against: str | None = None  # the heat map's series besides house prices
     replay_from: str | None = None
 
@@ -63,16 +59,13 @@ def _chosen(workspace: Workspace, name: str) -> Any:
 
 
 def assumptions(workspace: Workspace) -> Assumptions:
-    return Assumptions(**{field.name: _chosen(workspace, field.name) for field in fields(Assumptions)})
+    return workspace.part(StressSettings, Assumptions)
 
 
 def _hazard_settings(workspace: Workspace) -> HazardSettings:
     model = replace(workspace.settings(HazardSettings), errors="model")
-    return (
-        replace(model, year_dummies=False, macro_difference=0)
-        if _chosen(workspace, "macro_levels")
-        else model
-    )
+    in_levels = _chosen(workspace, "macro_levels")
+    return replace(model, year_dummies=False, macro_difference=0) if in_levels else model
 
 
 def hazards(workspace: Workspace, model: str | None = None, sample: Sample = WHOLE_BOOK) -> Models:
@@ -88,7 +81,8 @@ def hazards(workspace: Workspace, model: str | None = None, sample: Sample = WHO
 @remembered()
 def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, Check | None]:
     """The model or figure, the spread of one default's loss around it, and why it is not the one asked for."""
-    source, file = _chosen(workspace, "lgd_source"), lgd.uploaded(workspace)
+    source = _chosen(workspace, "lgd_source")
+    file = lgd.uploaded(workspace)
     if source == "stated":
         return _chosen(workspace, "stated_lgd"), 0.0, None
     try:
@@ -98,7 +92,8 @@ def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, Check | 
                 return found.loss.model, found.loss.spread, None
             if not file:
                 raise DataError(found.no_loss_model)
-        frame, spec = lgd.defaults(workspace).frame, lgd.lgd_settings(workspace).spec
+        frame = lgd.defaults(workspace).frame
+        spec = workspace.part(lgd.LgdSettings, LgdSpec)
         spread = float(frame[LOSS].std(ddof=0))
         if file:
             why = f"The loss model is fitted on '{file.name}', whose columns may not mean what the book's do"
@@ -124,12 +119,16 @@ def chosen_models(workspace: Workspace, model: str | None = None) -> Models:
 
 @remembered(keep=4)
 def setup(workspace: Workspace, model: str | None = None) -> Setup:
-    book, models, given = workspace.book, chosen_models(workspace, model), assumptions(workspace)
+    book = workspace.book
+    models = chosen_models(workspace, model)
+    given = assumptions(workspace)
     years = years_to_carry(models.default, given.regime)
     year = years[-1] if years and given.year not in ("average", *years) else given.year
     fading = tuple(column for column in given.fading if column in fading_choices(book, models))
     projector = workspace.compute(BookProjector, models, replace(given, year=year, fading=fading), keep=4)
-    terms, warnings, found = terms_of(models), [_loss_model(workspace)[2]], None
+    terms = terms_of(models)
+    warnings = [_loss_model(workspace)[2]]
+    found = None
     if (model or _chosen(workspace, "model")) == "forecast":
         found = forecast(workspace)
         warnings.append(found.no_economy)

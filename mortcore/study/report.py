@@ -1,10 +1,8 @@
 """What the review pack holds, and the reviewer's own words."""
 
 from dataclasses import dataclass
-from typing import Self
 
 from mortcore import words
-from mortcore.book.portfolio import Portfolio
 from mortcore.errors import StudyError
 
 SECTIONS = (
@@ -24,7 +22,3 @@ class ReportSettings:
     def __post_init__(self) -> None:
         for key in set(self.sections) - set(SECTIONS):
             raise StudyError(f"A review pack has no section '{key}'. {words.suggestion(key, SECTIONS)}")
-
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()

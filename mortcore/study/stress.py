@@ -1,6 +1,6 @@
 """The live book under the chosen scenarios, and the questions asked of it."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,8 @@ from mortcore.study.workspace import Workspace, remembered
 
 
 def stress(workspace: Workspace) -> Stress:
-    projector, horizon = setup(workspace).projector, workspace.setting(ScenarioSettings, "horizon")
+    projector = setup(workspace).projector
+    horizon = workspace.setting(ScenarioSettings, "horizon")
     return workspace.compute(
         Stress.of, projector, scenario_paths(workspace, projector.steps), horizon, keep=2
     )
@@ -36,7 +37,8 @@ def banded(workspace: Workspace) -> dict[str, pd.DataFrame]:
 
 @remembered(keep=2)
 def stress_checks(workspace: Workspace) -> list[Check]:
-    found, models = stress(workspace), setup(workspace)
+    found = stress(workspace)
+    models = setup(workspace)
     given = found.book, found.projector, found.scenarios.paths, found.horizon
     return [
         *found.scenarios.warnings,
@@ -47,9 +49,7 @@ def stress_checks(workspace: Workspace) -> list[Check]:
 
 
 def provisions(workspace: Workspace) -> Provisions:
-    rule = StagingRule(
-        **{field.name: workspace.setting(StressSettings, field.name) for field in fields(StagingRule)}
-    )
+    rule = workspace.part(StressSettings, StagingRule)
     return workspace.compute(Provisions.of, stress(workspace), rule, keep=1)
 
 
@@ -73,7 +73,8 @@ def focus(workspace: Workspace) -> str:
 
 def target(workspace: Workspace) -> float:
     """The reverse stress's loss, as a share of exposure."""
-    found, chosen = stress(workspace), workspace.setting(StressSettings, "target")
+    found = stress(workspace)
+    chosen = workspace.setting(StressSettings, "target")
     twice = 2 * found.tables()[focus(workspace)].cumulative_loss.iloc[-1] / found.exposure
     return float(f"{min(twice, 1.0):.2g}") if chosen is None else chosen
 
@@ -94,11 +95,9 @@ def heat_map_series(workspace: Workspace) -> str:
 
 def replay_check(workspace: Workspace) -> tuple[int, Models, pd.DataFrame]:
     """The origin, the models as they would have been then, and their projection beside what followed."""
-    book, chosen, given = (
-        workspace.book,
-        workspace.setting(StressSettings, "replay_from"),
-        assumptions(workspace),
-    )
+    book = workspace.book
+    chosen = workspace.setting(StressSettings, "replay_from")
+    given = assumptions(workspace)
     origin = book.calendar.number(chosen) if chosen else book.last_period - 1
     models = hazards(workspace, sample=Sample(last=origin))
     # The year chosen for today's projection may lie after the origin.

@@ -13,6 +13,7 @@ from mortcore.stress.track import TrackRecord, track_record
 from mortcore.study import lgd
 from mortcore.study.attachments import Attachment
 from mortcore.study.background import Job, Progress
+from mortcore.study.breaks import fixed_date
 from mortcore.study.forecast import ForecastSettings, workout_roles
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
@@ -30,13 +31,13 @@ _PROCEDURE = (
 
 def track(workspace: Workspace) -> Job[TrackRecord]:
     """Started at the first call. A change of any choice that it rests on abandons it for a new one."""
-    procedure = StressSettings(**{name: workspace.setting(StressSettings, name) for name in _PROCEDURE})
+    procedure = StressSettings(**workspace.some(StressSettings, *_PROCEDURE))
     choices = (
         replace(procedure, regime=None, year=None),  # those chosen for today may lie after a past date
         workspace.settings(ForecastSettings),
         replace(workspace.settings(HazardSettings), errors="model"),
         PortfolioSettings(missing_as_category=workspace.setting(PortfolioSettings, "missing_as_category")),
-        lgd.lgd_settings(workspace),
+        workspace.settings(lgd.LgdSettings),
     )
     return _job(workspace, choices, workspace.files(lgd.SLOT))
 
@@ -67,15 +68,8 @@ def _record(
 
     @lru_cache(maxsize=1)
     def as_then(past: Portfolio) -> Workspace:
-        then, hazard = (
-            Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments),
-            workspace.settings(HazardSettings),
-        )
-        if (
-            hazard.break_mode == "chosen"
-            and hazard.break_at
-            and past.calendar.number(hazard.break_at) > past.last_period
-        ):
+        then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
+        if (date := fixed_date(workspace)) is not None and date > past.last_period:
             then.choose(HazardSettings, break_mode="none")
         return then
 

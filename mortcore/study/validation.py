@@ -64,16 +64,12 @@ class ValidationSettings:
 
 @dataclass(frozen=True)
 class AssessmentSettings(Assessment):
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
+    """As chosen on the page."""
 
 
 @dataclass(frozen=True)
 class UploadedSettings(PredictionColumns):
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
+    """As chosen on the page."""
 
 
 def chosen_predictions(workspace: Workspace) -> Predictions:
@@ -153,9 +149,7 @@ def repeated_splits(
 ) -> pd.DataFrame:
     """By split and model, on other draws of held-out loans: auc, predicted, observed and the fit's warnings."""
     read = ("held_out", "seed", "horizon", "realised_economy", "splits")
-    settings = ValidationSettings(
-        sample="held out", **{name: workspace.setting(ValidationSettings, name) for name in read}
-    )
+    settings = ValidationSettings(sample="held out", **workspace.some(ValidationSettings, *read))
     lines = []
     for split in range(settings.splits):
         found = hazard_predictions(workspace.scratch(), replace(settings, seed=settings.seed + split))

@@ -2,15 +2,18 @@
 
 A result is a function of the workspace, marked `@remembered`. While it runs, the workspace notes each setting and
 file that it reads, itself or through other results. It is computed again exactly when one of those differs.
+
+Settings are frozen dataclasses of plain values. They start from their `propose(book)`, or else from their defaults.
+Those that name a table's columns have a `slot`, and start from `for_file(workspace, file)` whenever its file changes.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, replace
-from functools import update_wrapper
+from functools import partial, update_wrapper
 from threading import Lock
-from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.study.attachments import Attachment
@@ -22,17 +25,6 @@ P = ParamSpec("P")
 Reads = dict[type | tuple[type, str] | str, Any]
 _reading: ContextVar[tuple[object, Reads] | None] = ContextVar("reading", default=None)
 _KEPT = 32
-
-
-class Settings(Protocol):
-    """A page's choices: a frozen dataclass of plain values."""
-
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        """The starting values for this book."""
-
-
-S = TypeVar("S", bound=Settings)
 
 
 class _Entry(NamedTuple):
@@ -69,16 +61,19 @@ class Workspace:
     source: BookSource | None = None  # None for the built-in simulated book
     own: Results = field(default_factory=Results)  # whatever may come of this user's files
 
-    def settings(self, kind: type[S]) -> S:
+    def settings(self, kind: type[T]) -> T:
         return self._read(kind)
 
-    def setting(self, kind: type[Settings], name: str) -> Any:
+    def setting(self, kind: type, name: str) -> Any:
         """One field, for a result that should not depend on the others."""
         return self._read((kind, name))
 
-    def part(self, kind: type[Settings], base: type[T]) -> T:
+    def some(self, kind: type, *names: str) -> dict[str, Any]:
+        return {name: self.setting(kind, name) for name in names}
+
+    def part(self, kind: type, base: type[T]) -> T:
         """The fields of one of the settings' base classes, and no others."""
-        return base(**{own.name: self.setting(kind, own.name) for own in fields(base)})  # type: ignore[arg-type]
+        return base(**self.some(kind, *(own.name for own in fields(base))))  # type: ignore[arg-type]
 
     def files(self, slot: str) -> tuple[Attachment, ...]:
         return self._read(slot)
@@ -86,24 +81,30 @@ class Workspace:
     def file(self, slot: str) -> Attachment | None:
         return next(iter(self.files(slot)), None)
 
-    def choose(self, kind: type[S], **changes: Any) -> None:
+    def choose(self, kind: type, **changes: Any) -> None:
         self.choices[kind] = replace(self._value(kind), **changes)
 
-    def compute(self, function: Callable[..., T], *arguments: Hashable, keep: int = _KEPT) -> T:
-        """`function(book, *arguments)`, remembered."""
-        return self._result(function, arguments, lambda: function(self.book, *arguments), keep)
+    def compute(self, function: Callable[..., T], *arguments: Hashable, keep: int = _KEPT, **named: Any) -> T:
+        """`function(book, *arguments, **named)`, remembered."""
+        call = partial(function, self.book, *arguments, **named)
+        return self._result(function, _key(arguments, named), call, keep)
 
     def scratch(self) -> "Workspace":
         """The same choices and files, for results that will not be wanted again."""
         return replace(self, shared=Results(), own=Results())
 
-    def _value(self, what: type | tuple[type, str] | str) -> Any:
+    def _value(self, what: Any) -> Any:
         if isinstance(what, str):
             return self.attachments.get(what, ())
         if isinstance(what, tuple):
             return getattr(self._value(what[0]), what[1])
-        if what not in self.choices:
-            self.choices[what] = self.compute(what.propose)  # type: ignore[attr-defined]
+        if hasattr(what, "slot"):
+            file = self.file(what.slot)
+            digest = file.digest if file else None
+            if what not in self.choices or self.choices[what].file != digest:
+                self.choices[what] = replace(what.for_file(self, file), file=digest)
+        elif what not in self.choices:
+            self.choices[what] = self.compute(what.propose) if hasattr(what, "propose") else what()
         return self.choices[what]
 
     def _read(self, what: type | tuple[type, str] | str) -> Any:

@@ -11,17 +11,11 @@ from mortcore.errors import ModelError
 from mortcore.estimation.results import HypothesisTest
 from mortcore.memo import kept_with_its_subject
 from mortcore.models import groups
-from mortcore.validation import calibration, stability
+from mortcore.validation import calibration, loss, stability
 from mortcore.validation.calibration import Test
 from mortcore.validation.cutoffs import cut_points
 from mortcore.validation.discrimination import Roc, brier, compare_auc, roc_of
-from mortcore.validation.loss import (
-    SEGMENT_STARTS,
-    GeneralisedAuc,
-    LossCapture,
-    generalised_auc,
-    loss_capture,
-)
+from mortcore.validation.loss import SEGMENT_STARTS, GeneralisedAuc, LossCapture
 from mortcore.validation.predictions import Predictions
 from mortcore.validation.tally import tally
 
@@ -68,7 +62,7 @@ def delong(predictions: Predictions) -> HypothesisTest | None:
 def captures(predictions: Predictions) -> dict[str, tuple[LossCapture, GeneralisedAuc]]:
     lost = predictions.outcome
     return {
-        model: (loss_capture(lost, score, predictions.exposure), generalised_auc(lost, score))
+        model: (loss.loss_capture(lost, score, predictions.exposure), loss.generalised_auc(lost, score))
         for model, score in predictions.scores.items()
     }
 
@@ -130,7 +124,7 @@ def _auc(
     return (
         roc_of(tally(outcome, score[rows], count))
         if predictions.binary
-        else generalised_auc(outcome, score[rows])
+        else loss.generalised_auc(outcome, score[rows])
     )
 
 
@@ -173,21 +167,16 @@ def _then_and_now(predictions: Predictions) -> tuple[Predictions | None, Predict
         except ModelError as error:
             return None, predictions, f"The development sample gives nothing to compare with. {error}"
     time = predictions.time
-    dated = (
-        []
-        if time is None
-        else [i for i, label in enumerate(time.categories) if label not in (groups.BLANK, groups.OTHER)]
-    )
+    labels = () if time is None else time.categories
+    dated = [i for i, label in enumerate(labels) if label not in (groups.BLANK, groups.OTHER)]
     if time is None or len(dated) < 2:
         return (
             None,
             predictions,
             "There is no earlier sample to compare with: the rows need two or more dates.",
         )
-    then, now = (
-        predictions.take(time.codes < dated[-1], "Earlier"),
-        predictions.take(time.codes == dated[-1], "Latest"),
-    )
+    then = predictions.take(time.codes < dated[-1], "Earlier")
+    now = predictions.take(time.codes == dated[-1], "Latest")
     return then, now, f"The latest rows ({time.categories[dated[-1]]}), against all those before."
 
 
@@ -204,10 +193,7 @@ def _stability(predictions: Predictions, scale: tuple[float, ...]) -> tuple[Stab
 
     def auc(sample: Predictions) -> Roc | GeneralisedAuc:
         on_grades = graded and sample.binary
-        return _auc(
-            sample,
-            grades(sample, sample.score, scale).codes if on_grades else sample.score,
-        )
+        return _auc(sample, grades(sample, sample.score, scale).codes if on_grades else sample.score)
 
     current = auc(now)
     found = Stability(basis, current_auc=current.auc)

@@ -42,7 +42,7 @@ def binned_predictions(
     book: Portfolio, fit: HazardFit, sample: Sample, name: str
 ) -> tuple[Predictions, float]:
     """Also returns the most by which binning can have moved the AUC: half the share of pairs that share a bin."""
-    scorer = Scorer.of(book, fit.baseline, fit.codings, fit.estimate, fit.spec.link, sample)
+    scorer = Scorer.of(book, fit, sample)
     sums = add_tables(partition(book).collect(_bin_sums, scorer)).sort_index()
     sums["year"], sums["bin"] = np.divmod(sums.index.to_numpy(), _UNSCORED + 1)
     lost, sums = sums[sums["bin"] == _UNSCORED].sum(), sums[sums["bin"] != _UNSCORED]

@@ -50,10 +50,7 @@ def score_rows(
         remarks += _year_remarks(book, len(time.categories), left, realised_economy)
     else:
         rows, unit = np.flatnonzero(selected_rows(book, sample)), "row"
-        scores = {
-            role: predict_rows(book, fit.baseline, fit.codings, fit.estimate, fit.spec.link, sample)[rows]
-            for role, fit in fits.items()
-        }
+        scores = {role: predict_rows(book, fit, sample)[rows] for role, fit in fits.items()}
         outcome, time = book.default[rows], pd.Categorical(calendar.year(book.period[rows]))
         time = time.rename_categories(
             [str(year) if calendar.dated else f"year {year}" for year in time.categories]

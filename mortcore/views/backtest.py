@@ -22,7 +22,7 @@ _MEASURES = {
     "rule_mae": "0.5 rule: MAE (points)",
     "rule_mse": "0.5 rule: MSE (points²)",
 }
-_METHOD = f"""
+METHOD = f"""
 At each origin the model on the Hazard model page is fitted again, with both links, on every period so far
 (expanding) and on the last few (rolling). It then forecasts each period up to the next origin. Coefficients,
 categories, bands, year effects and an estimated break date come from the window alone. A later year takes the effect
@@ -55,19 +55,17 @@ def forecasts(out: View, workspace: Workspace) -> None:
     bias = "Forecast less actual, on average. Below zero, it forecast too few."
     chance = "About what the true probabilities would score, in points, with this many loans defaulting independently."
     out.figures(
-        [
-            (
-                "Actual default rate",
-                words.percent(actual.mean(), 3),
-                f"The mean over the {calendar.unit}s forecast.",
-            ),
-            ("Lowest MAE (points)", f"{mae:.3g}", lowest),
-            ("Its bias (points)", f"{errors.bias[best]:+.3g}", bias),
-            ("MAE from chance alone", f"{result.forecasts.chance_mae:.3g}", chance),
-        ]
+        (
+            "Actual default rate",
+            words.percent(actual.mean(), 3),
+            f"The mean over the {calendar.unit}s forecast.",
+        ),
+        ("Lowest MAE (points)", f"{mae:.3g}", lowest),
+        ("Its bias (points)", f"{errors.bias[best]:+.3g}", bias),
+        ("MAE from chance alone", f"{result.forecasts.chance_mae:.3g}", chance),
     )
-    out.charts({"Backtest": charts.forecasts(result, calendar)})
-    out.remarks([_knowledge(calendar, result.schedule, driver_lags(workspace)), *_remarks(result)])
+    out.chart("Backtest", charts.forecasts(result, calendar))
+    out.remarks(_knowledge(calendar, result.schedule, driver_lags(workspace)), *_remarks(result))
 
 
 def _checks(calendar: Calendar, result: Backtest) -> Iterator[Check]:
@@ -144,7 +142,7 @@ def details(out: View, workspace: Workspace) -> None:
     errors = errors.set_axis([charts.model_name(model) for model in errors.index]).T.rename_axis("Measure")
     out.heading("Forecast errors (the paper's Table 4)")
     out.tables(Table(errors, "Backtest errors"))
-    out.remarks(["A point is one percentage point of a period's default rate."])
+    out.remarks("A point is one percentage point of a period's default rate.")
     out.key_figures["errors"] = errors
 
     out.heading("What each window did")
@@ -155,7 +153,7 @@ def details(out: View, workspace: Workspace) -> None:
         for window in result.windows
         for check in (window.fit.warnings if window.fit else ())
     ]
-    out.remarks([*decisions, *warnings])  # one check has counted them already
+    out.remarks(*decisions, *warnings)  # one check has counted them already
     out.tables(_rates(result.forecasts), place="folded")
 
 
@@ -204,10 +202,6 @@ def _rates(found: Forecasts) -> Table:
         **{name: (name, "small rate") for name in rates},
     }
     return Table(found.counts.assign(**rates), "Backtest rates", columns)
-
-
-def method(out: View) -> None:
-    out.method(_METHOD)
 
 
 def section(out: View, workspace: Workspace) -> None:

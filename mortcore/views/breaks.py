@@ -13,7 +13,7 @@ from mortcore.models.breaks.search import NEARLY, BreakScan
 from mortcore.study.breaks import SUBSAMPLES, BreakTestSettings, break_tests, fixed_date
 from mortcore.study.hazard import HazardSettings, break_scan
 from mortcore.study.workspace import Workspace
-from mortcore.tables import Columns, Table
+from mortcore.tables import Columns, Table, usual
 from mortcore.views.view import View
 
 _LEVELS = {"critical_10": 0.10, "critical_5": 0.05, "critical_1": 0.01}
@@ -50,20 +50,18 @@ def search(out: View, workspace: Workspace) -> None:
     out.finding(_search_finding(scan))
     out.checks([*scan.warnings, *scan.fit.warnings])
     out.figures(
-        [
-            ("Best date", str(scan.best), "The first period of the new regime."),
-            ("Likelihood ratio", words.number(scan.sup_lr, 1), _RATIO),
-            ("Nearly as good", words.count(len(scan.rivals), "date")),
-            ("Dates tried", f"{len(scan.profile):,}"),
-        ]
+        ("Best date", str(scan.best), "The first period of the new regime."),
+        ("Likelihood ratio", words.number(scan.sup_lr, 1), _RATIO),
+        ("Nearly as good", words.count(len(scan.rivals), "date")),
+        ("Dates tried", f"{len(scan.profile):,}"),
     )
-    out.charts({"Likelihood ratio by break date": charts.likelihood_ratios(scan)})
+    out.chart("Likelihood ratio by break date", charts.likelihood_ratios(scan))
     rule = (
         f"Nearly as good means a likelihood ratio within {NEARLY:.2f} of the best. That is a rough 95% set for "
         "the date if there is one break and the model is right. Some date fits best even where nothing "
         "changed: only the break test says whether there is a break."
     )
-    out.remarks([rule, *scan.remarks, f"Model: {scan.fit.label}."])
+    out.remarks(rule, *scan.remarks, f"Model: {scan.fit.label}.")
     out.tables(_ranking(scan), place="folded")
     out.method(_SEARCH_METHOD)
     out.key_figures |= {"best": str(scan.best), "sup_lr": scan.sup_lr}
@@ -96,22 +94,18 @@ def _ranking(scan: BreakScan) -> Table:
         "date": "Date",
         "likelihood_ratio": ("Likelihood ratio", "tenths"),
         "behind": ("Behind the best", "tenths"),
-        "loglik": ("Log-likelihood", "tenths"),
-        "standing": "Standing",
-        "value": "Value",
+        **usual("loglik", "standing", "value"),
     }
     return Table(table, "Break dates", columns)
 
 
 def date_in_use(out: View, workspace: Workspace) -> None:
     if workspace.setting(HazardSettings, "break_mode") == "estimated":
-        out.remarks(
-            ["The hazard model estimates its break, so its date can move with each change of drivers."]
-        )
+        out.remarks("The hazard model estimates its break, so its date can move with each change of drivers.")
     elif (period := fixed_date(workspace)) is None:
-        out.remarks(["The hazard model has no break."])
+        out.remarks("The hazard model has no break.")
     else:
-        out.remarks([f"The hazard model's break is fixed at {workspace.book.calendar.phrase(period)}."])
+        out.remarks(f"The hazard model's break is fixed at {workspace.book.calendar.phrase(period)}.")
 
 
 def date(out: View, workspace: Workspace) -> None:
@@ -128,13 +122,9 @@ def untested(out: View, workspace: Workspace) -> None:
         "Run the test to see how often books with no break reach that."
     )
     out.figures(
-        [
-            ("Largest likelihood ratio", ratio, _RATIO),
-            ("Best date", str(scan.best)),
-            ("p-value", "Not yet run"),
-        ]
+        ("Largest likelihood ratio", ratio, _RATIO), ("Best date", str(scan.best)), ("p-value", "Not yet run")
     )
-    out.charts({"Likelihood ratio by break date": charts.likelihood_ratios(scan)})
+    out.chart("Likelihood ratio by break date", charts.likelihood_ratios(scan))
     out.note(_CALENDAR_SHOCK)
     out.method(_TEST_METHOD)
 
@@ -142,25 +132,22 @@ def untested(out: View, workspace: Workspace) -> None:
 def test(out: View, workspace: Workspace) -> None:
     whole, subsamples = break_tests(workspace, out.progress)
     verdict = _verdict(whole, workspace.setting(HazardSettings, "break_mode") != "none")
-    out.finding(verdict.finding)
-    out.checks([verdict], drawn=False)
+    out.verdict(verdict)
     out.checks(whole.warnings)
     if whole.usable:
         step = "1 / (1 + usable draws): its least value and step."
         out.figures(
-            [
-                ("Largest likelihood ratio", words.number(whole.statistic, 1), _RATIO),
-                ("5% critical value", words.number(whole.critical_value(0.05), 1)),
-                ("p-value", words.number(whole.p_value)),
-                ("Resolution of p", words.number(whole.resolution), step),
-            ]
+            ("Largest likelihood ratio", words.number(whole.statistic, 1), _RATIO),
+            ("5% critical value", words.number(whole.critical_value(0.05), 1)),
+            ("p-value", words.number(whole.p_value)),
+            ("Resolution of p", words.number(whole.resolution), step),
         )
-        out.charts({"Likelihood ratios without a break": charts.null_distribution(whole)})
+        out.chart("Likelihood ratios without a break", charts.null_distribution(whole))
     out.note(_CALENDAR_SHOCK)
     samples = {f"{size:,} loans": own for size, own in subsamples.items()} | {"Whole book": whole}
     out.tables(_test_table(samples))
     remarks = _test_remarks(workspace.settings(BreakTestSettings), samples, whole)
-    out.remarks([*remarks, f"Model: {break_scan(workspace).fit.label}."])
+    out.remarks(*remarks, f"Model: {break_scan(workspace).fit.label}.")
     out.method(_TEST_METHOD)
     out.key_figures |= {"sup_lr": whole.statistic, "p_value": whole.p_value}
 
@@ -197,8 +184,7 @@ def _test_table(samples: dict[str, SupLrTest]) -> Table:
         for name, own in samples.items()
     ]
     columns: Columns = {
-        "sample": "Sample",
-        "defaults": ("Defaults", "count"),
+        **usual("sample", "defaults"),
         "statistic": ("Largest LR", "tenths"),
         **{column: (f"{level:.0%} critical", "tenths") for column, level in _LEVELS.items()},
         "p_value": ("p-value", "p"),

@@ -44,7 +44,7 @@ def specifications(out: View, workspace: Workspace) -> None:
     out.finding(_best_fit(found.measures[[fit.converged for fit in fits.values()]], fits))
     out.checks(_checks(fits))
     out.tables(Table(found.measures, "Measures of fit", _MEASURES))
-    out.remarks(_paper_remarks(found))
+    out.remarks(*_paper_remarks(found))
     tables: dict[str, Fits] = {}
     for name, fit in fits.items():
         title = "Without a break (the paper's Table 2)"
@@ -103,14 +103,14 @@ def champion(out: View, workspace: Workspace) -> None:
     else:
         out.finding("The current model is the champion. Change it to compare the two.")
     out.checks(_checks(fits))
-    out.charts({"Champion and current baselines": charts.overlaid(fits, curves)})
+    out.chart("Champion and current baselines", charts.overlaid(fits, curves))
     measures = workspace.compute(fit_measures, tuple(fits.items()))
     out.tables(Table(measures, "Champion and current fit", _MEASURES))
     remarks = [f"{name}: {fit.label}. {fit_summary(fit)}" for name, fit in fits.items()]
     remarks += ["Both are fitted on the rows that both can use.", *current.remarks, _UNITS]
     if any(settings.break_mode == "estimated" for settings in contenders(workspace).values()):
         remarks.append("AIC and BIC do not charge for the search for a break date.")
-    out.remarks(remarks)
+    out.remarks(*remarks)
     out.heading("Estimates, with standard errors in brackets")
     out.tables(Table(_side_by_side(fits), "Champion and current coefficients"))
 

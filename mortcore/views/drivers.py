@@ -8,10 +8,10 @@ from mortcore.checks import Check, caution, passed
 from mortcore.models.logit.drivers import ALL, SELECTED
 from mortcore.models.logit.fit import Estimator
 from mortcore.study import drivers as study
-from mortcore.study.drivers import driver_settings
+from mortcore.study.drivers import DriverSettings
 from mortcore.study.loans import loans
 from mortcore.study.workspace import Workspace
-from mortcore.tables import STARS, Columns, Table, estimates_table, tests_table
+from mortcore.tables import STARS, Columns, Table, estimates_table, tests_table, usual
 from mortcore.views.loan_table import value_label
 from mortcore.views.view import View
 
@@ -32,8 +32,7 @@ _COHORTS = (
 )
 _UNPENALISED = "Likelihood ratio and score tests use the likelihood without Firth's penalty."
 _ODDS: Columns = {
-    "term": "Term",
-    "step": "Step",
+    **usual("term", "step"),
     "odds_ratio": ("Odds ratio", "figure"),
     "lower": ("95% from", "figure"),
     "upper": ("95% to", "figure"),
@@ -70,22 +69,22 @@ def opening(out: View, workspace: Workspace) -> None:
         "Of all pairs of a defaulted and another loan, the share that the model orders rightly, in sample."
     )
     out.figures(
-        [
-            ("Loans", words.number(fit.n_rows, 0), "Those with every chosen driver."),
-            ("Defaults", words.number(fit.n_events, 0), "At any time while watched."),
-            ("Defaulted while watched", words.percent(fit.n_events / fit.n_rows), "Not a yearly rate."),
-            ("Concordant pairs", words.percent(measures.concordant[0]), pairs),
-        ]
+        ("Loans", words.number(fit.n_rows, 0), "Those with every chosen driver."),
+        ("Defaults", words.number(fit.n_events, 0), "At any time while watched."),
+        ("Defaulted while watched", words.percent(fit.n_events / fit.n_rows), "Not a yearly rate."),
+        ("Concordant pairs", words.percent(measures.concordant[0]), pairs),
     )
     out.checks(found.warnings)
     out.checks([strongest], drawn=False)
 
 
 def odds(out: View, workspace: Workspace) -> None:
-    found, table, chosen = study.comparison(workspace), loans(workspace), driver_settings(workspace)
+    found = study.comparison(workspace)
+    table = loans(workspace)
+    chosen = workspace.settings(DriverSettings)
     ratios = Table(found.effects, "Odds ratios and marginal effects", _ODDS)
     out.equation("P(default while watched) = 1 / (1 + exp(−b′x)), with x the drivers as first observed")
-    out.charts({"Odds ratios": charts.forest(found.effects)})
+    out.chart("Odds ratios", charts.forest(found.effects))
     out.tables(ratios)
     out.key_figures["odds_ratios"] = ratios.shown()
     remarks = [*table.remarks, *found.fits[ALL].remarks, _WATCHED]
@@ -97,7 +96,7 @@ def odds(out: View, workspace: Workspace) -> None:
         )
     if unused := [name for name in table.drivers if name not in chosen.drivers]:
         remarks.append(f"Not among the chosen drivers: {words.listing(unused)}.")
-    out.remarks([*remarks, _UNPENALISED * chosen.firth])
+    out.remarks(*remarks, _UNPENALISED * chosen.firth)
     out.method(
         "A number's step is the round figure nearest its standard deviation, in its own units. The marginal effect "
         "is the change in default probability, in percentage points, when every loan takes that step, averaged "
@@ -121,7 +120,7 @@ def compared(out: View, workspace: Workspace) -> None:
         tests_table(found.tests, "Tests of the drivers"),
         estimates_table(found.fits, "Logit estimates", _MEASURES),
     )
-    out.remarks(["Every model is fitted and judged on the same loans.", STARS])
+    out.remarks("Every model is fitted and judged on the same loans.", STARS)
     out.method(
         "SC is Schwarz's criterion, or BIC; for it and AIC, lower is better. A pair of a defaulted and another loan "
         "is concordant when the defaulted one has the higher probability. The tests take loans as independent, "
@@ -131,7 +130,7 @@ def compared(out: View, workspace: Workspace) -> None:
 
 def stepwise(out: View, workspace: Workspace) -> None:
     found, fits = study.selection(workspace)
-    chosen = driver_settings(workspace)
+    chosen = workspace.settings(DriverSettings)
     keeps = f"Stepwise selection keeps {len(found.kept)} of {words.count(len(chosen.drivers), 'driver')}"
     dropped = [coding.term.name for coding in fits[ALL].codings if coding not in found.kept]
     out.finding(f"{keeps}, leaving out {words.listing(dropped, 4)}." if dropped else f"{keeps}.")
@@ -139,8 +138,7 @@ def stepwise(out: View, workspace: Workspace) -> None:
     columns: Columns = {
         "step": ("Step", "count"),
         "term": "Driver",
-        "action": "Action",
-        "test": "Test",
+        **usual("action", "test"),
         "statistic": ("χ²", "tenths"),
         "p": ("p-value", "p"),
         **_CRITERIA,
@@ -152,14 +150,14 @@ def stepwise(out: View, workspace: Workspace) -> None:
     ]
     path = pd.DataFrame(lines, columns=list(columns))
     if lines:
-        out.charts({"Stepwise criteria": charts.stepwise_path(path)})
+        out.chart("Stepwise criteria", charts.stepwise_path(path))
     out.tables(
         Table(path, "Stepwise path", columns),
         estimates_table(fits, "Selected model", _MEASURES | {"aic": "AIC", "bic": "SC"}),
     )
     unpenalised = "The search uses the likelihood without Firth's penalty."
     cycled = "The search stopped because the next entry would have repeated an earlier model."
-    out.remarks([STARS, unpenalised * chosen.firth, cycled * found.cycled])
+    out.remarks(STARS, unpenalised * chosen.firth, cycled * found.cycled)
     out.method(
         "At each step the driver with the smallest p-value in a score test enters. Any that then fails its Wald "
         "test leaves; under separation a likelihood ratio test decides. A class moves as a whole."
@@ -174,7 +172,8 @@ def _relabelled(check: Check, group: str, labels: dict[str, str]) -> Check:
 
 
 def class_effects(out: View, workspace: Workspace) -> None:
-    found, chosen = study.class_effects(workspace), driver_settings(workspace)
+    found = study.class_effects(workspace)
+    chosen = workspace.settings(DriverSettings)
     group, test = str(chosen.group), found.test
     if test.reason:
         verdict = caution(f"The effect of {group} cannot be told from that of the other drivers.")
@@ -182,15 +181,14 @@ def class_effects(out: View, workspace: Workspace) -> None:
         differ = "differ" if test.p_value < _LEVEL else "do not clearly differ"
         given = ", given the other drivers" if len(found.fit.codings) > 1 else ""
         verdict = passed(f"The odds of default {differ} by {group}{given} ({words.p_value(test.p_value)}).")
-    out.finding(verdict.finding)
+    out.verdict(verdict)
     labels = {level: value_label(workspace, group, level) for level in found.by_level.index}
     renamed = {level: label for level, label in labels.items() if level != label}
     out.checks(_relabelled(check, group, renamed) for check in found.fit.warnings)
-    out.checks([verdict], drawn=False)
     base = labels[found.base]
     shown = found.by_level.assign(term=list(labels.values()))
     plotted = shown.assign(step=f"against {base.lower()}") if renamed else found.by_level
-    out.charts({"Odds ratios by class": charts.forest(plotted)})
+    out.chart("Odds ratios by class", charts.forest(plotted))
     shown.loc[found.base, ["term", "odds_ratio"]] = [f"{base} (base)", 1.0]
     columns: Columns = {
         "term": "Class",
@@ -200,7 +198,7 @@ def class_effects(out: View, workspace: Workspace) -> None:
         **{key: _ODDS[key] for key in ("odds_ratio", "lower", "upper", "p_value", "effect")},
     }
     out.tables(Table(shown, "Class effects", columns), tests_table([test], "Test of the class"))
-    out.remarks([*found.fit.remarks, _UNPENALISED * chosen.firth])
+    out.remarks(*found.fit.remarks, _UNPENALISED * chosen.firth)
 
 
 def _described(estimator: Estimator) -> str:
@@ -215,7 +213,8 @@ def _described(estimator: Estimator) -> str:
 
 
 def rare_events(out: View, workspace: Workspace) -> None:
-    found, chosen = study.rare_events(workspace), driver_settings(workspace)
+    found = study.rare_events(workspace)
+    chosen = workspace.settings(DriverSettings)
     name, fit = list(found.fits.items())[-1]
     share = words.percent(fit.n_events / fit.n_rows)
     finding = f"{words.count(fit.n_events, 'default')} make up {share} of the sample"
@@ -233,7 +232,7 @@ def rare_events(out: View, workspace: Workspace) -> None:
     remarks = [f"The rare-events models use {_described(chosen.rare)}.", *fit.remarks, STARS]
     if found.curves is not None:
         curves = charts.interaction(found.curves, str(across), str(at))
-        out.charts({"Default probability across two drivers": curves})
+        out.chart("Default probability across two drivers", curves)
         held = "with 95% bands and other drivers at their median or commonest"
         remarks.insert(0, f"The chart is of the model '{name}', {held}.")
     out.tables(estimates_table(found.fits, "Rare events and interactions", _MEASURES))
@@ -242,7 +241,7 @@ def rare_events(out: View, workspace: Workspace) -> None:
         remarks.append(
             "In an interacted model, a driver's own coefficient is its effect where the other is zero."
         )
-    out.remarks(remarks)
+    out.remarks(*remarks)
     out.method(
         "Weighting gives defaults the weight τ/ȳ and other loans (1 − τ)/(1 − ȳ), for a population rate τ and a "
         "sample rate ȳ, and always has robust errors. Prior correction moves only the intercept. The bias "
@@ -253,12 +252,12 @@ def rare_events(out: View, workspace: Workspace) -> None:
 def section(out: View, workspace: Workspace) -> None:
     opening(out, workspace)
     odds(out, workspace)
-    parts = {
-        "Models compared": compared,
-        "Stepwise selection": stepwise,
-        "Class effects": class_effects,
-        "Rare events": rare_events,
-    }
-    for title, describe in parts.items():
-        with out.part(title):
-            describe(out, workspace)
+    out.parts(
+        {
+            "Models compared": compared,
+            "Stepwise selection": stepwise,
+            "Class effects": class_effects,
+            "Rare events": rare_events,
+        },
+        workspace,
+    )

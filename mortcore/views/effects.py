@@ -31,7 +31,7 @@ def draw(
     out: View, effects: Sequence[Effect], calendar: Calendar, rate: str, wrong: Collection[str] = ()
 ) -> None:
     names = {found: title(found.axis, calendar) for found in sorted(effects, key=lambda found: -found.size)}
-    out.remarks([_KEY if effects else "The model has no drivers."])
+    out.remarks(_KEY if effects else "The model has no drivers.")
     out.charts(
         {
             f"{rate} by {name}": charts.effect(found, name, rate, found.axis.column in wrong)
@@ -89,4 +89,4 @@ def hazard(out: View, workspace: Workspace) -> None:
     fit, calendar = hazard_fit(workspace), workspace.book.calendar
     wrong = [own.axis.column for own in workspace.compute(wrong_ways, fit)]
     draw(out, workspace.compute(hazard_effects, fit), calendar, f"Default rate a {calendar.unit}", wrong)
-    out.remarks(["An effect that runs the wrong way is drawn in red."] * bool(wrong))
+    out.remarks(*["An effect that runs the wrong way is drawn in red."] * bool(wrong))

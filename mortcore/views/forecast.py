@@ -16,7 +16,7 @@ from mortcore.study.forecast import forecast
 from mortcore.study.projection import MODELS
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
-from mortcore.tables import Columns, Table
+from mortcore.tables import Columns, Table, usual
 from mortcore.views import effects
 from mortcore.views.view import Place, View
 
@@ -67,7 +67,8 @@ def _longest(record: TrackRecord, measure: str = "defaults") -> int:
 
 def miss(record: TrackRecord, method: str) -> str:
     """One sentence, to stand beside a projection."""
-    years, misses = _longest(record), record.misses()
+    years = _longest(record)
+    misses = record.misses()
     line = misses.loc["defaults", years]
     if pd.isna(line[method]):
         return f"The {method.lower()} could not be fitted at any past date, so it has no track record."
@@ -88,7 +89,8 @@ def _doubts(record: TrackRecord) -> list[Check]:
     ours, said = MODELS["forecast"], []
     for measure in record.misses().index.unique("measure"):
         years = _longest(record, measure)
-        line, table = record.misses().loc[measure, years], _by_origin(record, measure, years)
+        line = record.misses().loc[measure, years]
+        table = _by_origin(record, measure, years)
         rival = line[record.methods[1:]].dropna().sort_values()[:1]
         beaten = [
             f"; {_RIVALS[name]} did better, at {words.percent(own, 0)}"
@@ -109,7 +111,9 @@ def _doubts(record: TrackRecord) -> list[Check]:
 
 def track_record(out: View, workspace: Workspace) -> None:
     record, calendar = track(workspace).result(out.progress), workspace.book.calendar
-    years, misses, ours = _longest(record), record.misses(), MODELS["forecast"]
+    years = _longest(record)
+    misses = record.misses()
+    ours = MODELS["forecast"]
     line, (held, of) = misses.loc["defaults", years], record.held(years)
     rivals = line[list(_RIVALS)].rename(_RIVALS)
     against = words.listing(
@@ -122,17 +126,12 @@ def track_record(out: View, workspace: Workspace) -> None:
     shown = misses[ours].xs(years, level="years")
     tip = f"Over {_SPANS[years]}: the absolute errors of every date and year, as a share of what happened."
     out.figures(
-        [
-            *(
-                (f"{_MEASURES[measure]} missed by", words.percent(own, 0), tip)
-                for measure, own in shown.items()
-            ),
-            ("Defaults within the band", f"{held} of {of}", "The band should hold about 95% of outcomes."),
-        ]
+        *((f"{_MEASURES[measure]} missed by", words.percent(own, 0), tip) for measure, own in shown.items()),
+        ("Defaults within the band", f"{held} of {of}", "The band should hold about 95% of outcomes."),
     )
     out.checks(_doubts(record))
     table = _by_origin(record, "defaults", years).join(record.band.xs(years, level="year"))
-    out.charts({"Track record of defaults": charts.track(calendar, table, f"Defaults in {_NEXT[years]}")})
+    out.chart("Track record of defaults", charts.track(calendar, table, f"Defaults in {_NEXT[years]}"))
     out.key_figures["track_record"] = misses.reset_index()
 
 
@@ -161,15 +160,13 @@ def track_details(out: View, workspace: Workspace) -> None:
     columns: Columns = {"measure": "Forecast of", "years": "Over", "dates": ("Dates", "count")}
     out.tables(Table(named, "Misses", {**columns, **{name: (name, "share") for name in record.methods}}))
     out.remarks(
-        [
-            "At each date the whole procedure is repeated on the rows, macro values and ended workouts known then, and "
-            "run along the economy that followed. A miss adds up the absolute errors of each year from each date, so "
-            "none cancels another, and divides by what happened.",
-            "A year's losses count once half of its defaulted balance is resolved; open workouts are taken to lose as "
-            "the resolved ones did."
-            if "loss" in spans
-            else "The book has too few known losses to judge the loss forecast by.",
-        ]
+        "At each date the whole procedure is repeated on the rows, macro values and ended workouts known then, and "
+        "run along the economy that followed. A miss adds up the absolute errors of each year from each date, so "
+        "none cancels another, and divides by what happened.",
+        "A year's losses count once half of its defaulted balance is resolved; open workouts are taken to lose as "
+        "the resolved ones did."
+        if "loss" in spans
+        else "The book has too few known losses to judge the loss forecast by.",
     )
     frame = record.figures.rename(_MEASURES, level="measure").rename(calendar.label, level="origin")
     columns = {"measure": "Forecast of", "origin": "From", "year": (f"Year of {YEARS}", "count")}
@@ -198,16 +195,15 @@ def drivers(out: View, workspace: Workspace, part: str) -> None:
         for verdict in chosen.drivers
     ]
     columns: Columns = {
-        "driver": "Driver",
-        "used": "Used",
+        **usual("driver", "used"),
         "reason": "Why",
         "gain": ("Evidence", "tenths"),
         "way": "Direction",
     }
     if lines:
         out.tables(Table(pd.DataFrame(lines, columns=list(columns)), f"{PARTS[part]} drivers", columns))
-        out.remarks(["Evidence is the log of the odds for the driver, given the others."])
-    out.remarks(note.partition(": ")[2] for note in found.remarks if note.startswith(f"{PARTS[part]}: "))
+        out.remarks("Evidence is the log of the odds for the driver, given the others.")
+    out.remarks(*(note.partition(": ")[2] for note in found.remarks if note.startswith(f"{PARTS[part]}: ")))
 
 
 def candidates(out: View, workspace: Workspace, part: str) -> None:
@@ -235,11 +231,9 @@ def candidates(out: View, workspace: Workspace, part: str) -> None:
     out.tables(Table(leading, f"{PARTS[part]}: leading candidates", columns))
     out.tables(Table(frame, f"{PARTS[part]}: every candidate", columns), place="file")
     out.remarks(
-        [
-            "Changes and growth are over a year. Support is how probable the book makes each candidate. The miss is "
-            "that of one year's count, with the candidate refitted at past dates on today's drivers. A term never "
-            "enters with a wrong sign: where the data lean that way, its effect is close to zero."
-        ]
+        "Changes and growth are over a year. Support is how probable the book makes each candidate. The miss is "
+        "that of one year's count, with the candidate refitted at past dates on today's drivers. A term never "
+        "enters with a wrong sign: where the data lean that way, its effect is close to zero."
     )
 
 
@@ -249,7 +243,7 @@ def coefficients(out: View, workspace: Workspace, part: str, place: Place = "sho
     out.tables(Table(table, f"{PARTS[part]} forecast coefficients", columns), place=place)
     out.key_figures[part] = table[["estimate", "std_error"]]
     if place == "shown":
-        out.remarks(["In log-odds, averaged over the candidates, whose spread the errors include."])
+        out.remarks("In log-odds, averaged over the candidates, whose spread the errors include.")
 
 
 def section(out: View, workspace: Workspace) -> None:

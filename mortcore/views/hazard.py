@@ -12,13 +12,13 @@ from mortcore.study.comparison import Champion
 from mortcore.study.curves import baselines, reference_profile, reference_year
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.workspace import Workspace
-from mortcore.tables import Columns, Table
+from mortcore.tables import Columns, Table, usual
 from mortcore.views import comparison, effects, survival
 from mortcore.views.hazard_words import ERRORS, fit_summary, held_values
 from mortcore.views.view import View
 
 _KEY_FIGURES = ("loglik", "n_rows", "n_events", "n_parameters", "mcfadden_r2", "aic", "bic", "converged")
-_METHOD = """
+METHOD = """
 The chance that a loan defaults in a period, given that it has not yet, is
 $F(b_0 + \\gamma_{year} + b_1'\\varphi(d) + b'x)$, where $F$ is the logit or cloglog link, $d$ the loan's age
 (1 in the period of origination) and $\\varphi(d) = (d,\\ d^2,\\ \\log d,\\ (\\log d)^2)$. From the break date on,
@@ -40,11 +40,11 @@ def baseline(out: View, workspace: Workspace) -> None:
     curves = baselines(workspace, fit)
     out.finding(_finding(fit, curves, profile, year, workspace.compute(median_duration)))
     out.checks(fit.warnings)
-    out.figures(_figures(fit))
-    out.charts({"Baseline hazards": charts.baselines(fit, curves)})
+    out.figures(*_figures(fit))
+    out.chart("Baseline hazards", charts.baselines(fit, curves))
     held = held_values(fit, profile, year)
     out.remarks(
-        [f"Reference loan: {held}." if held else "The model has no drivers, so every loan has this hazard."]
+        f"Reference loan: {held}." if held else "The model has no drivers, so every loan has this hazard."
     )
 
 
@@ -87,7 +87,7 @@ def _figures(fit: HazardFit) -> list[tuple[str, str, str]]:
 def diagnosis(out: View, workspace: Workspace) -> None:
     """It holds even where the reference loan cannot be scored."""
     fit = hazard_fit(workspace)
-    out.remarks([" ".join([fit_summary(fit), *fit.remarks, effects.shock_test(workspace)])])
+    out.remarks(" ".join([fit_summary(fit), *fit.remarks, effects.shock_test(workspace)]))
     out.checks([*fit.warnings, *effects.hazard_checks(workspace)])
 
 
@@ -96,8 +96,7 @@ def coefficients(out: View, workspace: Workspace) -> None:
     remark = np.select([fit.collinear, fit.separated, fit.held], ["collinear", "separated", "held at 0"], "")
     table = pd.concat([fit.coefficients, fit.ratios], axis=1).assign(remark=remark)
     columns: Columns = {
-        "term": "Term",
-        "estimate": "Estimate",
+        **usual("term", "estimate"),
         "std_error": "Std. error",
         "lower": "95% from",
         "upper": "95% to",
@@ -108,7 +107,7 @@ def coefficients(out: View, workspace: Workspace) -> None:
         "remark": "Remark",
     }
     out.tables(Table(table, "Hazard coefficients", columns))
-    out.remarks(_coefficient_notes(fit, workspace.settings(HazardSettings)))
+    out.remarks(*_coefficient_notes(fit, workspace.settings(HazardSettings)))
     date = None if fit.spec.break_at is None else str(fit.spec.break_at)
     out.key_figures |= {name: getattr(fit, name) for name in _KEY_FIGURES} | {"errors": fit.errors}
     out.key_figures |= {"link": fit.spec.link, "break_at": date, "coefficients": fit.coefficients}
@@ -129,10 +128,6 @@ def _coefficient_notes(fit: HazardFit, settings: HazardSettings) -> list[str]:
 
 def baseline_table(out: View, workspace: Workspace) -> None:
     out.tables(Table(baselines(workspace, hazard_fit(workspace)), "Baseline hazards"), place="file")
-
-
-def method(out: View) -> None:
-    out.method(_METHOD)
 
 
 def _equation(fit: HazardFit) -> list[str]:

@@ -28,14 +28,26 @@ def choice(out: View, workspace: Workspace) -> None:
     household = workspace.settings(HouseholdSettings)
     decision = solve(household)
     out.finding(_finding(household, decision))
-    out.figures([
-        ("In the bad state", "Defaults" if decision.chosen.defaults else "Repays", "It repays in the good state."),
-        ("Default share", words.percent(decision.default_share), "The share of the debt unpaid in the bad state."),
-        ("λ that deters default", words.number(decision.deterrent, 2), "The least penalty at which it repays."),
+    out.figures(
+        (
+            "In the bad state",
+            "Defaults" if decision.chosen.defaults else "Repays",
+            "It repays in the good state.",
+        ),
+        (
+            "Default share",
+            words.percent(decision.default_share),
+            "The share of the debt unpaid in the bad state.",
+        ),
+        (
+            "λ that deters default",
+            words.number(decision.deterrent, 2),
+            "The least penalty at which it repays.",
+        ),
         ("House bought", words.money(decision.chosen.house), "In the currency of the incomes."),
-    ])  # fmt: skip
-    out.charts({"Repay or default": decision_map(household, default_border(workspace))})
-    out.remarks(_notes(household, decision))
+    )
+    out.chart("Repay or default", decision_map(household, default_border(workspace)))
+    out.remarks(*_notes(household, decision))
 
 
 def workings(out: View, workspace: Workspace) -> None:
@@ -43,7 +55,7 @@ def workings(out: View, workspace: Workspace) -> None:
     decision = solve(household)
     out.heading("Terms of equation 1, corrected")
     out.tables(_equation_table(household, decision))
-    out.remarks(_equation_notes(household, decision))
+    out.remarks(*_equation_notes(household, decision))
     plans = _plans_table(decision)
     out.heading(plans.name)
     out.tables(plans)
@@ -59,7 +71,8 @@ def _finding(h: Household, decision: Decision) -> str:
     opening = f"If house prices fall by {words.percent(h.price_fall)}, this illustrative household"
     if h.shortfall <= 0:
         return f"{opening} repays whatever the penalty: its house still covers the debt."
-    share, needed = words.percent(h.shortfall), words.number(decision.deterrent, 2)
+    share = words.percent(h.shortfall)
+    needed = words.number(decision.deterrent, 2)
     if decision.chosen.defaults:
         now = f"it faces {h.penalty:g}" if h.penalty else "without recourse it faces none"
         return f"{opening} defaults on {share} of its debt: it takes a penalty of {needed} to deter it, and {now}."

@@ -17,7 +17,7 @@ from mortcore.models.panel.linear_tests import LinearComparison
 from mortcore.models.panel.screening import related_drivers
 from mortcore.study import lgd as study
 from mortcore.study.workspace import Workspace
-from mortcore.tables import STARS, Columns, Table, estimates_table, tests_table
+from mortcore.tables import STARS, Columns, Table, estimates_table, tests_table, usual
 from mortcore.validation import assessment
 from mortcore.validation.assessment import Assessment
 from mortcore.validation.calibration import OPTIMISTIC, UNTESTED, verdict_counts
@@ -36,8 +36,7 @@ _MEASURES = {
     "rho": "ρ, their share",
 }
 _SCORECARD: Columns = {
-    "sample": "Sample",
-    "model": "Model",
+    **usual("sample", "model"),
     "cure": ("Cure AUC", "fixed"),
     "loss": ("Loss LCR", "fixed"),
     "lgd": ("LGD LCR", "fixed"),
@@ -85,9 +84,11 @@ def _scorecard(workspace: Workspace) -> tuple[pd.DataFrame, list[Check]]:
 
 
 def opening(out: View, workspace: Workspace) -> None:
-    found, card = study.defaults(workspace), _scorecard(workspace)[0].dropna(subset="lgd")
+    found = study.defaults(workspace)
+    card = _scorecard(workspace)[0].dropna(subset="lgd")
     frame = found.frame
-    lost, cured = words.percent(frame[LOSS].mean()), words.percent(frame[CURED].mean())
+    lost = words.percent(frame[LOSS].mean())
+    cured = words.percent(frame[CURED].mean())
     said = f"Defaults lose {lost} on average, and {cured} cure."
     if len(card):
         sample = card["sample"].iloc[-1]
@@ -100,12 +101,12 @@ def opening(out: View, workspace: Workspace) -> None:
     figures = [("Defaulted loans", words.number(frame[LOAN].nunique(), 0))] if LOAN in frame else []
     figures += [("Rows", words.number(len(frame), 0)), ("Cure rate", cured)]
     figures += [("Loss without cure", words.percent(frame[LOSS][frame[CURED] == 0].mean())), ("LGD", lost)]
-    out.figures(figures)
+    out.figures(*figures)
     done = [
         f"{check}: {rows:,.0f} ({action[0].lower()}{action[1:]})."
         for check, rows, action in found.quality[1:].itertuples(index=False)
     ]
-    out.remarks([" ".join([f"From {found.name}.", *done])])
+    out.remarks(" ".join([f"From {found.name}.", *done]))
 
 
 def performance(out: View, workspace: Workspace) -> None:
@@ -122,7 +123,7 @@ def performance(out: View, workspace: Workspace) -> None:
         figures = {"Loss capture curve": charts.capture_curves(captures)}
     deciles = assessment.calibrations(predictions, Assessment())
     out.charts(figures | {"Deciles": charts.decile_pairs(deciles, predictions.measure)})
-    out.remarks([f"{predictions.sample}.", found.unavailable, *predictions.remarks])
+    out.remarks(f"{predictions.sample}.", found.unavailable, *predictions.remarks)
     out.tables(Table(card, "LGD scorecard", _SCORECARD), tables.calibration(predictions, deciles, "Decile"))
     out.checks([*verdicts, *_decile_checks(predictions)], drawn=False)
     out.method(
@@ -167,7 +168,7 @@ def _compared(
         f"{models}: {in_words(note)}" if models else in_words(note)
         for note, models in _by_note(fits, "remarks")
     ]
-    out.remarks([STARS, *remarks])
+    out.remarks(STARS, *remarks)
     out.tables(tests_table(found.tests, f"{title}: tests"))
     if isinstance(found, LinearComparison):
         columns: Columns = {
@@ -206,19 +207,13 @@ def screening(out: View, workspace: Workspace) -> None:
         f"related to cure and {related_drivers(found['loss'])} to the loss without cure, at the 5% level."
     )
     columns: Columns = {
-        "outcome": "Outcome",
-        "driver": "Driver",
-        "test": "Test",
-        "statistic": "Statistic",
-        "p_value": ("p-value", "p"),
+        **usual("outcome", "driver", "test", "statistic", "p_value"),
         "rows": ("Rows", "count"),
         "remark": "Remark",
     }
     frame = pd.concat(table.assign(outcome=PARTS[part]) for part, table in found.items())
     out.tables(Table(frame, "Driver screening", columns), place="folded")
-    out.remarks(
-        ["The tests take rows as independent. Where loans have several rows, p-values are too small."]
-    )
+    out.remarks("The tests take rows as independent. Where loans have several rows, p-values are too small.")
 
 
 def data(out: View, workspace: Workspace) -> None:
@@ -241,6 +236,4 @@ def section(out: View, workspace: Workspace) -> None:
         "LGD = (1 − P(cure)) × E[loss | no cure]",
         "Pooled: P(cure) = 1 / (1 + exp(−a′x)). A panel model adds an effect for each loan.",
     )
-    for title, describe in TABS.items():
-        with out.part(title):
-            describe(out, workspace)
+    out.parts(TABS, workspace)

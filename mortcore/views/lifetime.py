@@ -8,9 +8,9 @@ from mortcore import words
 from mortcore.charts import lifetime as charts
 from mortcore.models.lifetime.loss import loan_loss, segment_loss
 from mortcore.study.lifetime import LifetimeSettings, book_loss, lifetime_model
-from mortcore.study.loans import loans, settings_for
+from mortcore.study.loans import loans
 from mortcore.study.workspace import Workspace
-from mortcore.tables import Columns, Table
+from mortcore.tables import Columns, Table, usual
 from mortcore.views.loan_table import value_label
 from mortcore.views.view import View
 
@@ -36,8 +36,7 @@ _MONTHS: Columns = {
     "loss": ("Present value of loss", "money"),
 }
 _TERMS: Columns = {
-    "term": "Term",
-    "estimate": "Estimate",
+    **usual("term", "estimate"),
     "std_error": "Standard error",
     "p_value": ("p-value", "p"),
     "time_ratio": ("Time ratio", "fixed"),
@@ -49,8 +48,7 @@ _TERMS: Columns = {
 }
 _COMPARED: Columns = {
     "name": "Distribution",
-    "loglik": ("Log-likelihood", "tenths"),
-    "aic": ("AIC", "tenths"),
+    **usual("loglik", "aic"),
     "gap": ("AIC above the best", "tenths"),
     "scale": ("Scale σ", "fixed"),
     "scale_error": ("Standard error of σ", "fixed"),
@@ -61,7 +59,8 @@ _COMPARED: Columns = {
 def opening(out: View, workspace: Workspace) -> None:
     found = book_loss(workspace)
     by_loan = found.by_loan
-    loss, balance = by_loan.loss.sum(), by_loan.balance.sum()
+    loss = by_loan.loss.sum()
+    balance = by_loan.balance.sum()
     lgd = f"{found.assumed.lgd * 100:g}%"
     out.finding(
         f"The expectable loss on {words.count(len(by_loan), 'live loan')} is {words.money(loss)}, or "
@@ -77,7 +76,7 @@ def opening(out: View, workspace: Workspace) -> None:
         ("Live balance", words.money(balance), "Of the loans that could be scored."),
         ("Loss beyond collateral", words.money(by_loan.uncovered.sum(min_count=1)), uncovered),
     ]
-    out.figures(figures)
+    out.figures(*figures)
     out.key_figures["headlines"] = {label: value for label, value, _ in figures}
     out.paragraph(
         f"This figure ignores prepayment and takes the loss given default as {lgd}, so it is not the "
@@ -88,11 +87,11 @@ def opening(out: View, workspace: Workspace) -> None:
 
 def by_month(out: View, workspace: Workspace) -> None:
     found = book_loss(workspace)
-    out.charts({"Expectable loss by month": charts.monthly_loss(found.by_month)})
+    out.chart("Expectable loss by month", charts.monthly_loss(found.by_month))
     falling = "as an annuity" if found.model.annuity else "by equal instalments"
     discount = found.assumed.discount
     rate = "each loan's own rate" if discount is None else f"{discount:g}% a year"
-    out.remarks([f"Balances fall {falling}, and losses are discounted at {rate}.", *found.remarks])
+    out.remarks(f"Balances fall {falling}, and losses are discounted at {rate}.", *found.remarks)
     out.tables(Table(found.by_month, "Expectable loss by month", _MONTHS), place="file")
     out.method(
         "A month's loss is its opening balance × the chance of surviving to it × the chance of default in it × "
@@ -102,7 +101,7 @@ def by_month(out: View, workspace: Workspace) -> None:
 
 
 def by_segment(out: View, workspace: Workspace) -> None:
-    if (name := settings_for(workspace, LifetimeSettings).segment) is None:
+    if (name := workspace.settings(LifetimeSettings).segment) is None:
         return
     label = partial(value_label, workspace, name)
     segments = segment_loss(book_loss(workspace), loans(workspace).frame[name], label)
@@ -123,7 +122,7 @@ def contributors(out: View, workspace: Workspace) -> None:
 def one_loan(out: View, workspace: Workspace) -> None:
     """Its sentences name the loan, so it is not for a pack."""
     table = loans(workspace)
-    wanted = settings_for(workspace, LifetimeSettings).loan.strip()
+    wanted = workspace.settings(LifetimeSettings).loan.strip()
     loan, schedule = loan_loss(table, book_loss(workspace), wanted)
     out.finding(
         f"Loan {loan.loan} owes {words.money(loan.balance)} and its chance of default in its remaining "
@@ -131,14 +130,12 @@ def one_loan(out: View, workspace: Workspace) -> None:
         f"an expectable loss of {words.money(loan.loss)}."
     )
     cover = loan.collateral / loan.balance if loan.balance else float("nan")
-    out.figures([
-        ("Total over the months", words.money(loan.loss), "The sum of the present values."),
+    out.figures(("Total over the months", words.money(loan.loss), "The sum of the present values."),
         ("Spread across months", words.money(schedule.loss.std()), "Standard deviation of the present values."),
         ("Spread of the loss", words.money(loan.deviation), "Standard deviation over when and whether it defaults."),
-        ("Cover by collateral", words.percent(cover, 0), "Today's collateral value over the balance."),
-    ])  # fmt: skip
+        ("Cover by collateral", words.percent(cover, 0), "Today's collateral value over the balance."))  # fmt: skip
     name = "Expectable loss of one loan"
-    out.charts({name: charts.monthly_loss(schedule)})
+    out.chart(name, charts.monthly_loss(schedule))
     columns: Columns = {
         "month": _MONTHS["month"],
         "age": f"Age ({table.unit}s)",
@@ -150,15 +147,14 @@ def one_loan(out: View, workspace: Workspace) -> None:
     }
     out.loans(name, lambda: Table(schedule, name, columns), place="shown")
     if pd.notna(cover):
-        out.remarks([f"Loss beyond collateral: {words.money(loan.uncovered)}."])
+        out.remarks(f"Loss beyond collateral: {words.money(loan.uncovered)}.")
 
 
 def model(out: View, workspace: Workspace) -> None:
     found = lifetime_model(workspace)
     fit = found.fit
-    out.finding(found.verdict.finding)
+    out.verdict(found.verdict)
     out.checks(found.warnings)
-    out.checks([found.verdict], drawn=False)
     out.equation("log(time to default) = b′x + σ·ε, with ε logistic, extreme-value or normal")
     out.charts({"Survival": charts.survival_curves(found), "Hazard": charts.hazard_curves(found)})
     sample = f"Fitted on {words.count(fit.n_rows, 'loan')} with {words.count(fit.n_events, 'default')}."
@@ -167,7 +163,7 @@ def model(out: View, workspace: Workspace) -> None:
         entry = (
             f"{found.late_entries:,} were first seen after origination, and count as at risk only from then."
         )
-    out.remarks([*loans(workspace).remarks, f"{sample} {entry}", *fit.remarks])
+    out.remarks(*loans(workspace).remarks, f"{sample} {entry}", *fit.remarks)
     compared = found.compared.assign(
         remark=["Did not converge" * blank for blank in found.compared.aic.isna()]
     )
@@ -176,9 +172,7 @@ def model(out: View, workspace: Workspace) -> None:
     terms = Table(estimates, "Lifetime coefficients", columns)
     out.tables(Table(compared, "Lifetime distributions", _COMPARED), terms)
     out.key_figures["coefficients"] = terms.shown()
-    out.remarks(
-        ["Ratios are for one unit more of a driver, with 95% intervals. Above 1, default comes later."]
-    )
+    out.remarks("Ratios are for one unit more of a driver, with 95% intervals. Above 1, default comes later.")
     out.method(
         "The log of the time to default is linear in the drivers. A loan that prepaid or is still live is "
         "censored. Each fitted curve averages the hazards of the loans at risk at that age, so it compares with "

@@ -74,9 +74,9 @@ def opening(out: View, workspace: Workspace) -> None:
     else:
         checks.append(verdict := _holdout_check(model, held))
         figures.append(("Hold-out error", f"{held.error:.3g} points", verdict.finding))
-    out.figures(figures)
+    out.figures(*figures)
     out.checks(checks)
-    out.remarks([*model.data.notes, _book_rate_remark(workspace) if model.spec.target == BOOK_RATE else None])
+    out.remarks(*model.data.notes, _book_rate_remark(workspace) if model.spec.target == BOOK_RATE else None)
 
 
 def published_estimates(out: View, preset: str) -> None:
@@ -89,7 +89,7 @@ def fit(out: View, workspace: Workspace) -> None:
     model = macro_model(workspace)
     form = model.fit.equation.form
     figure = charts.fitted(form.calendar, model.history, form.target, "Fitted, one period ahead")
-    out.charts({"Fitted against actual": figure})
+    out.chart("Fitted against actual", figure)
     scale = "log-odds" if form.logit else "percentage points"
     remarks = [f"The equation explains the target's {'change' if form.differenced else 'level'}, in {scale}."]
     if form.long_run:
@@ -98,7 +98,7 @@ def fit(out: View, workspace: Workspace) -> None:
         remarks.append(
             "The constant is a drift, and nothing pulls the rate back after a shock, so trust it over short horizons."
         )
-    out.remarks([model.advice, *remarks])
+    out.remarks(model.advice, *remarks)
     tested: Columns = {"statistic": ("t", "fixed"), "p_value": ("p-value", "p")} if model.estimated else {}
     coefficients = Table(model.fit.coefficients, "Macro coefficients", {**_ESTIMATES, **tested})
     out.tables(coefficients)
@@ -118,7 +118,8 @@ def fit(out: View, workspace: Workspace) -> None:
 
 
 def projection(out: View, workspace: Workspace) -> None:
-    model, found = macro_model(workspace), macro_projection(workspace)
+    model = macro_model(workspace)
+    found = macro_projection(workspace)
     calendar, target = model.data.calendar, model.spec.target
     rates = pd.DataFrame({name: path["rate"] for name, path in found.paths.items()})
     worst = rates.mean().idxmax()
@@ -129,27 +130,28 @@ def projection(out: View, workspace: Workspace) -> None:
         f"{calendar.phrase(rates[worst].idxmax())}."
     )
     out.checks(found.warnings)
-    out.charts({"Macro projection": charts.forecasts(calendar, found.actual, found.paths, f"{target}, %")})
+    out.chart("Macro projection", charts.forecasts(calendar, found.actual, found.paths, f"{target}, %"))
     bands = "Bands hold 90% of draws of the short-run coefficients and the residuals, given the scenario."
-    out.remarks([bands if model.estimated else None, *found.remarks])
+    out.remarks(bands if model.estimated else None, *found.remarks)
     shown = rates.add_suffix(", %").set_axis(calendar.index(rates.index))
     columns: Columns = {"period": "Period"} | {name: (name, "fixed") for name in shown}
     out.tables(Table(shown, "Macro projection", columns), place="folded")
 
 
 def held_out(out: View, workspace: Workspace) -> None:
-    model, found = macro_model(workspace), holdout(workspace)
+    model = macro_model(workspace)
+    found = holdout(workspace)
     calendar, table = model.data.calendar, found.table
     out.finding(_holdout_check(model, found).finding)
     figure = charts.forecasts(
         calendar, model.history["actual"], {"Forecast": table}, f"{model.spec.target}, %"
     )
-    out.charts({"Hold-out forecast": figure})
+    out.chart("Hold-out forecast", figure)
     refit = (
         "The kind of model is kept; its terms and coefficients are found again without the held-out periods."
     )
     dynamic = "The forecast builds on itself and on the drivers' actual paths. Errors are root mean squares."
-    out.remarks([refit if model.estimated else None, dynamic])
+    out.remarks(refit if model.estimated else None, dynamic)
     columns: Columns = {
         "period": "Period",
         "actual": ("Actual, %", "fixed"),
@@ -190,9 +192,7 @@ def section(out: View, workspace: Workspace) -> None:
         for term, b in model.fit.coefficients.estimate.items()
     ]
     out.equation(f"{model.name} of {model.spec.target}: {' '.join(terms)}")
-    for title, describe in tabs(model).items():
-        with out.part(title):
-            describe(out, workspace)
+    out.parts(tabs(model), workspace)
 
 
 def beside_remark(found: MacroBeside) -> str:

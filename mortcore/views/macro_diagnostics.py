@@ -75,7 +75,7 @@ def _long_run(out: View, model: MacroModel) -> None:
     out.tables(Table(found.tests, "Johansen tests", columns))
     equilibrium = form.unscaled(form.equilibrium(frame).to_numpy())
     levels = pd.DataFrame({"actual": frame[form.target], "fitted": equilibrium}).dropna()
-    out.charts({"Long-run relation": charts.fitted(calendar, levels, form.target, "Long run")})
+    out.chart("Long-run relation", charts.fitted(calendar, levels, form.target, "Long run"))
 
 
 def reduction(out: View, workspace: Workspace) -> None:
@@ -98,7 +98,7 @@ def reduction(out: View, workspace: Workspace) -> None:
         "joint_p": ("p-value against general", "p"),
     }
     out.tables(Table(path, "Reduction path", columns))
-    out.remarks(["Every step uses the same periods. The constant and the gap to the long run always stay."])
+    out.remarks("Every step uses the same periods. The constant and the gap to the long run always stay.")
 
 
 def residuals(out: View, workspace: Workspace) -> None:
@@ -111,13 +111,12 @@ def residuals(out: View, workspace: Workspace) -> None:
         check = caution(f"The residuals are {failed}, at the 5% level.", "Take p-values and bands as rough.")
     else:
         check = passed("The residuals pass all three tests, at the 5% level.")
-    out.finding(check.finding)
-    out.checks([check], drawn=False)
-    out.charts({"Residuals": charts.line(calendar, model.fit.regression.resid, "Residual")})
+    out.verdict(check)
+    out.chart("Residuals", charts.line(calendar, model.fit.regression.resid, "Residual"))
     out.tables(tests_table(tests, "Residual tests"))
     out.heading("Recursive coefficients")
     out.remarks(
-        ["Each coefficient, with its 95% interval, on the sample up to each period. Stable ones settle."]
+        "Each coefficient, with its 95% interval, on the sample up to each period. Stable ones settle."
     )
     paths = recursive_coefficients(model.fit)
     out.charts({f"Recursive {name}": charts.recursive(calendar, path, name) for name, path in paths.items()})

@@ -19,7 +19,7 @@ from mortcore.views.view import View
 def opening(out: View, workspace: Workspace) -> None:
     book = workspace.book
     out.finding(_finding(book, workspace.compute(overview.history)))
-    out.figures(_headlines(workspace))
+    out.figures(*_headlines(workspace))
     out.checks(_costly_blanks(workspace))
     span = [book.calendar.label(period) for period in (book.first_period, book.last_period)]
     out.key_figures |= {"loans": book.n_loans, "rows": book.n_rows, "defaults": book.n_defaults, "span": span}
@@ -84,7 +84,7 @@ def _costly_blanks(workspace: Workspace) -> list[Check]:
 def default_rate(out: View, workspace: Workspace) -> None:
     history = workspace.compute(overview.history)
     calendar = workspace.book.calendar
-    out.charts({"Default rate": charts.default_rate(history, calendar)})
+    out.chart("Default rate", charts.default_rate(history, calendar))
     out.charts(
         {
             "Defaults and prepayments": charts.counts(history, calendar, exits=True),
@@ -110,8 +110,8 @@ def vintages(out: View, workspace: Workspace) -> None:
     book = workspace.book
     found = workspace.compute(overview.vintages)
     out.finding(_vintage_finding(found, book.calendar.unit))
-    out.charts({"Vintage curves": charts.vintage_curves(found, book.calendar)})
-    out.remarks(_vintage_remarks(book, found))
+    out.chart("Vintage curves", charts.vintage_curves(found, book.calendar))
+    out.remarks(*_vintage_remarks(book, found))
     columns: Columns = {
         "vintage": "Originated",
         "duration": (f"{book.calendar.unit.capitalize()} of life", "count"),
@@ -167,7 +167,7 @@ def driver(out: View, workspace: Workspace) -> None:
         overview.driver_history, name if name in book.roles.drivers else book.roles.drivers[0]
     )
     out.finding(_driver_finding(book, found))
-    out.charts({"Driver over time": charts.driver(found, book.calendar)})
+    out.chart("Driver over time", charts.driver(found, book.calendar))
     out.tables(Table(_driver_table(found), "Driver"), place="folded")
 
 
@@ -209,8 +209,8 @@ def correlations(out: View, workspace: Workspace) -> None:
         return
     earlier = f"{words.count(lag, workspace.book.calendar.unit)} earlier"
     out.finding(_correlation_finding(found[found["series"] == "Defaults"].dropna(), earlier))
-    out.charts({"Correlations": charts.correlation_grid(found)})
-    out.remarks([f"In brackets: with the column's driver {earlier}."])
+    out.chart("Correlations", charts.correlation_grid(found))
+    out.remarks(f"In brackets: with the column's driver {earlier}.")
     figures = {"same_period": ("Same period", "fixed"), "lagged": ("Driver lagged", "fixed")}
     out.tables(
         Table(found, "Correlations", {"series": "Series", "driver": "Driver", **figures}), place="folded"
@@ -239,14 +239,13 @@ def quality(out: View, workspace: Workspace) -> None:
 
 def roles(out: View, workspace: Workspace) -> None:
     out.tables(role_table(workspace.book, "Column roles"))
-    out.remarks(workspace.book.notes)
+    out.remarks(*workspace.book.notes)
 
 
 def section(out: View, workspace: Workspace) -> None:
     opening(out, workspace)
     default_rate(out, workspace)
-    parts = {"Vintages": vintages, "Drivers": driver, "Correlations": correlations, "Quality": quality}
-    for title, describe in parts.items():
-        with out.part(title):
-            describe(out, workspace)
+    out.parts(
+        {"Vintages": vintages, "Drivers": driver, "Correlations": correlations, "Quality": quality}, workspace
+    )
     roles(out, workspace)

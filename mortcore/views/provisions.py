@@ -17,7 +17,8 @@ _MONEY: Columns = {"ecl_year": ("12-month ECL", "money"), "ecl_life": ("Lifetime
 
 
 def allowance(out: View, workspace: Workspace) -> None:
-    found, result = stress(workspace), provisions(workspace)
+    found = stress(workspace)
+    result = provisions(workspace)
     total, late = result.performing, result.by_stage.exposure[2] / found.exposure
     out.finding(
         f"The probability-weighted allowance for the live loans is {amount(found, total.allowance)}, with "
@@ -28,7 +29,7 @@ def allowance(out: View, workspace: Workspace) -> None:
         "ecl_life": "Lifetime ECL",
         "allowance": "Allowance, stages 1 and 2",
     }
-    out.figures((label, amount(found, total[measure])) for measure, label in labels.items())
+    out.figures(*((label, amount(found, total[measure])) for measure, label in labels.items()))
     columns: Columns = {
         "scenario": "Scenario",
         "weight": ("Weight", "rate"),
@@ -42,15 +43,16 @@ def allowance(out: View, workspace: Workspace) -> None:
         (total.new, "loan", "too new for an earlier PD can reach stage 2 only by the other tests"),
     ]
     rule = _rule(workspace.settings(StressSettings))
-    out.remarks([*rule, *(f"{words.count(n, noun)} {what}." for n, noun, what in counted if n)])
+    out.remarks(*rule, *(f"{words.count(n, noun)} {what}." for n, noun, what in counted if n))
     out.key_figures["expected_credit_loss"] = result.by_scenario.set_index("scenario")
 
 
 def by_segment(out: View, workspace: Workspace) -> None:
-    result, column = provisions(workspace), segment(workspace)
+    result = provisions(workspace)
+    column = segment(workspace)
     table = _grouped(result.by_segment(column), column)
-    out.charts({"Allowance by segment": charts.coverage(table.frame, column)})
-    out.remarks(column_remarks(workspace.book, column))
+    out.chart("Allowance by segment", charts.coverage(table.frame, column))
+    out.remarks(*column_remarks(workspace.book, column))
     out.tables(table)
     columns: Columns = {
         "loan": "Loan",

@@ -46,10 +46,8 @@ def finding(out: View, workspace: Workspace) -> None:
     found = stress(workspace)
     ends = _ends(found.tables())
     first, worst = ends.index[0], ends.cumulative_loss.idxmax()
-    rates, losses = (
-        ends.cumulative_default_rate.map(words.percent),
-        ends.cumulative_loss.map(partial(amount, found)),
-    )
+    rates = ends.cumulative_default_rate.map(words.percent)
+    losses = ends.cumulative_loss.map(partial(amount, found))
     loans = words.count(found.projector.n_loans, "live loan")
     said = (
         f"Over {span(found)}, {rates[worst]} of the {loans} default and {losses[worst]} is lost under {worst}"
@@ -70,12 +68,14 @@ def finding(out: View, workspace: Workspace) -> None:
 def figures(out: View, workspace: Workspace) -> None:
     found = stress(workspace)
     out.figures(
-        (
-            f"{name}: cumulative defaults",
-            words.percent(end.cumulative_default_rate),
-            f"Loss: {amount(found, end.cumulative_loss)}",
+        *(
+            (
+                f"{name}: cumulative defaults",
+                words.percent(end.cumulative_default_rate),
+                f"Loss: {amount(found, end.cumulative_loss)}",
+            )
+            for name, end in _ends(found.tables())[: None if found.stresses else 1].iterrows()
         )
-        for name, end in _ends(found.tables())[: None if found.stresses else 1].iterrows()
     )
     out.checks(stress_checks(workspace))
 
@@ -100,14 +100,16 @@ def _both_models(out: View, workspace: Workspace) -> None:
             wide[f"{measure} {name}"] = own[measure]
             columns[f"{measure} {name}"] = f"{title}: {name.lower()}", form
     out.tables(Table(pd.DataFrame(wide), "Both models at the horizon", columns))
-    out.remarks([why])
+    out.remarks(why)
     out.key_figures["both_models"] = pd.concat(sums, names=["model"]).reset_index()
 
 
 def projection(out: View, workspace: Workspace) -> None:
-    found, tables, calendar = stress(workspace), banded(workspace), workspace.book.calendar
+    found = stress(workspace)
+    tables = banded(workspace)
+    calendar = workspace.book.calendar
     past = workspace.compute(history).default_rate
-    out.charts({"Projected default rate": charts.default_rates(calendar, past, tables)})
+    out.chart("Projected default rate", charts.default_rates(calendar, past, tables))
     _both_models(out, workspace)
     losses = charts.losses(calendar, tables, found.exposure)
     out.charts(
@@ -127,7 +129,7 @@ def projection(out: View, workspace: Workspace) -> None:
     out.tables(
         Table(ends.assign(share=ends.cumulative_loss / found.exposure), "Projection at the horizon", columns)
     )
-    out.remarks([BANDS[workspace.setting(StressSettings, "bands")]])
+    out.remarks(BANDS[workspace.setting(StressSettings, "bands")])
     out.heading("Assumptions")
     out.bullets([*assumed(found, bool(setup(workspace).forecast)), *found.scenarios.assumptions])
     columns = {

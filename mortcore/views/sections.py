@@ -38,9 +38,7 @@ class Topic:
     title: str
     page: str  # the script in pages/ that shows it
     describe: Describe
-    instead: Callable[[Workspace], Attachment | None] = lambda workspace: (
-        None
-    )  # a table shown in place of the book
+    instead: Callable[[Workspace], Attachment | None] = lambda _: None  # a table shown in place of the book
 
 
 def _stress(out: View, workspace: Workspace) -> None:
@@ -54,16 +52,16 @@ def _stress(out: View, workspace: Workspace) -> None:
     out.heading("Expected credit loss")
     provisions.allowance(out, workspace)
     provisions.by_segment(out, workspace)
-    parts: dict[str, Describe] = {
-        "What causes the loss": what_if.causes,
-        "Reverse stress": what_if.reverse,
-        "Heat map": what_if.heat_map,
-        "Replay check": what_if.replay,
-        "Beside the macro model": what_if.beside_macro,
-    }
-    for title, describe in parts.items():
-        with out.part(title):
-            describe(out, workspace)
+    out.parts(
+        {
+            "What causes the loss": what_if.causes,
+            "Reverse stress": what_if.reverse,
+            "Heat map": what_if.heat_map,
+            "Replay check": what_if.replay,
+            "Beside the macro model": what_if.beside_macro,
+        },
+        workspace,
+    )
 
 
 # By the keys of study.report.SECTIONS, which are also those of the JSON.

@@ -34,8 +34,8 @@ def curves(out: View, workspace: Workspace, loan: str = "") -> None:
         _finding(fit, by_year[by_year.years == settings.years], f"From {start}, {subject}", settings.years)
     )
     out.checks(_checks(workspace.book, found, loan))
-    out.charts({"Survival curves": charts.survival(fit, found.curves, settings.shown)})
-    out.remarks(_remarks(workspace, fit, found))
+    out.chart("Survival curves", charts.survival(fit, found.curves, settings.shown))
+    out.remarks(*_remarks(workspace, fit, found))
     columns: Columns = {
         "regime": "Regime",
         "years": "Years ahead",

@@ -92,6 +92,11 @@ class View:
         self.findings += [] if self._in_part else [sentence]
         self._text("finding", [sentence])
 
+    def verdict(self, check: Check) -> None:
+        """A finding that is also a check."""
+        self.finding(check.finding)
+        self.checks([check], drawn=False)
+
     def paragraph(self, text: str | None) -> None:
         self._text("paragraph", [text])
 
@@ -101,7 +106,7 @@ class View:
     def bullets(self, lines: Iterable[str]) -> None:
         self._text("bullets", lines)
 
-    def remarks(self, lines: Iterable[str | None]) -> None:
+    def remarks(self, *lines: str | None) -> None:
         """What was done or assumed, in small print."""
         self._text("remarks", lines)
 
@@ -120,14 +125,17 @@ class View:
         if doubts := [check for check in new if drawn and check.grade != "pass"]:
             self._add(Checks(tuple(worst_first(doubts))))
 
-    def figures(self, items: Iterable[tuple[str, ...]]) -> None:
-        self._add(Figures(tuple(items)))
+    def figures(self, *items: tuple[str, ...]) -> None:
+        self._add(Figures(items))
 
     def charts(self, figures: Mapping[str, go.Figure]) -> None:
         for fig in figures.values() if self.simulated else ():
             theme.label_simulated(fig)
         if figures:
             self._add(Charts(figures))
+
+    def chart(self, name: str, figure: go.Figure) -> None:
+        self.charts({name: figure})
 
     def tables(self, *tables: Table, place: Place = "shown") -> None:
         for table in tables:
@@ -147,6 +155,11 @@ class View:
                 yield
         finally:
             self._in_part = outer
+
+    def parts(self, parts: Mapping[str, Callable[..., None]], *arguments: Any) -> None:
+        for title, describe in parts.items():
+            with self.part(title):
+                describe(self, *arguments)
 
     @contextmanager
     def optional(self) -> Iterator[None]:

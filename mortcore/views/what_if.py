@@ -18,7 +18,8 @@ from mortcore.views.view import View
 
 
 def causes(out: View, workspace: Workspace) -> None:
-    found, name = stress(workspace), study.focus(workspace)
+    found = stress(workspace)
+    name = study.focus(workspace)
     steps = found.waterfall(name)
     alone = steps[1:].drop(TOGETHER, errors="ignore")
     if len(alone):
@@ -31,20 +32,20 @@ def causes(out: View, workspace: Workspace) -> None:
         out.finding(f"{name} moves no series from the baseline, so the loss is the same.")
     losses = pd.concat([steps, pd.Series({name: steps.sum()})]).rename_axis("cause")
     frame = pd.DataFrame({"loss": losses, "share": losses / found.exposure})
-    out.charts({"Causes of the loss": charts.waterfall(frame.share)})
+    out.chart("Causes of the loss", charts.waterfall(frame.share))
     columns: Columns = {"cause": "Cause", "loss": ("Loss", "money"), "share": ("Of exposure", "small rate")}
     out.tables(Table(frame, "Causes of the loss", columns))
     out.remarks(
-        [
-            "Each series is moved alone from the baseline, so the order does not matter. House prices act through LTV."
-        ]
+        "Each series is moved alone from the baseline, so the order does not matter. House prices act through LTV."
     )
 
 
 def reverse(out: View, workspace: Workspace) -> None:
-    found, name = stress(workspace), study.focus(workspace)
+    found = stress(workspace)
+    name = study.focus(workspace)
     target = study.target(workspace) * found.exposure
-    multiple, goal = found.reverse(name, target), f"{amount(found, target)} over {span(found)}"
+    multiple = found.reverse(name, target)
+    goal = f"{amount(found, target)} over {span(found)}"
     if multiple is None:
         out.finding(f"Even {MOST_MULTIPLE:g} times {name} does not lose {goal}.")
     else:
@@ -60,12 +61,13 @@ def reverse(out: View, workspace: Workspace) -> None:
             Table(peaks, "Reverse stress", {"series": "Series", **{side: titles[side] for side in peaks}})
         )
         out.remarks(
-            ["The multiple scales each series' gap from the baseline; house prices scale in proportion."]
+            "The multiple scales each series' gap from the baseline; house prices scale in proportion."
         )
 
 
 def heat_map(out: View, workspace: Workspace) -> None:
-    found, series = stress(workspace), study.heat_map_series(workspace)
+    found = stress(workspace)
+    series = study.heat_map_series(workspace)
     grid = found.heat_map(series)
     out.finding(
         f"With '{series}' {grid.index[-1]:+.4g} and house prices {grid.columns[-1]:+.0f}%, the loss over {span(found)} "
@@ -74,19 +76,20 @@ def heat_map(out: View, workspace: Workspace) -> None:
     frame = (
         (grid / found.exposure).rename(columns=lambda fall: f"Prices {fall:+.0f}%").rename_axis(columns=None)
     )
-    out.charts({"Heat map of loss": charts.heat_map(frame)})
+    out.chart("Heat map of loss", charts.heat_map(frame))
     out.tables(
         Table(frame, "Heat map of loss", {series: series, **{c: (c, "rate") for c in frame}}), place="file"
     )
     over = words.count(found.heat_map_peak, found.book.calendar.unit)
     out.remarks(
-        [f"Each cell is the loss as a share of exposure. Both move in a straight line over {over}, and stay."]
+        f"Each cell is the loss as a share of exposure. Both move in a straight line over {over}, and stay."
     )
 
 
 def replay(out: View, workspace: Workspace) -> None:
     calendar, (origin, models, table) = workspace.book.calendar, study.replay_check(workspace)
-    projected, actual = table.defaults.sum(), table.actual_defaults.sum()
+    projected = table.defaults.sum()
+    actual = table.actual_defaults.sum()
     gap = (
         f" Year by year it missed by {words.percent(yearly_miss(table, calendar.per_year), 0)}."
         if actual
@@ -105,10 +108,8 @@ def replay(out: View, workspace: Workspace) -> None:
         else models.default.label
     )
     out.remarks(
-        [
-            f"Fitted on the periods up to that date alone ({label}), and projected for the loans then live along the "
-            "macro path that really followed."
-        ]
+        f"Fitted on the periods up to that date alone ({label}), and projected for the loans then live along the "
+        "macro path that really followed."
     )
     columns: Columns = {
         "period": "Period",
@@ -126,13 +127,10 @@ def beside_macro(out: View, workspace: Workspace) -> None:
     found = stress(workspace)
     macro = beside_loans(workspace, found.scenarios.paths, found.horizon)
     out.checks(check.about("The macro model") for check in macro.warnings)
-    out.charts(
-        {
-            "Loan-level and macro projections": charts.beside_macro(
-                found.book.calendar, found.tables(), macro.rates
-            )
-        }
+    out.chart(
+        "Loan-level and macro projections",
+        charts.beside_macro(found.book.calendar, found.tables(), macro.rates),
     )
     out.remarks(
-        [beside_remark(macro), "The macro model is of an open book, and the loan-level one of a closed book."]
+        beside_remark(macro), "The macro model is of an open book, and the loan-level one of a closed book."
     )

@@ -80,15 +80,6 @@ def saved(tmp_path_factory):
     return folder, workspace
 
 
-def test_every_pages_settings_are_saved():
-    sources = "\n".join(
-        path.read_text(encoding="utf-8") for path in (APP_ROOT / "mortcore" / "study").rglob("*.py")
-    )
-    classes = re.split(r"^class ", sources, flags=re.MULTILINE)[1:]
-    proposing = {re.match(r"\w+", text)[0] for text in classes if "    def propose(" in text}
-    assert proposing - {"Settings", "ForLoans", "SavedModel"} == {kind.__name__ for kind in TABLES.values()}
-
-
 def test_a_study_reopens_with_every_choice_and_no_loan(saved):
     folder, workspace = saved
     assert "SIM-0" not in (folder / "study.toml").read_text(encoding="utf-8")
@@ -240,3 +231,10 @@ def test_opening_says_where_the_rule_on_separation_changes_a_version_1_study(tmp
     ).to_csv(tmp_path / "tape.csv", index=False)
     (tmp_path / "s.toml").write_text('format = 1\n[book]\nfiles = [{path = "tape.csv"}]\n')
     assert "A correction changes its stress figures" in on_opening(open_study(tmp_path / "s.toml"))[-1]
+
+
+def test_every_pages_settings_are_saved():
+    sources = [path for folder in ("mortcore", "pages") for path in (APP_ROOT / folder).rglob("*.py")]
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    read = set(re.findall(r"(?:\.settings?\(|Controls\(\s*workspace, )(?:\w+\.)?([A-Z]\w+)", text))
+    assert read - {"SavedModel"} == {kind.__name__ for kind in TABLES.values()}

@@ -1,5 +1,5 @@
 from mortcore.study.attachments import Attachment
-from mortcore.study.drivers import DriverSettings, class_effects, comparison, driver_settings, rare_events
+from mortcore.study.drivers import DriverSettings, class_effects, comparison, rare_events
 from mortcore.study.loans import SLOT, loans
 from mortcore.study.workspace import Workspace
 
@@ -13,7 +13,7 @@ def test_the_population_rate_moves_the_curves(small_book):
 
 def test_twin_drivers_are_not_proposed_and_draw_a_warning(dcr):
     workspace = Workspace(dcr)
-    assert "balance_orig_time" not in driver_settings(workspace).drivers
+    assert "balance_orig_time" not in workspace.settings(DriverSettings).drivers
     assert not comparison(workspace).warnings
     workspace.choose(DriverSettings, drivers=("balance_time", "balance_orig_time"))
     assert "balance_time with balance_orig_time" in comparison(workspace).warnings[0]

@@ -17,10 +17,6 @@ class Knobs:
     a: int = 1
     b: int = 1
 
-    @classmethod
-    def propose(cls, book):
-        return cls()
-
 
 @remembered()
 def inner(workspace):
@@ -49,6 +45,8 @@ def test_a_result_is_redone_for_what_it_read_through_another_and_for_nothing_els
     assert outer(workspace) is first
     workspace.attachments["slot"] = (Attachment("f", b""),)
     assert outer(workspace) == [1, "f"]
+    workspace.choose(Knobs, a=3)
+    outer(workspace)
     workspace.choose(Knobs, a=2)
     workspace.attachments["slot"] = ()
     assert not outer.is_ready(workspace)  # only two are kept

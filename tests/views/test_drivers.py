@@ -1,7 +1,7 @@
 import pytest
 
 from mortcore.models.logit.drivers import class_levels
-from mortcore.study.drivers import DriverSettings, driver_settings
+from mortcore.study.drivers import DriverSettings
 from mortcore.study.loans import loans
 from mortcore.study.workspace import Workspace
 from mortcore.views import drivers
@@ -11,7 +11,7 @@ from tests.described import described, table_of
 
 def test_unadjusted_class_effects_are_the_observed_odds_ratios(small_book):
     workspace = Workspace(small_book)
-    base = class_levels(loans(workspace), driver_settings(workspace).group)[2]
+    base = class_levels(loans(workspace), workspace.settings(DriverSettings).group)[2]
     workspace.choose(DriverSettings, adjusted=False, base=base)
     view = described(drivers.class_effects, workspace)
     table = table_of(view, "Class effects").frame.dropna(subset="odds_ratio")
@@ -24,7 +24,7 @@ def test_numbered_origination_years_go_by_their_periods(dcr):
     forest = next(block for block in view.blocks if isinstance(block, Charts)).figures["Odds ratios by class"]
     assert {"Periods -3 to 0", "Periods 1 to 4"} <= {label.split(" (")[0] for label in forest.data[0].y}
     assert table_of(view, "Class effects").frame.term.str.startswith("Periods").all()
-    assert "'Periods -43 to -40'" in view.found[0]
+    assert any("'Periods -43 to -40'" in check for check in view.found)
 
 
 def test_the_section_has_one_finding_and_records_each_tabs_verdict(small_book):

@@ -66,7 +66,8 @@ def assumptions(uploads: Uploads, workspace: Workspace) -> None:
             )  # fmt: skip
         for role in ("ltv", "rate"):
             if column := getattr(roles, role):
-                unit, median = getattr(roles, f"{role}_unit"), workspace.compute(median_share, role)
+                unit = getattr(roles, f"{role}_unit")
+                median = workspace.compute(median_share, role)
                 picked = st.segmented_control(
                     show.plain(f"{ROLE_LABELS[role]}: median {words.percent(median, 1)}, read as"),
                     list(_UNITS), default=unit, required=True, format_func=_UNITS.__getitem__,

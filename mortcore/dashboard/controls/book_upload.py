@@ -12,18 +12,8 @@ from mortcore.errors import DataError, MortcoreError
 from mortcore.files.archives import File
 from mortcore.report.export import csv_bytes
 from mortcore.simulate import template_frame
-from mortcore.study.source import (
-    BookSource,
-    DataFile,
-    Reading,
-    data_files,
-    data_folder,
-    data_folders,
-    data_path,
-    digest,
-    read_book,
-    read_macro,
-)
+from mortcore.study import source as sources
+from mortcore.study.source import BookSource, DataFile, Reading
 
 KEY = "uploads"
 Named = tuple[str, File]
@@ -47,8 +37,8 @@ def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
     source = replace(source, files=found.source.files, macro_file=found.source.macro_file)
     uploads, open = Uploads(source, version=current().version + 1), found.files.__getitem__
     with show.progress("Reading the files…") as progress:
-        uploads.macro = read_macro(source, open)
-        assembled = read_book(source, open, progress)
+        uploads.macro = sources.read_macro(source, open)
+        assembled = sources.read_book(source, open, progress)
     uploads.replace_book(assembled, Delivery(source, found.files, source.keywords()))
     uploads.open()
     st.session_state[KEY] = uploads
@@ -91,7 +81,7 @@ def panel() -> Uploads:
         macro = (macro_file.name, macro_file) if macro_file else None
         uploads.receive(_delivery([(file.name, file) for file in book_files], macro))
         st.rerun()
-    if data_folder():
+    if sources.data_folder():
         _folder(uploads)
     if uploads.waiting:
         _ask(uploads, uploads.waiting)
@@ -108,19 +98,22 @@ def _still() -> str:
 
 def _delivery(book: Sequence[Named], macro: Named | None) -> Delivery:
     with st.spinner("Opening the files…"):
-        found = [(DataFile(name, digest(file)), file) for name, file in [*book, *([macro] if macro else [])]]
+        found = [
+            (DataFile(name, sources.digest(file)), file)
+            for name, file in [*book, *([macro] if macro else [])]
+        ]
     files = tuple(record for record, _ in found)
     return Delivery(BookSource(files[: len(book)], files[-1] if macro else None), dict(found))
 
 
 def _folder(uploads: Uploads) -> None:
     with st.expander("Pick from the data folder", icon=":material/folder_open:"):
-        if not (names := data_files()):
+        if not (names := sources.data_files()):
             st.caption("The folder given to --data holds no files.")
             return
         left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
         book = left.multiselect(
-            "Files of the loan book", [*data_folders(), *names], key=f"folder.book.{uploads.version}"
+            "Files of the loan book", [*sources.data_folders(), *names], key=f"folder.book.{uploads.version}"
         )
         macro = middle.selectbox(
             "File of macro series", names, None, key=f"folder.macro.{uploads.version}", placeholder="None"
@@ -128,8 +121,8 @@ def _folder(uploads: Uploads) -> None:
         load = right.button("Load", key="folder.load", type="primary", disabled=not (book or macro))
     if load and (book or macro):
         try:
-            picked = [(name, data_path(name)) for name in book]
-            uploads.receive(_delivery(picked, (macro, data_path(macro)) if macro else None))
+            picked = [(name, sources.data_path(name)) for name in book]
+            uploads.receive(_delivery(picked, (macro, sources.data_path(macro)) if macro else None))
         except MortcoreError as error:
             uploads.clear_messages(str(error))
         st.rerun()

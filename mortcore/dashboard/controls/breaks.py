@@ -4,8 +4,7 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.dashboard import show
-from mortcore.dashboard.controls.offer import accepted
-from mortcore.dashboard.widgets import Controls
+from mortcore.dashboard.widgets import Controls, accepted
 from mortcore.study.backtest import BacktestSettings, driver_lags, is_quick
 from mortcore.study.breaks import BreakTestSettings, apply_best_date, fixed_date, is_tested
 from mortcore.study.hazard import HazardSettings, break_scan

@@ -4,7 +4,7 @@ import streamlit as st
 
 from mortcore.dashboard.widgets import Controls
 from mortcore.models.logit.drivers import class_levels, classes
-from mortcore.study.drivers import DriverSettings, driver_settings
+from mortcore.study.drivers import DriverSettings
 from mortcore.study.household import HouseholdSettings
 from mortcore.study.loans import loans
 from mortcore.study.workspace import Workspace
@@ -12,7 +12,7 @@ from mortcore.views.loan_table import value_label
 
 
 def drivers(workspace: Workspace) -> tuple[str, ...]:
-    driver_settings(workspace)
+    workspace.settings(DriverSettings)
     controls = Controls(workspace, DriverSettings)
     with st.expander("Choose the drivers"):
         chosen = controls.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
@@ -30,7 +30,8 @@ def stepwise(workspace: Workspace) -> None:
 
 
 def class_effects(workspace: Workspace) -> None:
-    controls, table = Controls(workspace, DriverSettings), loans(workspace)
+    controls = Controls(workspace, DriverSettings)
+    table = loans(workspace)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         if group := controls.select("group", "Class", classes(table), width=240):
             levels = {level: value_label(workspace, group, level) for level in class_levels(table, group)}

@@ -67,7 +67,8 @@ class Panel:
         numeric = [column for column in self._columns if not self._book.is_text(column)]
         with st.expander(f"Directions ({len(self._chosen.directions)})", key="forecast.directions"):
             if column := st.selectbox("Driver", numeric, key=f"forecast.{self._part}.directed"):
-                way, options = dict(self._chosen.directions).get(column, ""), {"options": list(_WAYS)}
+                way = dict(self._chosen.directions).get(column, "")
+                options = {"options": list(_WAYS)}
                 label = "As it rises, the outcome is"
                 self._bound(
                     st.selectbox,

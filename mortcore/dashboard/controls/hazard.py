@@ -7,8 +7,7 @@ import streamlit as st
 from mortcore import words
 from mortcore.dashboard import show
 from mortcore.dashboard.controls.hazard_terms import added_terms
-from mortcore.dashboard.controls.offer import accepted
-from mortcore.dashboard.widgets import Controls, bound
+from mortcore.dashboard.widgets import Controls, accepted, bound
 from mortcore.errors import MortcoreError
 from mortcore.estimation.terms import level_label
 from mortcore.models.hazard.curves import level_columns

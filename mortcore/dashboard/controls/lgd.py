@@ -13,7 +13,7 @@ from mortcore.validation.lgd import PARTS, later_years
 
 def data_controls(workspace: Workspace) -> None:
     controls = Controls(workspace, LgdSettings)
-    if lgd.lgd_settings(workspace).loss is None:
+    if workspace.settings(lgd.LgdSettings).loss is None:
         # Opened once and left so: choosing the loss column must not shut it on the other columns.
         st.session_state["lgd.opened"] = True
     opened = st.session_state.get("lgd.opened", False)

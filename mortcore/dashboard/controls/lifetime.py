@@ -2,15 +2,14 @@
 
 import streamlit as st
 
-from mortcore.dashboard.widgets import Controls, bound
+from mortcore.dashboard.widgets import Controls
 from mortcore.models.lifetime.comparison import DISTRIBUTIONS
 from mortcore.study.lifetime import LifetimeSettings
-from mortcore.study.loans import loans, settings_for
+from mortcore.study.loans import loans
 from mortcore.study.workspace import Workspace
 
 
 def assumptions(workspace: Workspace) -> None:
-    settings_for(workspace, LifetimeSettings)
     controls = Controls(workspace, LifetimeSettings)
     with st.expander("Model and assumptions"):
         controls.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
@@ -32,10 +31,6 @@ def segment(workspace: Workspace) -> None:
 
 
 def loan(workspace: Workspace) -> None:
-    bound(
-        st.text_input,
-        "LifetimeSettings.loan",
-        workspace.settings(LifetimeSettings).loan,
-        lambda text: workspace.choose(LifetimeSettings, loan=text),
-        label="Loan id", placeholder="The largest contributor", width=260,
-    )  # fmt: skip
+    Controls(workspace, LifetimeSettings).text(
+        "loan", "Loan id", placeholder="The largest contributor", width=260
+    )

@@ -4,7 +4,7 @@ import streamlit as st
 
 from mortcore.dashboard.controls import attach
 from mortcore.dashboard.widgets import Controls
-from mortcore.study.loans import SLOT, LoanTableSettings, table_settings, uploaded
+from mortcore.study.loans import SLOT, LoanTableSettings, uploaded
 from mortcore.study.workspace import Workspace
 
 _LIFETIME = {
@@ -24,8 +24,8 @@ def controls(workspace: Workspace, *, lifetimes: bool) -> None:
         files = attach.uploader(workspace, SLOT, "One row a loan or household, in place of the loaded book")
         if not files:
             return
-        table_settings(workspace)
-        bound, names = Controls(workspace, LoanTableSettings), list(files[0].table.columns)
+        bound = Controls(workspace, LoanTableSettings)
+        names = list(files[0].table.columns)
         columns = {None: "None"} | {name: name for name in names}
         with st.container(horizontal=True):
             bound.select("defaulted", "Defaulted", columns, width=170)

@@ -157,10 +157,8 @@ def _files(workspace: Workspace, controls: Panel) -> None:
 def _table(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None:
     table = makers.year_table(workspace.book, controls.settings, offered)
     turn = st.session_state.get("scenarios.table.turn", 0)  # a new key drops the editor's own record of edits
-    key, shown = (
-        f"scenarios.table.{turn}",
-        table.add_suffix(" ").reset_index(),
-    )  # a series may be called 'Year'
+    key = f"scenarios.table.{turn}"
+    shown = table.add_suffix(" ").reset_index()  # a series may be called 'Year'
 
     def store() -> None:
         cells = {cell[:3]: cell[3] for cell in controls.settings.cells}

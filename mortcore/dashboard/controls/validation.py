@@ -9,20 +9,11 @@ from mortcore.dashboard.controls import attach, lgd
 from mortcore.dashboard.widgets import Controls, bound, number_list
 from mortcore.errors import MortcoreError
 from mortcore.models.groups import grade_labels
+from mortcore.study import validation as study
 from mortcore.study.attachments import Attachment
 from mortcore.study.lgd import lgd_predictions
 from mortcore.study.saved.model import SavedModel, scores
-from mortcore.study.validation import (
-    SAMPLES,
-    SLOT,
-    AssessmentSettings,
-    UploadedSettings,
-    ValidationSettings,
-    hazard_predictions,
-    repeated_splits,
-    saved_predictions,
-    uploaded_predictions,
-)
+from mortcore.study.validation import SAMPLES, SLOT, AssessmentSettings, UploadedSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 from mortcore.validation.predictions import Predictions
 from mortcore.views.validation.tables import groupings
@@ -49,7 +40,7 @@ def choose(workspace: Workspace) -> Predictions | None:
         show.download(
             lambda: scores(workspace.book, saved), "Scores of the saved model", "Download every row's score"
         )
-        return saved_predictions(workspace)
+        return study.saved_predictions(workspace)
     if source == "loss":
         with row:
             lgd.sample_controls(workspace)
@@ -57,7 +48,7 @@ def choose(workspace: Workspace) -> Predictions | None:
     with row:
         _hazard(workspace, controls)
     with st.spinner("Fitting and scoring…"):
-        return hazard_predictions(workspace)
+        return study.hazard_predictions(workspace)
 
 
 def _hazard(workspace: Workspace, controls: Controls[ValidationSettings]) -> None:
@@ -113,7 +104,7 @@ def _uploaded(workspace: Workspace) -> Predictions | None:
             "prediction of it. A second prediction, a date, a grade and other columns are used if they are there."
         )
         return None
-    return uploaded_predictions(workspace)
+    return study.uploaded_predictions(workspace)
 
 
 def calibration(workspace: Workspace, predictions: Predictions) -> None:
@@ -162,7 +153,7 @@ def splits_wanted(workspace: Workspace) -> bool:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         controls.number("splits", "Draws", 2, 100, 1, width=130)
         run = st.button("Repeat the split", type="primary", icon=":material/shuffle:")
-    if run or repeated_splits.is_ready(workspace):
+    if run or study.repeated_splits.is_ready(workspace):
         return True
     st.info(
         f"One draw of held-out loans can flatter. This holds out {controls.settings.held_out:.0%} of the loans "

@@ -190,7 +190,7 @@ def _shocks_to_draw(null: Problem, theta: Floats, dates: Sequence[int]) -> Shock
 
     def statistic(side: Flags) -> float:
         score = within[side].T @ cells[side, SCORE]
-        return score @ newton.inverse(within[side].T @ (within * weight[:, None])[side]) @ score
+        return float(score @ newton.inverse(within[side].T @ (within * weight[:, None])[side]) @ score)
 
     evidence, date = max((statistic(design.period < d) + statistic(design.period >= d), d) for d in dates)
     if stats.chi2.sf(evidence, 2 * ages.shape[1]) > 0.01:

@@ -14,15 +14,8 @@ from mortcore.arrays import Array, Floats
 from mortcore.book.column_summaries import column_counts, quantiles, value_counts
 from mortcore.book.meanings import is_index, market_rate, riskier_direction
 from mortcore.book.portfolio import Portfolio
-from mortcore.estimation.coding import (
-    MOST_LEVELS,
-    Coding,
-    Reader,
-    Survey,
-    learn_factor,
-    quantile_knots,
-    transformed,
-)
+from mortcore.estimation import coding as coder
+from mortcore.estimation.coding import MOST_LEVELS, Coding, Reader, Survey
 from mortcore.estimation.terms import Direction, Term, level_label
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
@@ -84,7 +77,7 @@ def offered_drivers(
     """Each plain term in the shape that its values suit, and the reasons why others cannot be offered."""
     drivers, refused = [], [Verdict(c, False, "Forced out") for c in choices.exclude if c not in book.macro]
     for term in terms:
-        values = transformed(replace(term, direction=None), read)
+        values = coder.transformed(replace(term, direction=None), read)
         forced = term.column in choices.include
         if isinstance(values, pd.Categorical):
             found = _category(book, term, MOST_LEVELS if forced else _MOST_LEVELS)
@@ -126,7 +119,7 @@ def _category(book: Portfolio, term: Term, most: int) -> Driver | str:
     if len(levels) + blanks < 2 or len(levels) > most:
         return f"Too many categories ({len(levels):,})" if len(levels) > most else "It never varies"
     term = replace(term, direction=None, missing="category" if blanks else "drop")
-    coding = Coding(term, (learn_factor(term, [Survey(levels, None, blanks)]),))
+    coding = Coding(term, (coder.learn_factor(term, [Survey(levels, None, blanks)]),))
     dummies = len(coding.names)
     spread = _FEW_LEVELS if dummies < 6 else _MANY_LEVELS
     return Driver(coding, (np.eye(dummies) - 1 / (dummies + 1)) / spread**2)
@@ -148,9 +141,9 @@ def _numeric(book: Portfolio, term: Term, values: Array) -> Driver | str:
     if len(counts) > 2 and low < high and term.column not in book.macro:
         term = replace(term, clip=(low, high))
         shares = np.array([0.2, 0.5, 0.8, 0.95] if is_ltv and term.transform == "level" else [1 / 3, 2 / 3])
-        knots = [knot for knot in quantile_knots(counts, shares) if low < knot < high]
+        knots = [knot for knot in coder.quantile_knots(counts, shares) if low < knot < high]
         term = replace(term, knots=knots if knots and len(counts) >= 10 else None)
-    factor = learn_factor(term, [Survey(None, counts, blanks)])
+    factor = coder.learn_factor(term, [Survey(None, counts, blanks)])
     seen = np.clip(values[known].astype(np.float64), *(factor.limits or (-np.inf, np.inf)))
     spread = np.ptp(seen) * SLOPE / _FLAG if len(counts) == 2 else seen.std()
     precision = slope_precision(len(factor.names) - blanks, BEND) * spread**2

@@ -19,15 +19,8 @@ from mortcore import words
 from mortcore.arrays import Array, Floats, Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
-from mortcore.estimation.coding import (
-    Coding,
-    Survey,
-    column_values,
-    design_matrix,
-    learn,
-    plain_factors,
-    survey,
-)
+from mortcore.estimation import coding as coder
+from mortcore.estimation.coding import Coding, Survey
 from mortcore.estimation.links import LINKS, Link
 from mortcore.estimation.terms import Term
 from mortcore.files.calendar import Calendar
@@ -170,14 +163,14 @@ def _census(block: Block, cells: int) -> _Census:
 
 def _survey(rows: Rows, terms: Sequence[Term], sample: Sample, event: Event) -> list[Survey]:
     read, selected = rows.reader(), rows.selected(sample, event)
-    return [survey(term, read, selected) for term in terms]
+    return [coder.survey(term, read, selected) for term in terms]
 
 
 def build_design(book: Portfolio, terms: Sequence[Term], sample: Sample, event: Event = "default") -> Design:
     every = (*terms, *sample.complete)
     check_columns(every, book)
     parts = partition(book)
-    learned = learn(every, parts.collect(_survey, plain_factors(every), sample, event))
+    learned = coder.learn(every, parts.collect(_survey, coder.plain_factors(every), sample, event))
     codings = learned[: len(terms)]
     plan = Plan.of(book, codings, sample, event, also=learned[len(terms) :])
     blocks = parts.map(build_block, plan)
@@ -209,7 +202,7 @@ def build_design(book: Portfolio, terms: Sequence[Term], sample: Sample, event: 
         high=census.high,
         period=period,
         duration=duration,
-        macro=design_matrix(shared, macro_reader(book.macro, period), len(period)),
+        macro=coder.design_matrix(shared, macro_reader(book.macro, period), len(period)),
         n_loans=census.loans,
         offered=census.offered,
         offered_events=census.offered_events,
@@ -224,7 +217,7 @@ _lock = Lock()
 
 def design_for(book: Portfolio, terms: Sequence[Term], sample: Sample, event: Event = "default") -> Design:
     """`build_design`, remembering a book's last few for as long as the book lives."""
-    factors = plain_factors((*terms, *sample.complete))
+    factors = coder.plain_factors((*terms, *sample.complete))
     check_columns(factors, book)
     # While these columns are held, pandas copies them on a write, so an edited one has a new address.
     held = [
@@ -254,6 +247,6 @@ def forget_designs(book: Portfolio) -> None:
 def _address(series: pd.Series) -> object:
     if not isinstance(series.dtype, np.dtype | pd.CategoricalDtype) or series.dtype == object:
         return object()  # such a column cannot be recognised again, so it never matches
-    values = column_values(series)
+    values = coder.column_values(series)
     array: Array = values.codes if isinstance(values, pd.Categorical) else values
     return array.ctypes.data, series.dtype

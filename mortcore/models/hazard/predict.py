@@ -1,7 +1,7 @@
 """Scoring a book with known coefficients."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from mortcore.arrays import Floats
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
-from mortcore.estimation.coding import Coding
 from mortcore.estimation.links import Link
 from mortcore.kernels.hazard import linear_predictor
-from mortcore.models.hazard.baseline import Baseline
 from mortcore.models.hazard.blocks import Plan, build_block
 from mortcore.models.hazard.rows import Rows, check_columns, is_macro, macro_reader, partition
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+
+if TYPE_CHECKING:
+    from mortcore.models.hazard.result import HazardFit
 
 
 @dataclass(frozen=True)
@@ -28,15 +29,8 @@ class Scorer:
     link: Link
 
     @classmethod
-    def of(
-        cls,
-        book: Portfolio,
-        baseline: Baseline,
-        codings: Sequence[Coding],
-        estimate: Floats,
-        link: Link,
-        sample: Sample = WHOLE_BOOK,
-    ) -> "Scorer":
+    def of(cls, book: Portfolio, fit: "HazardFit", sample: Sample = WHOLE_BOOK) -> "Scorer":
+        baseline, codings, estimate = fit.baseline, fit.codings, fit.estimate
         if book.calendar != baseline.calendar:
             kinds = [
                 f"{c.frequency}, {'dated' if c.dated else 'numbered'}"
@@ -58,7 +52,7 @@ class Scorer:
                 cell_eta += coding.matrix(macro_reader(book.macro, period)) @ slopes
             else:
                 own.append(slopes)
-        return cls(plan, np.concatenate(own), cell_eta, link)
+        return cls(plan, np.concatenate(own), cell_eta, fit.spec.link)
 
 
 def score(rows: Rows, scorer: Scorer) -> Floats:
@@ -71,13 +65,6 @@ def score(rows: Rows, scorer: Scorer) -> Floats:
     return scores
 
 
-def predict_rows(
-    book: Portfolio,
-    baseline: Baseline,
-    codings: Sequence[Coding],
-    estimate: Floats,
-    link: Link,
-    sample: Sample = WHOLE_BOOK,
-) -> Floats:
-    scorer = Scorer.of(book, baseline, codings, estimate, link, sample)
+def predict_rows(book: Portfolio, fit: "HazardFit", sample: Sample = WHOLE_BOOK) -> Floats:
+    scorer = Scorer.of(book, fit, sample)
     return np.concatenate(partition(book).collect(score, scorer))

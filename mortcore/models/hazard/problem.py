@@ -99,7 +99,7 @@ class Problem:
 
             def held(theta: Floats) -> newton.Point:
                 point, pull = thinned.evaluate(theta), ridge @ (theta - start)
-                value = point.value - pull @ (theta - start) / 2
+                value = point.value - float(pull @ (theta - start)) / 2
                 return newton.Point(value, point.gradient - pull, point.information + ridge)
 
             guess = newton.maximise(held, start, bounds=self.bounds, tolerance=0.05, most=12)

@@ -125,5 +125,5 @@ class HazardFit(FitMeasures):
         It is NaN where a term is missing or a category was not in the fit. A year that was not in the
         fit takes the effect of the last one that was.
         """
-        values = predict_rows(book, self.baseline, self.codings, self.estimate, self.spec.link)
+        values = predict_rows(book, self)
         return pd.Series(values, index=book.frame.index, name=f"{self.spec.event}_probability", copy=False)

@@ -12,17 +12,10 @@ from mortcore.arrays import Floats
 from mortcore.checks import Check, caution, fail
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation import newton
+from mortcore.estimation import table as tabular
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.logistic import runaway, solver_warnings
-from mortcore.estimation.table import (
-    INTERCEPT,
-    TableDesign,
-    TableFit,
-    flag_column,
-    number_column,
-    require_columns,
-    table_design,
-)
+from mortcore.estimation.table import INTERCEPT, TableDesign, TableFit
 from mortcore.estimation.terms import Term, as_terms
 from mortcore.kernels import lifetime as kernels
 from mortcore.partitions import in_threads
@@ -81,9 +74,9 @@ class LifetimeFit(TableFit):
 def lifetimes(
     frame: pd.DataFrame, duration: str, event: str, terms: Iterable[Term | str], entry: str | None
 ) -> Lifetimes:
-    require_columns(frame, [duration, event, entry])
-    end, flag = number_column(frame, duration), flag_column(frame, event)
-    start = np.zeros(len(frame)) if entry is None else number_column(frame, entry)
+    tabular.require_columns(frame, [duration, event, entry])
+    end, flag = tabular.number_column(frame, duration), tabular.flag_column(frame, event)
+    start = np.zeros(len(frame)) if entry is None else tabular.number_column(frame, entry)
     for column, values in ((duration, end), (entry, start)):
         if (negative := values < 0).any():
             raise DataError(
@@ -107,7 +100,9 @@ def lifetimes(
     kept = np.flatnonzero(~instant)
     if not np.nansum(flag[kept]):
         raise ModelError("No loan defaulted after some time at risk, so there is no lifetime to model.")
-    design = table_design(frame.iloc[kept] if warnings else frame, as_terms(terms), [duration, event, entry])
+    design = tabular.table_design(
+        frame.iloc[kept] if warnings else frame, as_terms(terms), [duration, event, entry]
+    )
     rows = kept[design.rows]
     if not flag[rows].any():
         raise ModelError("Every default has a missing value. Remove the emptiest driver.")

@@ -1,9 +1,9 @@
 """The study file: one readable TOML text with a format version. It holds no loan data and no code."""
 
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from importlib.metadata import version
 from typing import Any
 
@@ -59,13 +59,6 @@ TABLES: dict[str, Any] = {
     "assessment": AssessmentSettings,
     "predictions": validation.UploadedSettings,
 }
-# Settings whose starting values depend on an uploaded table, and not on the book alone.
-_CURRENT: dict[Any, Callable[[Workspace], Any]] = {
-    loans.LoanTableSettings: loans.table_settings,
-    DriverSettings: lambda workspace: loans.settings_for(workspace, DriverSettings),
-    LifetimeSettings: lambda workspace: loans.settings_for(workspace, LifetimeSettings),
-    lgd.LgdSettings: lgd.lgd_settings,
-}
 SLOTS = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, validation.SLOT)
 _UNSET = "none"  # the key that lists a table's settings that are None, as TOML has no null
 
@@ -82,15 +75,9 @@ class AttachedFile:
 class Study:
     book: BookSource | None  # None for the simulated book
     files: tuple[AttachedFile, ...]
-    choices: dict[
-        Any, dict[str, Any]
-    ]  # by class of settings; a setting that is absent takes its starting value
+    choices: dict[Any, dict[str, Any]]  # by class of settings; one that is absent takes its starting value
     model: SavedHazard | None = None
     format: int = FORMAT  # that it was read from
-
-
-def _current(workspace: Workspace, kind: Any) -> Any:
-    return _CURRENT.get(kind, lambda own: own.settings(kind))(workspace)
 
 
 def _saved_fields(kind: Any) -> list[str]:
@@ -104,7 +91,7 @@ def study_of(workspace: Workspace, keep_saved_model: bool = False) -> Study:
     choices, model = {}, workspace.settings(SavedModel).model if keep_saved_model else None
     for kind in TABLES.values():
         with suppress(MortcoreError):
-            settings = _current(workspace, kind)
+            settings = workspace.settings(kind)
             choices[kind] = {name: getattr(settings, name) for name in _saved_fields(kind)}
     with suppress(MortcoreError):
         model = model or SavedHazard.of(hazard_fit(workspace), workspace.book)
@@ -122,7 +109,7 @@ def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Att
         workspace.attachments[file.use] = (*workspace.attachments.get(file.use, ()), attachment)
     for kind in TABLES.values():
         if given := study.choices.get(kind):
-            workspace.choices[kind] = replace(_current(workspace, kind), **given)
+            workspace.choose(kind, **given)
     workspace.choose(SavedModel, model=study.model, format=study.format)
 
 

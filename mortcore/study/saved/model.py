@@ -144,10 +144,6 @@ class SavedModel:
     model: SavedHazard | None = None
     format: int | None = None  # of that study
 
-    @classmethod
-    def propose(cls, book: Portfolio) -> Self:
-        return cls()
-
 
 def scores(book: Portfolio, model: SavedHazard) -> pd.DataFrame:
     """Each row's chance of default in its period; blank where the model cannot score it."""

@@ -85,7 +85,8 @@ def open_on_next(path: Path, files: list[Path], macro: Path | None) -> Workspace
         if not file.exists():
             raise StudyError(f"There is no file '{file}'. Check the path.")
     paths = {DataFile(str(file), digest(file)): file for file in filter(None, [*files, macro])}
-    named, base = list(paths), study.book or BookSource(())
+    named = list(paths)
+    base = study.book or BookSource(())
     source = replace(
         base, files=tuple(named[: len(files)]), macro_file=named[-1] if macro else base.macro_file
     )

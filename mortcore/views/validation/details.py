@@ -7,16 +7,10 @@ import pandas as pd
 from mortcore import words
 from mortcore.charts import validation as charts
 from mortcore.models.groups import column_remarks
-from mortcore.study.validation import (
-    SAMPLES,
-    AssessmentSettings,
-    ValidationSettings,
-    chosen_predictions,
-    hazard_predictions,
-    repeated_splits,
-)
+from mortcore.study import validation as study
+from mortcore.study.validation import SAMPLES, AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
-from mortcore.tables import Columns, Table
+from mortcore.tables import Columns, Table, usual
 from mortcore.validation import assessment
 from mortcore.validation.calibration import verdict_counts
 from mortcore.views.validation import tables
@@ -25,13 +19,13 @@ from mortcore.views.view import View
 
 
 def opening(out: View, workspace: Workspace) -> None:
-    predictions = chosen_predictions(workspace)
+    predictions = study.chosen_predictions(workspace)
     out.paragraph(f"{predictions.sample}. {predictions.measure}.")
     out.checks(predictions.warnings)
 
 
 def discrimination(out: View, workspace: Workspace) -> None:
-    predictions = chosen_predictions(workspace)
+    predictions = study.chosen_predictions(workspace)
     table = tables.discrimination(predictions)
     if table.frame.reason.all():
         out.note(table.frame.reason.iloc[0])
@@ -39,9 +33,9 @@ def discrimination(out: View, workspace: Workspace) -> None:
     out.finding(tables.discrimination_finding(predictions))
     if not predictions.binary:
         captures = {model: pair[0] for model, pair in assessment.captures(predictions).items()}
-        out.charts({"Loss capture curve": charts.capture_curves(captures)})
+        out.chart("Loss capture curve", charts.capture_curves(captures))
         out.tables(table)
-        out.remarks(next(iter(captures.values())).notes)
+        out.remarks(*next(iter(captures.values())).notes)
         out.method(
             "Loans are sorted by predicted loss rate, with ties pooled. The curve plots the share of money lost "
             "against the share of exposure, and LCR = (area − ½) / (ideal area − ½). The generalised AUC is "
@@ -65,7 +59,8 @@ def discrimination(out: View, workspace: Workspace) -> None:
 
 
 def calibration(out: View, workspace: Workspace) -> None:
-    predictions, settings = chosen_predictions(workspace), workspace.settings(AssessmentSettings)
+    predictions = study.chosen_predictions(workspace)
+    settings = workspace.settings(AssessmentSettings)
     found = assessment.calibrations(predictions, settings)
     if not found:
         out.note(
@@ -78,10 +73,10 @@ def calibration(out: View, workspace: Workspace) -> None:
         f"{f'{model}: ' * (len(found) > 1)}{verdict_counts(table)}" for model, table in found.items()
     )
     out.finding(f"By {group if by_column else group.lower()}: {counts}.")
-    out.remarks(column_remarks(workspace.book, settings.column) * by_column)
+    out.remarks(*column_remarks(workspace.book, settings.column) * by_column)
     (_, table), *rivals = found.items()
     if settings.by in ("time", "column") or not rivals:
-        out.charts({"Calibration": charts.calibration(table, group, measure, dict(rivals))})
+        out.chart("Calibration", charts.calibration(table, group, measure, dict(rivals)))
     else:  # each model has its own deciles and grades
         out.charts(
             {
@@ -102,12 +97,13 @@ def calibration(out: View, workspace: Workspace) -> None:
 
 
 def stability(out: View, workspace: Workspace) -> None:
-    predictions, settings = chosen_predictions(workspace), workspace.settings(AssessmentSettings)
+    predictions = study.chosen_predictions(workspace)
+    settings = workspace.settings(AssessmentSettings)
     found, segment = assessment.stability_of(predictions, settings), settings.segment
     out.finding(tables.stability_finding(predictions, found))
     if segment or predictions.time is not None:
         title = segment or "Time"
-        out.remarks(column_remarks(workspace.book, segment))
+        out.remarks(*column_remarks(workspace.book, segment))
         aucs, rates = tables.by_segment(predictions, settings, "column" if segment else "time", segment)
         figures = {
             "AUC by segment": charts.auc_by_group(
@@ -131,9 +127,7 @@ def stability(out: View, workspace: Workspace) -> None:
     if found.concentration:
         variation, index = map(words.number, found.concentration)
         out.remarks(
-            [
-                f"Over the grades, the coefficient of variation is {variation} and the Herfindahl index {index}."
-            ]
+            f"Over the grades, the coefficient of variation is {variation} and the Herfindahl index {index}."
         )
     out.method(
         "The formulas are the ECB's of February 2019. The AUC is compared on rating grades, with the initial one "
@@ -147,7 +141,7 @@ def each_sample(out: View, workspace: Workspace) -> None:
     for place, (sample, title) in enumerate(SAMPLES.items()):
         with out.optional():
             lines[title] = assessment.key_figures(
-                hazard_predictions(workspace, replace(chosen, sample=sample))
+                study.hazard_predictions(workspace, replace(chosen, sample=sample))
             )
         out.progress((place + 1) / len(SAMPLES))
     columns: Columns = {
@@ -169,20 +163,21 @@ def each_sample(out: View, workspace: Workspace) -> None:
 def section(out: View, workspace: Workspace) -> None:
     opening(out, workspace)
     summary(out, workspace)
-    for title, describe in {
-        "Discrimination": discrimination,
-        "Calibration": calibration,
-        "Stability": stability,
-    }.items():
-        with out.part(title):
-            describe(out, workspace)
+    out.parts(
+        {
+            "Discrimination": discrimination,
+            "Calibration": calibration,
+            "Stability": stability,
+        },
+        workspace,
+    )
     if workspace.settings(ValidationSettings).source == "hazard":
         with out.part("On each sample"):
             each_sample(out, workspace)
 
 
 def splits(out: View, workspace: Workspace) -> None:
-    table = repeated_splits(workspace, progress=out.progress).eval("ratio = observed / predicted")
+    table = study.repeated_splits(workspace, progress=out.progress).eval("ratio = observed / predicted")
     auc = table.auc[table.model == table.model[0]]
     empty = f" {words.count(auc.isna().sum(), 'more draw')} held no default to rank." * bool(auc.hasnans)
     out.finding(
@@ -190,19 +185,17 @@ def splits(out: View, workspace: Workspace) -> None:
         f"AUC averages {words.number(auc.mean())} and runs from {words.number(auc.min())} to "
         f"{words.number(auc.max())}.{empty}"
     )
-    out.charts({"Repeated splits": charts.split_spread(table)})
+    out.chart("Repeated splits", charts.split_spread(table))
     figures = {"mean": "Mean", "std": "Standard deviation", "min": "Lowest", "max": "Highest"}
     spread = table.groupby("model", sort=False)[["auc", "ratio"]].agg(list(figures)).stack(0)
     spread = spread.rename(index={"auc": "AUC", "ratio": "Observed over predicted"}, level=1)
     summed: Columns = {
-        "model": "Model",
-        "measure": "Measure",
+        **usual("model", "measure"),
         **{name: (title, "fixed") for name, title in figures.items()},
     }
     each: Columns = {
         "split": "Draw",
-        "model": "Model",
-        "auc": ("AUC", "fixed"),
+        **usual("model", "auc"),
         "predicted": ("Predicted", "small rate"),
         "observed": ("Observed", "small rate"),
         "warnings": ("Warnings of the fit", "count"),

@@ -10,16 +10,9 @@ from mortcore.checks import Check, Grade
 from mortcore.study.validation import AssessmentSettings, chosen_predictions
 from mortcore.study.workspace import Workspace
 from mortcore.tables import VERDICT_COLOURS, Table
-from mortcore.validation import assessment
+from mortcore.validation import assessment, calibration
 from mortcore.validation.assessment import Assessment
-from mortcore.validation.calibration import (
-    ACCURATE,
-    CONSERVATIVE,
-    OPTIMISTIC,
-    UNTESTED,
-    hosmer_lemeshow,
-    verdict_counts,
-)
+from mortcore.validation.calibration import ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED
 from mortcore.validation.predictions import Predictions
 from mortcore.views.view import View
 
@@ -136,9 +129,9 @@ def _calibration(predictions: Predictions, settings: Assessment) -> Iterator[Lin
         meaning = f"In decile {widest.name} the rate is {gap_phrase(widest)}. By chance, 1 group in 20 fails."
         if deciles.verdict.isin([OPTIMISTIC, CONSERVATIVE]).sum() == 1 and len(deciles) > 4:
             worst = f"One {worst.lower()}"  # which a true model shows a third of the time
-    yield f"Deciles ({test})", verdict_counts(deciles), worst, meaning
+    yield f"Deciles ({test})", calibration.verdict_counts(deciles), worst, meaning
     for without in (False, True) if predictions.binary else ():
-        hl = hosmer_lemeshow(deciles, fitted=predictions.fitted, without_conservative=without)
+        hl = calibration.hosmer_lemeshow(deciles, fitted=predictions.fitted, without_conservative=without)
         if hl.reason:
             yield _untested(hl.name, hl.reason)
             continue
@@ -201,8 +194,10 @@ def _check(test: str, figure: str, verdict: str, meaning: str) -> Check:
 
 def summary(out: View, workspace: Workspace) -> None:
     """Of the first model; a rival enters through DeLong's test."""
-    predictions, settings = chosen_predictions(workspace), workspace.settings(AssessmentSettings)
-    ranking, level = list(_discrimination(predictions)), list(_calibration(predictions, settings))
+    predictions = chosen_predictions(workspace)
+    settings = workspace.settings(AssessmentSettings)
+    ranking = list(_discrimination(predictions))
+    level = list(_calibration(predictions, settings))
     lines = [*ranking, *level, *_stability(predictions, settings)]
     _, figure, verdict, _ = ranking[0]
     measure = "AUC" if predictions.binary else "Loss capture ratio"
@@ -226,11 +221,11 @@ def summary(out: View, workspace: Workspace) -> None:
         )
     figures.append(("Rows", words.number(predictions.total(), 0)))
     out.finding(f"{predictions.sample_name}: {ranks} and {fits}.")
-    out.figures(figures)
+    out.figures(*figures)
     table = pd.DataFrame(lines, columns=["Test", "Figure", "Verdict", "Meaning"])
     out.tables(Table(table, "Validation summary", verdicts=True))
     out.checks((_check(*line) for line in lines), drawn=False)
-    out.remarks(predictions.remarks)
+    out.remarks(*predictions.remarks)
     out.key_figures |= assessment.key_figures(predictions) | {
         "verdicts": {line[0]: line[2] for line in lines}
     }
