@@ -12,7 +12,7 @@ from mortcore.charts.paths import macro_paths
 from mortcore.errors import ModelError
 from mortcore.stress.scenario_run import Stress
 from mortcore.study.projection import MODELS, StressSettings, setup
-from mortcore.study.scenarios import scenarios_in_view, sliders
+from mortcore.study.scenarios import scenario_paths, scenarios_in_view, sliders
 from mortcore.study.stress import banded, stress, stress_checks
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
@@ -160,4 +160,5 @@ def paths(out: View, workspace: Workspace) -> None:
     )
     out.checks(found.warnings)
     if names:
-        out.tables(found.table(book), place="file")
+        whole = scenario_paths(workspace, setup(workspace).projector.steps)
+        out.tables(whole.table(book), place="file")
