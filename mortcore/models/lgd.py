@@ -8,14 +8,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mortcore import words
 from mortcore.arrays import Flags
 from mortcore.book.workouts import CURED, EXPOSURE, LOAN, LOSS, YEAR
 from mortcore.checks import Check
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import column_values
 from mortcore.estimation.logistic import LogisticFit, fit_logistic
-from mortcore.estimation.table import table_design
+from mortcore.estimation.table import TableFit, table_design
 from mortcore.estimation.terms import level_label
 from mortcore.files import columns
 from mortcore.models.panel.binary import fit_panel_binary
@@ -59,9 +58,10 @@ class LgdModel:
 
     @property
     def warnings(self) -> tuple[Check, ...]:
-        cure = [note.about("Cure") for note in self.cure.warnings] if self.cure else []
-        parts = {"Loss" if name == ALL else f"Loss, {name}": fit for name, fit in self.losses.items()}
-        return (*cure, *(note.about(part) for part, fit in parts.items() for note in fit.warnings))
+        parts: dict[str, TableFit] = {"Cure model": self.cure} if self.cure else {}
+        for name, fit in self.losses.items():
+            parts["Loss model" if name == ALL else f"Loss model for {name}"] = fit
+        return tuple(check_in_words(note).about(part) for part, fit in parts.items() for note in fit.warnings)
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Columns cure, loss (given no cure) and lgd. NaN where a driver is blank or a segment is new."""
@@ -107,8 +107,9 @@ def uncured_by_segment(frame: pd.DataFrame, spec: LgdSpec) -> dict[str, pd.DataF
     for name, part in (parts or {ALL: uncured}).items():
         if len(part) < _FEWEST_LOSSES:
             cure = "Load more defaults." if spec.segment is None else "Fit without segments."
+            among = "" if name == ALL else f" with {name}"
             raise ModelError(
-                f"{name}: {words.count(len(part), 'loan')} did not cure, too few for a loss model. {cure}"
+                f"A loss model needs {_FEWEST_LOSSES} defaults{among} that did not cure, and has {len(part)}. {cure}"
             )
     return parts
 
@@ -144,6 +145,7 @@ def fit_lgd(frame: pd.DataFrame, spec: LgdSpec, effects: Effects = "pooled") -> 
 
 def in_words(message: str) -> str:
     """An estimator's message, with the columns that mortcore added called what the page calls them."""
+    message = message.replace(f"no '{CURED}'", "no cure")
     for column, name in _ADDED.items():
         message = message.replace(f"'{column}'", name).replace(column, name)
     return message[:1].upper() + message[1:] if message.startswith(tuple(_ADDED.values())) else message

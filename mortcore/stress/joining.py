@@ -116,7 +116,10 @@ def joined(
             continue
         if link.column not in scenario or not scenario[link.column].count():
             warnings.append(
-                caution(f"A scenario has no values of '{link.column}', so '{link.series}' stays flat in it.")
+                caution(
+                    f"A scenario has no values of '{link.column}', so '{link.series}' stays flat in it.",
+                    "Add them to its file.",
+                )
             )
             continue
         before = _before(scenario, scenario_history, link.column, per_year)
@@ -131,9 +134,8 @@ def joined(
         warnings.insert(
             0,
             caution(
-                f"The first {_unit(per_year)}'s fall or rise in {words.listing(dict.fromkeys(blind))} is unknown, "
-                "as the scenario's own history is missing. It is taken to equal the second's, which may understate the "
-                "stress badly.",
+                f"The scenario's first move in {words.listing(dict.fromkeys(blind))} is unknown without its "
+                "history. It is taken to equal the second, which may understate the stress badly.",
                 "Add the history file, or rows of a scenario named 'Actual'.",
             ),
         )
@@ -141,6 +143,12 @@ def joined(
         rules.append(f"With no column to follow, the last value is held for {words.listing(idle)}.")
     ahead = pd.DataFrame(future, index=history.index[-1] + 1 + np.arange(steps), columns=history.columns)
     return Joined(pd.concat([history, ahead]), tuple(rules), tuple(warnings))
+
+
+def undriven(series: Sequence[str]) -> list[Check]:
+    """For the series of a model that follow no column of the files."""
+    finding = f"The scenario files have no column for {words.listing(map(repr, series))}, so the stress leaves it out."
+    return [caution(finding, "Link a column to it.")] if series else []
 
 
 def _per_year(scenario: pd.DataFrame, calendar: Calendar) -> int:
@@ -153,13 +161,16 @@ def _unit(per_year: int) -> str:
 
 
 def _timing(history: pd.DataFrame, calendar: Calendar, scenario: pd.DataFrame, steps: int) -> list[str]:
-    per_year, end = _per_year(scenario, calendar), calendar.phrase(history.index[-1])
-    if not isinstance(scenario.index, pd.PeriodIndex):
-        said = [
-            f"The scenario's numbered periods are {calendar.unit}s, and the first comes straight after {end}."
-        ]
+    per_year, after = _per_year(scenario, calendar), history.index[-1] + 1
+    start, first = calendar.phrase(after), scenario.index[0]
+    if not isinstance(first, pd.Period):
+        said = [f"The scenario starts in {start}, and its numbered periods are {calendar.unit}s."]
+    elif calendar.dated and first.asfreq(calendar.pandas_code, how="start").ordinal == after:
+        said = [f"The scenario starts in {start}, as its file says."]
     else:
-        said = [f"The scenario's first {_unit(per_year)}, {scenario.index[0]}, comes straight after {end}."]
+        said = [
+            f"The scenario's start is moved from {first} to {start}, so that it follows on from the data."
+        ]
     if per_year != calendar.per_year:
         rule = (
             f"the {calendar.unit}s between lie on a straight line"
@@ -252,8 +263,8 @@ def _doubts(link: Link, past: pd.Series, knots: Floats, calendar: Calendar) -> l
     if link.how == "levels" and abs(knots[1] - knots[0]) > max(most, 0.1 * abs(knots[0])):
         said.append(
             caution(
-                f"'{link.series}' jumps from {knots[0]:.4g} to {knots[1]:.4g} at the start, more than it ever moved "
-                "in a year.",
+                f"As a scenario starts, '{link.series}' jumps from {knots[0]:.4g} to {knots[1]:.4g}, more than it "
+                "ever moved in a year.",
                 "Check the units, or link it by changes.",
             )
         )
@@ -264,8 +275,8 @@ def _doubts(link: Link, past: pd.Series, knots: Floats, calendar: Calendar) -> l
     ):
         said.append(
             caution(
-                f"'{link.series}' falls below zero, to {knots.min():.3g}.",
-                "Consider linking it by percent changes.",
+                f"A scenario takes '{link.series}' below zero, to {knots.min():.3g}.",
+                "Link it by percent changes.",
             )
         )
     return said

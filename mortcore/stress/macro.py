@@ -12,11 +12,13 @@ from mortcore.book.meanings import is_index
 from mortcore.checks import Check, caution, fail
 from mortcore.models.macro.model import MacroModel
 from mortcore.stress.files import ScenarioFile, baseline_name
-from mortcore.stress.joining import Link, guess_links, joined
+from mortcore.stress.joining import Link, guess_links, joined, undriven
 
 Paths = Mapping[str, pd.DataFrame]  # by scenario, and then by period number
 _SHOCKS = {"Steady": 0.0, "Adverse": 0.5, "Severe": 1.0}
 _SHOCK_YEARS = 2
+_TRIFLE = 0.1  # of the target's mean
+_LOGIT = "Turn on 'Logit of the target' to keep it above."
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,21 +72,26 @@ def _shocked(model: MacroModel, history: pd.DataFrame, steps: int) -> tuple[Path
 def project_paths(model: MacroModel, drivers: Paths, origin: int, steps: int) -> tuple[Paths, list[Check]]:
     """The target's paths along those of its drivers, and what may make them wrong."""
     form, target = model.fit.equation.form, model.data.frame[model.spec.target].loc[:origin]
-    paths, beyond = {}, []
+    paths, beyond = {}, dict[str, str]()
     for name, series in drivers.items():
         frame = series[form.series].join(target, how="outer")
         paths[name] = model.fit.equation.forecast(frame, origin, steps)
         for driver in form.drivers:
             seen = driver.values(model.data.frame, form.calendar)[model.fit.sample]
             coming = driver.values(frame, form.calendar)[paths[name].index]
-            margin = 0.05 * (seen.max() - seen.min())
-            if not coming.between(seen.min() - margin, seen.max() + margin).all():
-                beyond.append(driver.label)
-    outside = caution(f"A scenario leaves the range of the data in: {'; '.join(dict.fromkeys(beyond))}.")
-    return paths, [outside] * bool(beyond) + list(_doubts(paths))
+            excess = np.maximum(seen.min() - coming, coming - seen.max())
+            if excess.max() > 0.05 * (seen.max() - seen.min()):
+                beyond[driver.label] = (
+                    f"'{driver.label}' reaches {coming[excess.idxmax()]:.3g} under {name} "
+                    f"(fitted on {seen.min():.3g} to {seen.max():.3g})"
+                )
+    outside = caution(
+        f"The macro model goes beyond its data: {words.listing(beyond.values())}.", "Take that path as rough."
+    )
+    return paths, [outside] * bool(beyond) + list(_doubts(paths, target))
 
 
-def _doubts(paths: Paths) -> Iterator[Check]:
+def _doubts(paths: Paths, target: pd.Series) -> Iterator[Check]:
     if baseline := baseline_name(paths):
         usual = paths[baseline]["rate"].mean()
         if milder := [name for name, path in paths.items() if path["rate"].mean() < usual]:
@@ -92,16 +99,21 @@ def _doubts(paths: Paths) -> Iterator[Check]:
             grade = fail if re.search("adverse|severe|stress", " ".join(milder), re.IGNORECASE) else caution
             yield grade(
                 f"The macro model gives fewer defaults under {words.listing(milder)} than under {baseline}.",
-                "If that is meant as a stress, do not rely on the model: review its drivers and its sample.",
+                "If that is meant as a stress, review the model's drivers and sample.",
             )
-    cure = "The logit of the target prevents that."
-    if negative := [name for name, path in paths.items() if (path["rate"] < 0).any()]:
-        under = words.listing(negative)
-        yield caution(
-            f"The macro model's rate falls below zero under {under}, which only a net flow can.", cure
+    lowest = pd.Series({name: path["rate"].min() for name, path in paths.items()})
+    if lowest.min() < 0 <= target.min():  # a net flow can be negative
+        grade = fail if -lowest.min() > _TRIFLE * target.mean() else caution
+        yield grade(
+            f"The macro model's rate falls below zero, to {lowest.min():.2g}% under {lowest.idxmin()}.",
+            _LOGIT,
         )
-    elif any((path["lower"] < 0).any() for path in paths.values()):
-        yield caution("The band reaches below zero, which only a net flow can.", cure)
+
+
+def _band_remarks(paths: Paths, target: pd.Series) -> list[str]:
+    band, line = (min(path[side].min() for path in paths.values()) for side in ("lower", "rate"))
+    impossible = band < 0 <= min(line, target.min())
+    return [f"The band dips below zero, where this rate has never been. {_LOGIT}"] if impossible else []
 
 
 def project_macro(
@@ -123,16 +135,15 @@ def project_macro(
         drivers = {name: one.path for name, one in found.items()}
         remarks = [*file.notes, *(rule for one in found.values() for rule in one.rules)]
         warnings = [warning for one in found.values() for warning in one.warnings]
-        if idle := words.listing(link.series for link in links if link.column is None):
-            warnings.append(caution(f"No scenario column drives {idle}, so the stress leaves it out."))
+        warnings += undriven([link.series for link in links if link.column is None])
     else:
         drivers, remarks = _shocked(model, history, steps)
     if (end := target.last_valid_index()) > origin:
         lacking = history.columns[model.data.frame.loc[origin + 1, history.columns].isna()]
-        late = (
-            f"The projection starts after {calendar.phrase(origin)}, although the target runs to "
-            f"{calendar.label(end)}, because later values of {words.listing(lacking) or 'a driver'} are missing."
+        remarks.append(
+            f"The target is known up to {calendar.phrase(end)}, but {words.listing(lacking) or 'a driver'} only up "
+            f"to {calendar.label(origin)}, so the projection starts from there."
         )
-        warnings.append(caution(late))
     paths, doubts = project_paths(model, drivers, origin, steps)
+    remarks += _band_remarks(paths, target)
     return MacroProjection(target.loc[:origin].dropna(), paths, tuple(remarks), (*warnings, *doubts))

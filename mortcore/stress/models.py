@@ -21,7 +21,7 @@ from mortcore.models.lgd import LgdSpec
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Models
 from mortcore.stress.pieces import terms_of
 
-SEPARATED = "A separated coefficient is infinite, and is never projected."
+SEPARATED = "An infinite effect cannot be projected."
 
 
 def of_forecast(forecast: Forecast, prepayment: bool = True) -> Models:
@@ -61,7 +61,10 @@ def _finite(fit: HazardFit) -> HazardFit:
     if fit.finite is None:
         raise ModelError(f"The hazard cannot support a projection: {names} cannot be estimated. Simplify it.")
     said = f"{SEPARATED} The {fit.spec.event} hazard is refitted with {names} at zero."
-    return replace(fit.finite, warnings=(caution(said), *fit.finite.warnings))
+    return replace(
+        fit.finite,
+        warnings=(caution(said, "Merge or remove that term on the Hazard model page."), *fit.finite.warnings),
+    )
 
 
 def corrections(models: Models) -> list[Check]:
@@ -84,8 +87,9 @@ def for_live_loans(book: Portfolio, frame: pd.DataFrame, spec: LgdSpec) -> tuple
         return spec, None
     cure, loss = (tuple(c for c in own if c not in out) for own in (spec.cure_drivers, spec.loss_drivers))
     return replace(spec, cure_drivers=cure, loss_drivers=loss), caution(
-        f"The loss model is refitted here without {words.listing(map(repr, out))}: defaulted loans have values "
-        "unlike those of performing loans, so today's values would misstate LGD."
+        f"For the projection, the loss model is refitted without {words.listing(map(repr, out))}: a performing "
+        "loan's values are unlike those at default, and would misstate LGD.",
+        "Remove that driver on the Loss given default page, so that the two agree.",
     )
 
 

@@ -97,7 +97,9 @@ def project(
         if not whole[name].equals(first):
             notes.append(f"'{name}' hardly moves this model's defaults or losses, so it shows no stress.")
     if projector.n_unscored:
-        notes.append(f"{words.count(projector.n_unscored, 'live loan')} cannot be scored, and are left out.")
+        notes.append(
+            f"The figures leave out {words.count(projector.n_unscored, 'live loan')} that cannot be scored."
+        )
     by_period = pd.concat(banded, names=["scenario"])
     return Run(
         totals(banded, projector.n_loans), by_period, projector.n_loans, projector.exposure, tuple(notes)

@@ -132,7 +132,11 @@ def from_replay(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dia
     if scores.empty:
         return replace(
             from_sliders(book, settings, sliders),
-            warnings=(caution("There is no history to replay, so the sliders apply."),),
+            warnings=(
+                caution(
+                    "There is no history to replay, so the sliders' scenarios stand in.", "Add a macro file."
+                ),
+            ),
         )
     start, indices = episode_start(settings, scores), trending(book)
     seen = past.loc[start : start + settings.length, [dial.series for dial in sliders]]
@@ -197,11 +201,7 @@ def from_files(
         made[name] = found.path
         said += found.rules
         warnings += found.warnings
-    if idle := [f"'{link.series}'" for link in links if link.column is None and link.series in series]:
-        warnings.append(
-            caution(
-                f"No column of the files drives {words.listing(idle)}, so no stress comes from there.",
-                "See the Paths tab.",
-            )
-        )
+    warnings += joining.undriven(
+        [link.series for link in links if link.column is None and link.series in series]
+    )
     return Drafts(made, tuple(dict.fromkeys(said)), tuple(dict.fromkeys(warnings)))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.book.portfolio import Portfolio
-from mortcore.checks import Check, caution, fail
+from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.stress import paths
 from mortcore.stress import scenario_makers as makers
@@ -48,14 +48,7 @@ def make_scenarios(
         warnings.append(
             caution(
                 "No scenario is loaded yet, so the sliders' scenarios stand in.",
-                "Add files on the Paths tab.",
-            )
-        )
-    if not offered:
-        warnings.append(
-            fail(
-                "The model has no macro driver and the book no LTV, so the scenarios' results are all alike.",
-                "Add a macro file.",
+                "Add files on the Paths tab of Scenarios.",
             )
         )
     made = _extended(book, settings, drafts.paths, steps)

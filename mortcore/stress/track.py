@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.book.overview import history
 from mortcore.book.past import until
@@ -67,6 +68,18 @@ class TrackRecord:
             list(lines.values()), pd.MultiIndex.from_tuples(list(lines), names=["measure", "years"])
         )
 
+    def longest(self, measure: str = "defaults") -> int:
+        """The longest horizon, in years, that has outcomes from several dates."""
+        misses = self.misses()
+        if measure not in misses.index.unique("measure"):
+            raise ModelError("Nothing followed the past dates to judge the forecast by.")
+        dates = misses.dates[measure]
+        return int(max(dates.index[dates >= 3], default=dates.index[0]))
+
+    def by_origin(self, measure: str, years: int) -> pd.DataFrame:
+        """The totals over so many years."""
+        return self.within(measure, years).groupby("origin").sum(min_count=years)
+
     def held(self, years: int) -> tuple[int, int]:
         """How many outcomes of defaults the band held, and of how many."""
         actual = self.within("defaults", years)[ACTUAL].groupby("origin").sum()
@@ -84,8 +97,9 @@ def past_dates(book: Portfolio) -> list[int]:
             most = _MOST_DATES if book.n_rows <= _LARGE else _MOST_ON_LARGE_BOOKS
             return dates[:: math.ceil(len(dates) / most)][::-1]
     raise ModelError(
-        f"The forecast is untested. A track record needs two years with {_DEFAULTS_KNOWN[-1]} defaults to learn "
-        f"from, and then a year or more with {_FEWEST_OUTCOMES} to judge by. This book has less."
+        f"A track record needs {_DEFAULTS_KNOWN[-1]} defaults over two years or more to learn from, and then "
+        f"{_FEWEST_OUTCOMES} to judge by. The book has {book.n_defaults:,} in all, over "
+        f"{words.count(len(known), book.calendar.unit)}."
     )
 
 

@@ -13,7 +13,7 @@ from mortcore.book.workouts import CURED, LOSS, WorkoutRoles, Workouts
 from mortcore.errors import ModelError
 from mortcore.estimation.logistic import LogisticFit
 from mortcore.models import lgd as models
-from mortcore.models.lgd import LgdSpec
+from mortcore.models.lgd import LgdModel, LgdSpec
 from mortcore.models.panel.binary_tests import BinaryComparison, compare_binary
 from mortcore.models.panel.linear_tests import LinearComparison, compare_linear
 from mortcore.models.panel.screening import screen_drivers
@@ -98,6 +98,13 @@ def _book_drivers(book: Portfolio, table: pd.DataFrame, roles: WorkoutRoles) -> 
     given = book.roles
     barred = {given.period, given.default, given.origination, given.maturity, given.prepaid, *given.outcomes}
     return [column for column in ended.driver_columns(table, roles) if column not in barred]
+
+
+@remembered()
+@in_the_pages_words()
+def pooled(workspace: Workspace) -> LgdModel:
+    """The page's own model, which the panel models only rival."""
+    return models.fit_lgd(defaults(workspace).frame, workspace.part(LgdSettings, LgdSpec))
 
 
 @remembered(keep=4)

@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mortcore import words
 from mortcore.book.meanings import topic
 from mortcore.book.portfolio import Portfolio
-from mortcore.checks import Check
+from mortcore.checks import Check, caution, fail
 from mortcore.errors import ModelError
+from mortcore.models.forecast.fit import STATED_LGD
 from mortcore.models.groups import book_columns
 from mortcore.models.hazard.spec import Sample
+from mortcore.models.lgd import LgdModel
 from mortcore.stress.assumptions import Models
 from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.diagnosis import diagnose, idle_series
@@ -18,6 +21,7 @@ from mortcore.stress.paths import house_price_series
 from mortcore.stress.provisions import Provisions
 from mortcore.stress.replay import replay
 from mortcore.stress.scenario_run import Stress
+from mortcore.study.lgd import uploaded
 from mortcore.study.projection import StressSettings, assumptions, hazards, setup
 from mortcore.study.scenarios import ScenarioSettings, scenario_paths
 from mortcore.study.workspace import Workspace, remembered
@@ -40,12 +44,40 @@ def stress_checks(workspace: Workspace) -> list[Check]:
     found = stress(workspace)
     models = setup(workspace)
     given = found.book, found.projector, found.scenarios.paths, found.horizon
-    return [
-        *found.scenarios.warnings,
-        *models.warnings,
-        *diagnose(*given),
-        *idle_series(*given, models.series),
-    ]
+    economy = models.forecast.no_economy if models.forecast else None
+    of_models = models.warnings
+    if not isinstance(lgd := found.projector.models.lgd, LgdModel):
+        of_models = tuple(filter(None, [_assumed_lgd(workspace, lgd), economy]))
+    checks = [*found.scenarios.warnings, *of_models, *diagnose(*given), *idle_series(*given, models.series)]
+    if not found.stresses and not (economy and economy.grade == "fail"):  # which says the same, and why
+        checks.append(
+            fail(
+                "No scenario moves defaults or losses by even 1%, so there is no stress loss, and the allowance "
+                "assumes no downturn.",
+                "Shock a series that the model uses, or add a macro file.",
+            )
+        )
+    return checks
+
+
+def _assumed_lgd(workspace: Workspace, lgd: float) -> Check:
+    """A figure that no one chose is worse than one that was stated, or taken from a file of defaults."""
+    assumed = f"The stress loss and the allowance assume an LGD of {words.percent(lgd)} for every loan"
+    stated = workspace.setting(StressSettings, "lgd_source") == "stated"
+    if (
+        not stated
+        and (file := uploaded(workspace))
+        and lgd != workspace.setting(StressSettings, "stated_lgd")
+    ):
+        source = f"the average of '{file.name}'"
+    elif stated or lgd != STATED_LGD:
+        source = "as stated"
+    else:
+        return fail(
+            f"{assumed}: a placeholder, since no loss model could be fitted.",
+            "Load realised losses, or state your own LGD on the Scenarios page.",
+        )
+    return caution(f"{assumed}, {source}. It does not rise in a stress.", "Check that it suits a downturn.")
 
 
 def provisions(workspace: Workspace) -> Provisions:
@@ -87,9 +119,7 @@ def heat_map_choices(workspace: Workspace) -> list[str]:
 
 def heat_map_series(workspace: Workspace) -> str:
     if not (choices := heat_map_choices(workspace)) or not house_price_series(workspace.book):
-        raise ModelError(
-            "The heat map needs LTV or house prices, and another macro series in the hazard model."
-        )
+        raise ModelError("The heat map needs LTV or house prices, and another macro series in the model.")
     return _among(workspace, "against", choices)
 
 

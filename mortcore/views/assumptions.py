@@ -10,65 +10,77 @@ from mortcore.stress.scenario_run import Stress
 
 
 def assumed(found: Stress, is_forecast: bool) -> Iterator[str]:
-    book, projector, horizon = found.book, found.projector, found.horizon
-    calendar, roles = book.calendar, book.roles
-    models, chosen, fit = projector.models, projector.assumptions, projector.models.default
+    """One line a subject."""
+    subjects = {
+        "Models": _models(found, is_forecast),
+        "Loans": _loans(found),
+        "Losses": _losses(found),
+        "Gaps in the data": _gaps(found),
+    }
+    for subject, sentences in subjects.items():
+        if said := " ".join(sentences):
+            yield f"{subject}. {said}"
+
+
+def _models(found: Stress, is_forecast: bool) -> Iterator[str]:
+    projector = found.projector
+    chosen, fit = projector.assumptions, projector.models.default
     regime = fit.regimes[0 if chosen.regime == "before" else -1]
-    yield f"Default hazard: {'the forecast model, from today’s level' if is_forecast else fit.label}."
-    yield f"The book is closed: the loans live in {calendar.phrase(projector.end)}, with no new lending."
-    if len(fit.regimes) > 1:
-        yield f"The regime {regime.name} the break holds throughout."
-    if fit.baseline.year_names:
-        yield (
-            "The regime's average year effect is carried forward."
-            if chosen.year == "average"
-            else f"The effect of year {chosen.year} is carried forward."
-        )
-    if any(coding.term.transform in ("difference", "growth") for coding in fit.codings):
-        yield "The effect of a series' change ends when the series stops moving."
-    if roles.balance:
-        yield "Balances amortise as annuities" + (
-            "." if roles.rate else " at no interest, as the book has no rates."
-        )
+    model = "the forecast model" if is_forecast else f"the hazard model ({fit.label})"
+    if projector.models.prepayment:
+        yield f"Defaults and prepayments follow {model}."
     else:
-        yield "The book has no balances, so every loan has an exposure of 1."
+        yield f"Defaults follow {model}. No loan prepays: that is turned off, or too few ever did."
+    held = [f"the regime {regime.name} the break"] * (len(fit.regimes) > 1)
+    if fit.baseline.year_names:
+        held.append(
+            "the average year's effect" if chosen.year == "average" else f"the effect of year {chosen.year}"
+        )
+    if held:
+        yield f"It carries forward {words.listing(held)}."
+    if old := projector.ages[projector.ages.index + found.horizon > regime.seasoned].sum():
+        age = words.count(regime.seasoned, found.book.calendar.unit)
+        yield f"Age has no further effect beyond {age}, which {words.count(old, 'live loan')} will pass."
+
+
+def _loans(found: Stress) -> Iterator[str]:
+    calendar, roles, chosen = found.book.calendar, found.book.roles, found.projector.assumptions
+    yield f"No loan is added after {calendar.phrase(found.projector.end)}."
+    if roles.balance:
+        yield f"Balances are repaid as annuities{'' if roles.rate else ' at no interest, as the book has no rates'}."
+    else:
+        yield "Each counts as an exposure of 1, as the book has no balances."
     if roles.ltv:
-        yield "LTV follows the scheduled balance and house prices."
+        yield "LTV follows the balance and house prices."
     if chosen.fading:
         half_life = words.count(chosen.half_life, calendar.unit)
         yield f"The effect of {words.listing(chosen.fading)} fades to the live loans' average, halving in {half_life}."
     yield "Other drivers keep their last values."
-    yield (
-        f"Loans prepay by a second hazard on {'its own' if is_forecast else 'the same'} drivers."
-        if models.prepayment
-        else "Loans do not prepay: it is turned off, or the book has too few prepayments."
-    )
-    if isinstance(models.lgd, LgdModel):
-        yield "LGD comes from the loss model, at each period's LTV and economy."
+
+
+def _losses(found: Stress) -> Iterator[str]:
+    lgd, discount = found.projector.models.lgd, found.projector.assumptions.discount
+    if isinstance(lgd, LgdModel):
+        yield "LGD is predicted at each period's LTV and economy."
         flows = pd.concat(found.projections.values()).sum()
         if flows.floored > 0:
             share = words.percent(flows.floored / flows.defaults)
-            yield f"For {share} of lifetime defaults the loss model predicts a gain, which counts as no loss."
-    else:
-        yield f"LGD is {words.percent(models.lgd)} for every loan."
-    rate = "each loan's own rate" if chosen.discount is None else words.percent(chosen.discount)
+            yield f"A predicted gain, as for {share} of defaults, counts as no loss."
+    rate = "each loan's own rate" if discount is None else words.percent(discount)
+    discounted = found.book.roles.rate or discount
     yield (
-        f"Expected credit loss is discounted at {rate}."
-        if roles.rate or chosen.discount
-        else "Losses are not discounted."
+        f"The allowance is discounted at {rate}; the stress loss is not."
+        if discounted
+        else "Nothing is discounted."
     )
-    aged = (
-        f"pass {words.count(regime.seasoned, calendar.unit)}, an age that few "
-        "reached; the baseline is flat beyond it"
-    )
+
+
+def _gaps(found: Stress) -> Iterator[str]:
+    projector = found.projector
+    life = words.count(projector.assumptions.open_life, found.book.calendar.unit)
     counted = {
-        aged: projector.ages[projector.ages.index + horizon > regime.seasoned].sum(),
-        (
-            f"have no maturity ahead, so they run for {words.count(chosen.open_life, calendar.unit)} "
-            "without amortising"
-        ): projector.n_open,
-        "lack a recent value of a driver, which is taken from their nearest period": projector.n_filled,
-        "have a blank or negative interest rate, which is taken as 0": projector.n_no_rate,
-        "cannot be scored, for a blank or a category not fitted, and are left out": projector.n_unscored,
+        f"With no maturity ahead, a loan pays only interest for {life}": projector.n_open,
+        "A blank driver takes the loan's nearest known value": projector.n_filled,
+        "A blank or negative interest rate counts as 0": projector.n_no_rate,
     }
-    yield from (f"{loans:,} of the live loans {what}." for what, loans in counted.items() if loans)
+    yield from (f"{rule} ({words.count(loans, 'loan')})." for rule, loans in counted.items() if loans)

@@ -11,7 +11,8 @@ from mortcore.models.effects import hazard_effects
 from mortcore.models.forecast.fit import Forecast
 from mortcore.models.forecast.hazard import ForecastHazard
 from mortcore.models.forecast.loss import ForecastLoss
-from mortcore.stress.track import ACTUAL, LAST_YEAR, YEARS, TrackRecord
+from mortcore.stress.track import LAST_YEAR, YEARS, TrackRecord
+from mortcore.stress.track_checks import NOUNS, SPANS, track_checks, untested
 from mortcore.study.forecast import forecast
 from mortcore.study.projection import MODELS
 from mortcore.study.track import track
@@ -21,11 +22,10 @@ from mortcore.views import effects
 from mortcore.views.view import Place, View
 
 PARTS = {"default": "Default", "prepayment": "Prepayment", "loss": "Loss"}
-_MEASURES = {"defaults": "Defaults", "prepayments": "Prepayments", "loss": "Losses"}
+_MEASURES = {measure: noun.capitalize() for measure, noun in NOUNS.items()}
 _SPANS = {1: "one year", 2: "two years"}
-_NEXT = {1: "the next year", 2: "the next two years"}
-_RIVALS = {MODELS["hazard"]: "the Hazard model page's fit", LAST_YEAR: "last year's rate"}
-_POOR = 0.25  # a miss that no one should provide on without a margin
+_RIVALS = {MODELS["hazard"]: "the hazard model", LAST_YEAR: "last year's rate"}
+_FEW = 100  # defaults, below which chance picks the drivers
 
 
 def part_of(found: Forecast, part: str) -> ForecastHazard | ForecastLoss:
@@ -43,9 +43,12 @@ def _makeup(book: Portfolio, found: Forecast) -> str:
     own = ["age", *(verdict.column for verdict in found.default.drivers if verdict.used)]
     series = [column for column in columns if column in book.macro.columns]
     economy = f", and from {words.listing(series)}" if series else ""
-    return (
+    said = (
         f"Defaults are forecast from each loan's {words.listing(own, 5)}{economy}, starting at today's level."
     )
+    if (defaults := found.default.fit.n_events) < _FEW:
+        said += f" With only {defaults} defaults to learn from, the choice of drivers is partly chance."
+    return said
 
 
 def model(out: View, workspace: Workspace) -> None:
@@ -55,19 +58,9 @@ def model(out: View, workspace: Workspace) -> None:
     out.checks(found.warnings)
 
 
-def _longest(record: TrackRecord, measure: str = "defaults") -> int:
-    """The longest horizon that has outcomes from several dates."""
-    dates = record.misses().dates.get(measure, pd.Series())
-    if dates.empty:
-        raise ModelError(
-            f"No {_MEASURES[measure].lower()} followed the past dates, so they cannot be judged."
-        )
-    return int(max(dates.index[dates >= 3], default=dates.index[0]))
-
-
 def miss(record: TrackRecord, method: str) -> str:
     """One sentence, to stand beside a projection."""
-    years = _longest(record)
+    years = record.longest()
     misses = record.misses()
     line = misses.loc["defaults", years]
     if pd.isna(line[method]):
@@ -76,70 +69,66 @@ def miss(record: TrackRecord, method: str) -> str:
     losses = f" and the losses by {words.percent(on_loss, 0)}" if pd.notna(on_loss) else ""
     return (
         f"Track record: from {words.count(line.dates, 'past date')}, the {method.lower()} missed the defaults of "
-        f"{_SPANS[years]} by {words.percent(line[method], 0)}"
-        f"{losses}, given the economy that followed."
+        f"{SPANS[years]} by {words.percent(line[method], 0)}{losses}, even knowing the economy that followed."
     )
 
 
-def _by_origin(record: TrackRecord, measure: str, years: int) -> pd.DataFrame:
-    return record.within(measure, years).groupby("origin").sum(min_count=years)
-
-
-def _doubts(record: TrackRecord) -> list[Check]:
-    ours, said = MODELS["forecast"], []
-    for measure in record.misses().index.unique("measure"):
-        years = _longest(record, measure)
-        line = record.misses().loc[measure, years]
-        table = _by_origin(record, measure, years)
-        rival = line[record.methods[1:]].dropna().sort_values()[:1]
-        beaten = [
-            f"; {_RIVALS[name]} did better, at {words.percent(own, 0)}"
-            for name, own in rival.items()
-            if own < 0.8 * line[ours] - 0.02
-        ]
-        if line[ours] > _POOR or beaten:
-            low = int((table[ours] < table[ACTUAL]).sum())
-            said.append(
-                caution(
-                    f"{_MEASURES[measure]} were missed by {words.percent(line[ours], 0)} over {_SPANS[years]}, and too "
-                    f"low from {low} of {words.count(len(table), 'date')}{''.join(beaten)}.",
-                    "Allow a margin for that.",
-                )
+def judged_record(out: View, workspace: Workspace, method: str) -> tuple[TrackRecord | None, list[Check]]:
+    """The track record if the book allows one, and the verdicts on a method: the same on every page."""
+    try:
+        record = track(workspace).result(out.progress)
+        record.longest()
+    except ModelError as error:
+        return None, [untested(str(error))]
+    checks = list(track_checks(record, method, workspace.book.calendar))
+    if "loss" not in record.misses().index.unique("measure") and forecast(workspace).loss:
+        checks.append(
+            caution(
+                "The LGD behind the stress loss and the allowance is untested: too few past losses are known.",
+                "Compare it with a figure from outside the book.",
             )
-    return said
+        )
+    return record, checks
 
 
-def track_record(out: View, workspace: Workspace) -> None:
-    record, calendar = track(workspace).result(out.progress), workspace.book.calendar
-    years = _longest(record)
+def track_record(out: View, workspace: Workspace) -> bool:
+    """Whether there is one."""
+    ours, calendar = MODELS["forecast"], workspace.book.calendar
+    record, checks = judged_record(out, workspace, ours)
+    if record is None:
+        out.finding("This book is too small to tell how well the model forecasts.")
+        out.checks(checks)
+        return False
+    years = record.longest()
     misses = record.misses()
-    ours = MODELS["forecast"]
     line, (held, of) = misses.loc["defaults", years], record.held(years)
     rivals = line[list(_RIVALS)].rename(_RIVALS)
     against = words.listing(
         f"{words.percent(own, 0)} for {name}" for name, own in rivals.items() if pd.notna(own)
     )
-    out.finding(
-        f"From {words.count(line.dates, 'past date')}, this model missed the defaults of {_NEXT[years]} "
-        f"by {words.percent(line[ours], 0)}, against {against}."
-    )
     shown = misses[ours].xs(years, level="years")
+    losses = f" It missed the losses by {words.percent(shown['loss'], 0)}." if "loss" in shown else ""
+    out.finding(
+        f"From {words.count(line.dates, 'past date')}, the forecast model missed the defaults of {SPANS[years]} "
+        f"by {words.percent(line[ours], 0)}, against {against}.{losses}"
+    )
     tip = f"Over {_SPANS[years]}: the absolute errors of every date and year, as a share of what happened."
     out.figures(
         *((f"{_MEASURES[measure]} missed by", words.percent(own, 0), tip) for measure, own in shown.items()),
         ("Defaults within the band", f"{held} of {of}", "The band should hold about 95% of outcomes."),
     )
-    out.checks(_doubts(record))
-    table = _by_origin(record, "defaults", years).join(record.band.xs(years, level="year"))
-    out.chart("Track record of defaults", charts.track(calendar, table, f"Defaults in {_NEXT[years]}"))
+    out.checks(checks)
+    table = record.by_origin("defaults", years).join(record.band.xs(years, level="year"))
+    out.chart("Track record of defaults", charts.track(calendar, table, f"Defaults in {SPANS[years]}"))
     out.key_figures["track_record"] = misses.reset_index()
+    return True
 
 
 def track_details(out: View, workspace: Workspace) -> None:
     record, calendar = track(workspace).result(out.progress), workspace.book.calendar
     misses = record.misses()
     spans = {
-        measure: _longest(record, measure)
+        measure: record.longest(measure)
         for measure in misses.index.unique("measure")
         if measure != "defaults"
     }
@@ -147,8 +136,8 @@ def track_details(out: View, workspace: Workspace) -> None:
         {
             f"Track record of {_MEASURES[measure].lower()}": charts.track(
                 calendar,
-                _by_origin(record, measure, years),
-                f"{_MEASURES[measure]} in {_NEXT[years]}",
+                record.by_origin(measure, years),
+                f"{_MEASURES[measure]} in {SPANS[years]}",
                 340,
             )
             for measure, years in spans.items()
@@ -160,13 +149,12 @@ def track_details(out: View, workspace: Workspace) -> None:
     columns: Columns = {"measure": "Forecast of", "years": "Over", "dates": ("Dates", "count")}
     out.tables(Table(named, "Misses", {**columns, **{name: (name, "share") for name in record.methods}}))
     out.remarks(
-        "At each date the whole procedure is repeated on the rows, macro values and ended workouts known then, and "
-        "run along the economy that followed. A miss adds up the absolute errors of each year from each date, so "
-        "none cancels another, and divides by what happened.",
+        "At each date the models are chosen and fitted again on what was known then, and run along the economy "
+        "that followed. A miss is the sum of each year's error, whatever its sign, over the sum of what happened.",
         "A year's losses count once half of its defaulted balance is resolved; open workouts are taken to lose as "
         "the resolved ones did."
         if "loss" in spans
-        else "The book has too few known losses to judge the loss forecast by.",
+        else None,
     )
     frame = record.figures.rename(_MEASURES, level="measure").rename(calendar.label, level="origin")
     columns = {"measure": "Forecast of", "origin": "From", "year": (f"Year of {YEARS}", "count")}
@@ -189,7 +177,7 @@ def drivers(out: View, workspace: Workspace, part: str) -> None:
             verdict.column.strip("()"),
             "In" if verdict.used else "Out",
             verdict.reason,
-            verdict.gain,
+            round(verdict.gain, 1) + 0.0,
             (shapes[verdict.column].direction or "free").capitalize() if verdict.used else "",
         )
         for verdict in chosen.drivers
@@ -202,7 +190,9 @@ def drivers(out: View, workspace: Workspace, part: str) -> None:
     }
     if lines:
         out.tables(Table(pd.DataFrame(lines, columns=list(columns)), f"{PARTS[part]} drivers", columns))
-        out.remarks("Evidence is the log of the odds for the driver, given the others.")
+        out.remarks(
+            "Evidence is the log of the odds that a driver belongs, given the others: 1 is slight, 5 strong."
+        )
     out.remarks(*(note.partition(": ")[2] for note in found.remarks if note.startswith(f"{PARTS[part]}: ")))
 
 
@@ -213,11 +203,17 @@ def candidates(out: View, workspace: Workspace, part: str) -> None:
             "The loss model has no candidates: its macro series are chosen like its other drivers."
         )
     ranking = chosen.ranking
-    used = ranking[ranking.weight >= 0.005]
+    unexplained = (
+        f"Unexplained shocks move a whole {workspace.book.calendar.unit}'s rate up or down by about "
+        f"{words.percent(chosen.shocks.size, 0)}."
+    )
+    if len(ranking) == 1:
+        out.paragraph(f"There was no choice of macro terms to make. {unexplained}")
+        return
+    best = ranking.weight.idxmax()
     out.paragraph(
-        f"Of {words.count(len(ranking), 'candidate')} for the macro terms, {len(used)} "
-        f"{'has' if len(used) == 1 else 'have'} a weight of note, led by '{ranking.weight.idxmax()}'. Beyond the "
-        f"model, whole periods run about {words.percent(chosen.shocks.size, 0)} high or low."
+        f"Of {len(ranking)} candidates for the macro terms, '{best}' has the most weight, "
+        f"{words.percent(ranking.weight[best], 0)}. {unexplained}"
     )
     columns: Columns = {
         "candidate": "Macro terms",
@@ -238,19 +234,22 @@ def candidates(out: View, workspace: Workspace, part: str) -> None:
 
 
 def coefficients(out: View, workspace: Workspace, part: str, place: Place = "shown") -> None:
-    table = part_of(forecast(workspace), part).fit.coefficients
+    fit = part_of(forecast(workspace), part).fit
+    table = fit.coefficients
+    baseline = len(table) - sum(len(coding.names) for coding in fit.codings)  # the intercept and the age
+    drivers_first = pd.concat([table[baseline:], table[:baseline]])
     columns: Columns = {"term": "Term", "estimate": "Estimate", "std_error": "Std. error"}
-    out.tables(Table(table, f"{PARTS[part]} forecast coefficients", columns), place=place)
+    out.tables(Table(drivers_first, f"{PARTS[part]} forecast coefficients", columns), place=place)
     out.key_figures[part] = table[["estimate", "std_error"]]
     if place == "shown":
-        out.remarks("In log-odds, averaged over the candidates, whose spread the errors include.")
+        out.remarks("In log-odds for each unit of a term. The charts under Drivers show what they come to.")
 
 
 def section(out: View, workspace: Workspace) -> None:
     forecast(workspace)
     with out.optional():
-        track_record(out, workspace)
-        track_details(out, workspace)
+        if track_record(out, workspace):
+            track_details(out, workspace)
     out.heading("The model")
     model(out, workspace)
     for part, name in PARTS.items():

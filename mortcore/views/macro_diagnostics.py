@@ -4,8 +4,8 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.charts import macro as charts
-from mortcore.checks import caution, passed
-from mortcore.models.macro.checks import recursive_coefficients, residual_tests
+from mortcore.checks import caution
+from mortcore.models.macro.checks import recursive_coefficients, residual_faults, residual_tests
 from mortcore.models.macro.equation import Form
 from mortcore.models.macro.fit import cointegration
 from mortcore.models.macro.integration import LEVEL, order_of_integration
@@ -56,12 +56,10 @@ def _long_run(out: View, model: MacroModel) -> None:
     found, form = cointegration(frame, calendar, model.spec)
     used = model.spec.kind == "ecm"
     verdict = (
-        f"Johansen's trace test finds {words.count(found.rank, 'long-run relation')} at the 5% level, after a "
-        f"small-sample factor of {found.factor:.3f}."
+        f"Johansen's trace test finds {words.count(found.rank, 'long-run relation')} at the 5% level, "
+        "allowing for the size of the sample."
     )
     out.bullets([verdict, relation(form) + " The model does not use it." * (not used)])
-    if used and found.rank == 1:  # any other rank is among the model's own warnings
-        out.checks([passed(verdict)])
     columns: Columns = {
         "rank": ("Relations at most", "count"),
         "eigenvalue": ("Eigenvalue", "fixed"),
@@ -85,8 +83,11 @@ def reduction(out: View, workspace: Workspace) -> None:
         joint = path["joint_p"].iloc[-1]
         verdict = "still matter" if joint < LEVEL else "add nothing significant"
         said += f"; taken together, those removed {verdict} ({words.p_value(joint)})"
-        check = caution(f"{said}.", "Keep more terms.") if joint < LEVEL else passed(f"{said}.")
-        out.checks([check], drawn=False)
+        if joint < LEVEL:
+            dropped = (
+                f"The terms dropped from the macro model matter when taken together ({words.p_value(joint)})."
+            )
+            out.checks([caution(dropped, "Keep more terms.")], drawn=False)
     out.finding(f"{said}.")
     columns: Columns = {
         "removed": "Term removed",
@@ -104,14 +105,12 @@ def reduction(out: View, workspace: Workspace) -> None:
 def residuals(out: View, workspace: Workspace) -> None:
     model = macro_model(workspace)
     calendar, tests = model.data.calendar, residual_tests(model.fit)
-    faults = ("autocorrelated", "of changing variance", "not normal")
-    if failed := words.listing(
-        fault for fault, test in zip(faults, tests, strict=True) if test.p_value < LEVEL
-    ):
-        check = caution(f"The residuals are {failed}, at the 5% level.", "Take p-values and bands as rough.")
-    else:
-        check = passed("The residuals pass all three tests, at the 5% level.")
-    out.verdict(check)
+    faults = words.listing(residual_faults(model.fit))
+    out.finding(
+        f"The residuals are {faults}, at the 5% level."
+        if faults
+        else "None of three tests finds a fault in the residuals, at the 5% level."
+    )
     out.chart("Residuals", charts.line(calendar, model.fit.regression.resid, "Residual"))
     out.tables(tests_table(tests, "Residual tests"))
     out.heading("Recursive coefficients")

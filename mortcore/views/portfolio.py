@@ -1,6 +1,7 @@
 """A book's history, vintages, drivers and quality."""
 
 import pandas as pd
+from scipy.stats import binom, chi2
 
 from mortcore import words
 from mortcore.book import overview
@@ -14,6 +15,10 @@ from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.views.understood import quality_finding, quality_table, role_table
 from mortcore.views.view import View
+
+_LEVEL = 0.05
+_FEW = 100  # defaults, below which a book's periods cannot be compared
+_FEWEST_AT_PEAK = 10
 
 
 def opening(out: View, workspace: Workspace) -> None:
@@ -30,16 +35,20 @@ def _finding(book: Portfolio, history: pd.DataFrame) -> str:
     unit = book.calendar.unit
     if not book.n_defaults:
         return f"None of the {loans} defaults, so no model can be fitted. Check the default column's role."
-    # A thin period's rate is mostly chance, so it cannot be the peak.
-    solid = history["at_risk"] >= history["at_risk"].max() / 20
+    average = book.n_defaults / book.n_rows
+    said = f"{book.n_defaults:,} of {loans} defaulted. The default rate averaged {words.percent(average)} a {unit}"
+    # A peak must stand above the average by more than chance gives in the best of so many periods.
+    chance = binom.sf(history["defaults"] - 1, history["at_risk"], average)
+    solid = (chance < _LEVEL / len(history)) & (history["defaults"] >= _FEWEST_AT_PEAK)
+    if not solid.any():
+        few = book.n_defaults < _FEW
+        return (
+            f"{said}{'; the defaults are too few to tell when it peaked' if few else ', with no clear peak'}."
+        )
     rates = history["default_rate"].where(solid).reset_index(drop=True)
     peak = book.calendar.phrase(book.first_period + rates.idxmax())
-    among = "" if rates.max() == history["default_rate"].max() else f", thinly filled {unit}s aside"
-    return (
-        f"{book.n_defaults:,} of {loans} defaulted. The default rate averaged "
-        f"{words.percent(book.n_defaults / book.n_rows)} a {unit} and peaked at "
-        f"{words.percent(rates.max())} in {peak}{among}."
-    )
+    among = "" if rates.max() == history["default_rate"].max() else f", {unit}s with few loans aside"
+    return f"{said} and peaked at {words.percent(rates.max())} in {peak}{among}."
 
 
 def _headlines(workspace: Workspace) -> list[tuple[str, str, str]]:
@@ -66,18 +75,26 @@ def _headlines(workspace: Workspace) -> list[tuple[str, str, str]]:
 
 
 def _costly_blanks(workspace: Workspace) -> list[Check]:
-    """One for each driver whose blanks cost many rows and have no category yet."""
+    """For the drivers whose blanks cost many rows and have no category yet: one for loans, one for macro series."""
     kept = workspace.setting(PortfolioSettings, "missing_as_category")
+    found = workspace.compute(blanks)
+    costly = found[found["costly"] & ~found.index.isin(kept)]
+    series = costly.index.isin(workspace.book.macro.columns)
+    actions = {
+        "To keep them, choose a missing category under Quality on the Portfolio page.": costly[~series],
+        "Extend the series.": costly[series],
+    }
     checks = []
-    for name, _, defaults, share, costly in workspace.compute(blanks).itertuples():
-        if costly and name not in kept:
-            cure = (
-                "extend the series"
-                if name in workspace.book.macro
-                else "give it a missing category under Quality"
+    for action, drivers in actions.items():
+        if len(drivers):
+            worst = drivers.iloc[0]
+            defaults = words.count(worst["defaults"], "default") if worst["defaults"] else "no default"
+            finding = (
+                f"'{worst.name}' is blank on {words.percent(worst['share'])} of rows, with {defaults} among them, "
+                "and a model that uses it may leave them out."
             )
-            finding = f"'{name}' is blank on {words.percent(share)} of rows, with {words.count(defaults, 'default')}."
-            checks.append(caution(finding, f"A model that uses it loses them, unless you {cure}."))
+            others = words.listing(map(repr, drivers.index[1:]), 3)
+            checks.append(caution(finding + f" The same goes for {others}." * bool(others), action))
     return checks
 
 
@@ -129,20 +146,37 @@ def vintages(out: View, workspace: Workspace) -> None:
 
 def _vintage_finding(found: Vintages, unit: str) -> str:
     """The vintages compared over one stretch of age, since their curves start and end apart."""
-    if found.curves["vintage"].nunique() < 2 or not found.curves["defaults"].any():
-        return "There are too few vintages with defaults to compare."
+    curves = found.curves
+    if curves["vintage"].nunique() < 2:
+        return "The book has only one vintage of any size, so there is none to compare it with."
     ages, rates = found.at_shared_ages()
     if len(rates) < 2:
         return "No two vintages are observed at the same age, so they cannot be compared."
+    within = f"In {unit}s {ages.min()} to {ages.max()} of their lives"
+    totals = curves[curves["duration"].isin(ages)].groupby("vintage")[["defaults", "at_risk"]].sum()
+    if not _differ(totals):
+        defaults = words.count(totals["defaults"].sum(), "default")
+        return f"{within}, {len(rates)} vintages had {defaults}, which cannot tell them apart."
     return (
-        f"In {unit}s {ages.min()} to {ages.max()} of their lives, loans from {rates.index[-1].lower()} defaulted most "
+        f"{within}, loans from {rates.index[-1].lower()} defaulted most "
         f"({words.percent(rates.iloc[-1])} a {unit}) and those from {rates.index[0].lower()} least "
         f"({words.percent(rates.iloc[0])}), of the {len(rates)} vintages seen at those ages."
     )
 
 
+def _differ(totals: pd.DataFrame) -> bool:
+    """Pearson's test that groups share one default rate, where they have five defaults each on average."""
+    if totals["defaults"].mean() < 5:
+        return False
+    expected = totals["at_risk"] * totals["defaults"].sum() / totals["at_risk"].sum()
+    statistic = ((totals["defaults"] - expected) ** 2 / expected).sum()
+    return bool(chi2.sf(statistic, len(totals) - 1) < _LEVEL)
+
+
 def _vintage_remarks(book: Portfolio, found: Vintages) -> list[str]:
     remarks = []
+    if found.curves["vintage"].nunique() > 1:
+        remarks.append("Vintages reach an age in different years, so they differ by the economy as well.")
     if (found.curves.groupby("vintage")["duration"].min() > 2).any():
         remarks.append(
             "A curve that starts late counts defaults only from the age at which the book first sees "
@@ -208,9 +242,9 @@ def correlations(out: View, workspace: Workspace) -> None:
         out.note("Correlations need a numeric behavioural driver or a macro series. This book has neither.")
         return
     earlier = f"{words.count(lag, workspace.book.calendar.unit)} earlier"
-    out.finding(_correlation_finding(found[found["series"] == "Defaults"].dropna(), earlier))
+    out.finding(_correlation_finding(workspace.book, found[found["series"] == "Defaults"].dropna(), earlier))
     out.chart("Correlations", charts.correlation_grid(found))
-    out.remarks(f"In brackets: with the column's driver {earlier}.")
+    out.remarks(f"In brackets: the correlation with the driver's value {earlier}.")
     figures = {"same_period": ("Same period", "fixed"), "lagged": ("Driver lagged", "fixed")}
     out.tables(
         Table(found, "Correlations", {"series": "Series", "driver": "Driver", **figures}), place="folded"
@@ -222,13 +256,15 @@ def correlations(out: View, workspace: Workspace) -> None:
     )
 
 
-def _correlation_finding(with_defaults: pd.DataFrame, earlier: str) -> str:
+def _correlation_finding(book: Portfolio, with_defaults: pd.DataFrame, earlier: str) -> str:
     if with_defaults.empty:
         return "There are too few periods, or too little movement, to correlate defaults with the drivers."
+    if book.n_defaults < _FEW:
+        return f"With only {words.count(book.n_defaults, 'default')}, the book cannot tell what defaults move with."
     top = with_defaults.loc[with_defaults["same_period"].abs().idxmax()]
     return (
         f"The number of defaults moves most closely with '{top['driver']}': a correlation of "
-        f"{top['same_period']:.2f}, and {top['lagged']:.2f} with its value {earlier}."
+        f"{top['same_period']:.2f}, and {top['lagged']:.2f} with its value {earlier}. It need not be the cause."
     )
 
 

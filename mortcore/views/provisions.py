@@ -6,6 +6,7 @@ from mortcore import words
 from mortcore.charts import scenarios as charts
 from mortcore.models.groups import column_remarks
 from mortcore.stress.credit_loss import StagingRule
+from mortcore.stress.diagnosis import omission
 from mortcore.study.projection import StressSettings
 from mortcore.study.stress import provisions, segment, stress
 from mortcore.study.workspace import Workspace
@@ -20,10 +21,22 @@ def allowance(out: View, workspace: Workspace) -> None:
     found = stress(workspace)
     result = provisions(workspace)
     total, late = result.performing, result.by_stage.exposure[2] / found.exposure
-    out.finding(
+    staged = f"{words.percent(late)} of exposure" if late else "no loan"
+    said = (
         f"The probability-weighted allowance for the live loans is {amount(found, total.allowance)}, with "
-        f"{words.percent(late)} of exposure in stage 2."
+        f"{staged} in stage 2."
     )
+    defaulted = result.by_stage.loc[3]
+    if defaulted.loans and found.book.roles.balance:
+        said += f" Recent defaults, in stage 3, need {words.money(defaulted.allowance)} more."
+    out.finding(said)
+    if unpriced := result.n_unpriced:
+        every = unpriced + defaulted.loans
+        finding = (
+            f"The stage 3 allowance leaves out {unpriced:,} of {words.count(every, 'recent default')}, "
+            "for a blank balance or driver."
+        )
+        out.checks([omission(unpriced / every)(finding, "Fill the blanks, or provide for them separately.")])
     labels = {
         "ecl_year": "12-month ECL",
         "ecl_life": "Lifetime ECL",
@@ -38,12 +51,8 @@ def allowance(out: View, workspace: Workspace) -> None:
     }
     out.tables(Table(result.by_scenario, "Expected credit loss", columns))
     out.tables(_grouped(result.by_stage.rename("Stage {}".format), "Stage"))
-    counted = [
-        (result.n_unpriced, "recent default", "with a blank balance or driver left out of stage 3"),
-        (total.new, "loan", "too new for an earlier PD can reach stage 2 only by the other tests"),
-    ]
-    rule = _rule(workspace.settings(StressSettings))
-    out.remarks(*rule, *(f"{words.count(n, noun)} {what}." for n, noun, what in counted if n))
+    new = f"With no earlier PD to compare, {words.count(total.new, 'new loan')} cannot reach stage 2 by a rise in PD."
+    out.remarks(*_rule(workspace.settings(StressSettings)), new if total.new else None)
     out.key_figures["expected_credit_loss"] = result.by_scenario.set_index("scenario")
 
 
@@ -84,11 +93,10 @@ def _grouped(sums: pd.DataFrame, title: str) -> Table:
 
 
 def _rule(rule: StagingRule) -> list[str]:
-    backstop = f"; or '{rule.backstop}' is {rule.backstop_from:g} or more" if rule.backstop else ""
+    backstop = f"; or if '{rule.backstop}' is {rule.backstop_from:g} or more" if rule.backstop else ""
     return [
-        f"Stage 2: the probability-weighted one-year PD is {rule.multiple:g} times what was expected when the loan was "
-        f"first seen, and above {rule.low_risk:.1%}; or it is above {rule.high_risk:.0%}{backstop}.",
-        f"Stage 3: the defaults of the last {words.count(rule.workout_months, 'month')}, "
-        "at their balance and predicted "
-        "LGD on default, the same in every scenario. They are not in the live loans' figures.",
+        f"A loan is in stage 2 if its one-year PD is above {rule.low_risk:.1%} and {rule.multiple:g} times what was "
+        f"expected when it was first seen; or if that PD is above {rule.high_risk:.0%}{backstop}.",
+        f"Stage 3 holds the defaults of the last {words.count(rule.workout_months, 'month')}, at their balance and "
+        "predicted LGD on default. It is the same in every scenario, and not in the live loans' figures.",
     ]

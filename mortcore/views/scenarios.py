@@ -14,18 +14,19 @@ from mortcore.stress.scenario_run import Stress
 from mortcore.study.projection import MODELS, StressSettings, setup
 from mortcore.study.scenarios import scenario_paths, scenarios_in_view, sliders
 from mortcore.study.stress import banded, stress, stress_checks
-from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
+from mortcore.views import agreement
 from mortcore.views.assumptions import assumed
-from mortcore.views.forecast import miss
+from mortcore.views.forecast import judged_record, miss
 from mortcore.views.view import View
 
 BANDS = {
-    "outcomes": "Bands are 95%, given each path. They allow for the coefficients, the spread between candidates, "
-    "unexplained period shocks and chance.",
+    "outcomes": "Bands should hold 95% of outcomes if the scenario comes true. They allow for chance and for error "
+    "in the models' estimates.",
     "coefficients": "Bands are 95%, for the uncertainty of the coefficients alone: outcomes often fall outside them.",
 }
+_FEW = 10  # defaults expected
 
 
 def amount(found: Stress, loss: float) -> str:
@@ -48,19 +49,18 @@ def finding(out: View, workspace: Workspace) -> None:
     first, worst = ends.index[0], ends.cumulative_loss.idxmax()
     rates = ends.cumulative_default_rate.map(words.percent)
     losses = ends.cumulative_loss.map(partial(amount, found))
+    shown = worst if found.stresses else first
     loans = words.count(found.projector.n_loans, "live loan")
-    said = (
-        f"Over {span(found)}, {rates[worst]} of the {loans} default and {losses[worst]} is lost under {worst}"
-    )
+    said = f"Under {shown}, {rates[shown]} of the {loans} default within {span(found)} and {losses[shown]} is lost"
     if not found.stresses:
-        out.finding(
-            f"No stress can be shown: the scenarios hardly move this model's defaults. Under {first}, {rates[first]} "
-            f"of the live loans default in {span(found)} and {losses[first]} is lost."
-        )
+        said = f"No stress can be shown: the scenarios hardly move this model. {said}."
     elif worst == first:
-        out.finding(f"{said}, and no scenario loses more.")
+        said += ", and no scenario loses more."
     else:
-        out.finding(f"{said}, against {rates[first]} and {losses[first]} under {first}.")
+        said += f", against {rates[first]} and {losses[first]} under {first}."
+    if (defaults := found.tables()[shown].defaults.sum()) < _FEW:
+        said += f" With {defaults:.1f} defaults expected, what comes true is mostly chance."
+    out.finding(said)
     at_horizon = ends[["cumulative_default_rate", "cumulative_loss"]]
     out.key_figures |= {"horizon": found.horizon, "exposure": found.exposure, "at_horizon": at_horizon}
 
@@ -81,9 +81,10 @@ def figures(out: View, workspace: Workspace) -> None:
 
 
 def track_record(out: View, workspace: Workspace) -> None:
-    out.paragraph(
-        miss(track(workspace).result(out.progress), MODELS[workspace.settings(StressSettings).model])
-    )
+    method = MODELS[workspace.setting(StressSettings, "model")]
+    record, checks = judged_record(out, workspace, method)
+    out.paragraph(miss(record, method) if record else None)
+    out.checks(checks)
 
 
 def _both_models(out: View, workspace: Workspace) -> None:
@@ -100,7 +101,7 @@ def _both_models(out: View, workspace: Workspace) -> None:
             wide[f"{measure} {name}"] = own[measure]
             columns[f"{measure} {name}"] = f"{title}: {name.lower()}", form
     out.tables(Table(pd.DataFrame(wide), "Both models at the horizon", columns))
-    out.remarks(why)
+    out.remarks(why or agreement.two_models(found, setup(workspace, "hazard").projector.models.default))
     out.key_figures["both_models"] = pd.concat(sums, names=["model"]).reset_index()
 
 
@@ -129,9 +130,9 @@ def projection(out: View, workspace: Workspace) -> None:
     out.tables(
         Table(ends.assign(share=ends.cumulative_loss / found.exposure), "Projection at the horizon", columns)
     )
-    out.remarks(BANDS[workspace.setting(StressSettings, "bands")])
+    out.remarks(BANDS[workspace.setting(StressSettings, "bands")], agreement.lgd_applied(workspace))
     out.heading("Assumptions")
-    out.bullets([*assumed(found, bool(setup(workspace).forecast)), *found.scenarios.assumptions])
+    out.bullets(assumed(found, bool(setup(workspace).forecast)))
     columns = {
         "scenario": "Scenario",
         "period": "Period",
@@ -159,6 +160,7 @@ def paths(out: View, workspace: Workspace) -> None:
         }
     )
     out.checks(found.warnings)
+    out.remarks(*found.assumptions)
     if names:
         whole = scenario_paths(workspace, setup(workspace).projector.steps)
         out.tables(whole.table(book), place="file")

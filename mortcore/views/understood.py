@@ -49,6 +49,7 @@ def quality_table(book: Portfolio, missing_as_category: Iterable[str] = ()) -> T
     table = book.quality.copy()
     chosen = table["check"].isin([f"Blanks in '{name}'" for name in missing_as_category])
     table.loc[chosen, "action"] = "Kept in the models, as a missing category"
+    table["unit"] = table["unit"].mask(table["count"] == 1, table["unit"].str.removesuffix("s"))
     columns: Columns = {
         "check": "Check",
         "count": ("Count", "count"),

@@ -12,9 +12,12 @@ from mortcore.study.projection import StressSettings
 from mortcore.study.stress import stress
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
+from mortcore.views import agreement
 from mortcore.views.macro import beside_remark
 from mortcore.views.scenarios import amount, span
 from mortcore.views.view import View
+
+_FEW = 30  # defaults, below which a miss is mostly chance
 
 
 def causes(out: View, workspace: Workspace) -> None:
@@ -24,9 +27,10 @@ def causes(out: View, workspace: Workspace) -> None:
     alone = steps[1:].drop(TOGETHER, errors="ignore")
     if len(alone):
         most = alone.abs().idxmax()
+        part = "all" if len(alone) == 1 else amount(found, alone[most])
         out.finding(
             f"Over {span(found)}, {name} takes the loss from {amount(found, steps.iloc[0])} to "
-            f"{amount(found, steps.sum())}. '{most}' does most, with {amount(found, alone[most])}."
+            f"{amount(found, steps.sum())}. '{most}' accounts for {part} of the change."
         )
     else:
         out.finding(f"{name} moves no series from the baseline, so the loss is the same.")
@@ -35,9 +39,8 @@ def causes(out: View, workspace: Workspace) -> None:
     out.chart("Causes of the loss", charts.waterfall(frame.share))
     columns: Columns = {"cause": "Cause", "loss": ("Loss", "money"), "share": ("Of exposure", "small rate")}
     out.tables(Table(frame, "Causes of the loss", columns))
-    out.remarks(
-        "Each series is moved alone from the baseline, so the order does not matter. House prices act through LTV."
-    )
+    through_ltv = " What house prices do to LTV counts as theirs." * bool(found.book.roles.ltv)
+    out.remarks(f"Each series is moved alone from the baseline, so the order does not matter.{through_ltv}")
 
 
 def reverse(out: View, workspace: Workspace) -> None:
@@ -47,10 +50,10 @@ def reverse(out: View, workspace: Workspace) -> None:
     multiple = found.reverse(name, target)
     goal = f"{amount(found, target)} over {span(found)}"
     if multiple is None:
-        out.finding(f"Even {MOST_MULTIPLE:g} times {name} does not lose {goal}.")
+        out.finding(f"Even {MOST_MULTIPLE:g} times the shocks of {name} do not lose {goal}.")
     else:
         out.finding(
-            f"It takes {multiple:.2f} times {name} to lose {goal}."
+            f"It takes about {multiple:.2g} times the shocks of {name} to lose {goal}."
             if multiple
             else f"The baseline already loses {goal}."
         )
@@ -61,7 +64,8 @@ def reverse(out: View, workspace: Workspace) -> None:
             Table(peaks, "Reverse stress", {"series": "Series", **{side: titles[side] for side in peaks}})
         )
         out.remarks(
-            "The multiple scales each series' gap from the baseline; house prices scale in proportion."
+            "The multiple scales each series' gap from the baseline, and house prices in proportion. Where that goes "
+            "beyond anything that the book has seen, the figure is only a guide."
         )
 
 
@@ -90,15 +94,13 @@ def replay(out: View, workspace: Workspace) -> None:
     calendar, (origin, models, table) = workspace.book.calendar, study.replay_check(workspace)
     projected = table.defaults.sum()
     actual = table.actual_defaults.sum()
-    gap = (
-        f" Year by year it missed by {words.percent(yearly_miss(table, calendar.per_year), 0)}."
-        if actual
-        else ""
-    )
+    verdict = "That is too few to judge it by."
+    if actual >= _FEW:
+        verdict = f"Year by year it missed by {words.percent(yearly_miss(table, calendar.per_year), 0)}."
     out.finding(
-        f"From {calendar.phrase(origin)}, the model expected {projected:,.0f} defaults and {actual:,.0f} followed.{gap}"
+        f"From {calendar.phrase(origin)}, the model expected {words.count(round(projected), 'default')} and "
+        f"{actual:,.0f} followed. {verdict}"
     )
-    out.checks(check.about(f"As fitted up to {calendar.phrase(origin)}") for check in models.default.warnings)
     out.charts(
         {f"Replay{' in total' * total}": charts.replay(calendar, table, total) for total in (False, True)}
     )
@@ -109,7 +111,8 @@ def replay(out: View, workspace: Workspace) -> None:
     )
     out.remarks(
         f"Fitted on the periods up to that date alone ({label}), and projected for the loans then live along the "
-        "macro path that really followed."
+        "macro path that really followed.",
+        *(f"In that fit: {check.finding}" for check in models.default.warnings),
     )
     columns: Columns = {
         "period": "Period",
@@ -126,11 +129,12 @@ def replay(out: View, workspace: Workspace) -> None:
 def beside_macro(out: View, workspace: Workspace) -> None:
     found = stress(workspace)
     macro = beside_loans(workspace, found.scenarios.paths, found.horizon)
-    out.checks(check.about("The macro model") for check in macro.warnings)
+    out.finding(agreement.default_rates(found, macro))
     out.chart(
         "Loan-level and macro projections",
         charts.beside_macro(found.book.calendar, found.tables(), macro.rates),
     )
+    # Here the macro model is only a comparison, so its faults are no checks on the projection.
     out.remarks(
-        beside_remark(macro), "The macro model is of an open book, and the loan-level one of a closed book."
+        agreement.WHY_RATES_DIFFER, beside_remark(macro), *(check.finding for check in macro.warnings)
     )

@@ -11,6 +11,7 @@ def every_tab(app):
     for tab in TABS:
         assert not rerun(app, "lgd", tab).error
         assert app.dataframe
+    assert not rerun(app, "lgd", "In the projection").error
 
 
 def test_every_tab_on_the_simulated_book(small_book):

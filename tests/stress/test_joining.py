@@ -48,7 +48,16 @@ def test_rates_and_indices_convert():
 def test_a_missing_history_is_warned_of_first():
     path, notes = run([90, 81], [], 2, "proportional")
     assert_allclose(path, [9, 8.1])
-    assert notes.startswith("The first quarter's fall or rise in 'c' is unknown")
+    assert notes.startswith("The scenario's first move in 'c' is unknown")
+
+
+@pytest.mark.parametrize(
+    ("last", "said"), [("2024Q4", "starts in 2025Q1, as its file says"), ("2025Q2", "from 2025Q1 to 2025Q3")]
+)
+def test_a_scenario_that_is_moved_in_time_says_so(last, said):
+    calendar = Calendar("quarterly", True)
+    history = pd.DataFrame({"s": [1.0]}, [calendar.number(last)])
+    assert said in join(history, calendar, quarters("2025Q1", [1, 2]), [], 2)[1][0]
 
 
 def test_blanks_are_filled_and_counted():

@@ -39,10 +39,10 @@ def test_the_cointegrated_flow_gets_its_error_correction(small_book):
 
 
 @pytest.mark.parametrize("logit", [False, True])
-def test_a_band_below_zero_is_warned_of(logit):
+def test_a_band_below_zero_is_remarked_on(logit):
     found = macro_projection(chosen(simulated_portfolio(), logit=logit))
     assert any((path.lower < 0).any() for path in found.paths.values()) != logit
-    assert any("below zero" in said for said in found.warnings) != logit
+    assert any("below zero" in said for said in (*found.warnings, *found.remarks)) != logit
 
 
 def test_the_hold_out_does_not_see_what_it_forecasts(small_book):

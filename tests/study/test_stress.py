@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mortcore as mc
+from mortcore import words
 from mortcore.stress import credit_loss
 from mortcore.stress.diagnosis import diagnose, idle_series
 from mortcore.stress.paths import ramp, shocked_path
@@ -105,11 +106,11 @@ def test_each_warning_is_raised_only_when_it_holds(small_book):
         )
 
     assert said({"unemployment": 1}) == ""
-    assert "'Δ3 unemployment (lag 3)' reaches 10" in said({"unemployment": 40})
+    assert "the change in 'unemployment' reaches 10" in said({"unemployment": 40})
     assert "move 'inflation', which the models do not use" in said({"inflation": 2})
     models = found.projector.models
     flipped = replace(models, default=replace(models.default, estimate=-models.default.estimate))
-    assert "Perverse sign" in said(
+    assert "can lower defaults" in said(
         {}, replace(found, projector=type(found.projector)(small_book, flipped, found.projector.assumptions))
     )
 
@@ -138,7 +139,7 @@ def test_live_loans_with_a_blank_rate_or_balance_are_counted():
     own.choose(HazardSettings, drivers=("x",), behavioural_lag=0)
     found = stress(own)
     assert (found.projector.n_no_rate, found.projector.n_filled, found.projector.n_unscored) == (2, 3, 4)
-    assert any(said.startswith("2 of the live loans have a blank") for said in assumed(found, True))
+    assert any("interest rate counts as 0 (2 loans)" in said for said in assumed(found, True))
     assert any("leave out 4 of the" in said for said in stress_checks(own))
 
 
@@ -176,7 +177,7 @@ def test_arrears_at_default_do_not_wipe_out_the_live_loans_lgd():
         found = stress(own)
         flows = found.projections["Baseline"].sum()
         assert flows.loss / flows.defaulted_exposure == pytest.approx(np.nanmean(loss), abs=0.03)
-    assert any("refitted here without 'late':" in said for said in stress_checks(own))
+    assert any("refitted without 'late':" in said for said in stress_checks(own))
 
 
 def test_an_ltv_fixed_at_origination_and_a_series_that_ends_early_are_warned_of():
@@ -214,3 +215,27 @@ def test_stage_three_is_the_balance_times_the_loss_models_lgd(found):
     third = Provisions.of(found.book, found, StressSettings()).by_stage.loc[3]
     assert third.allowance == pytest.approx((recent.balance * lgd).sum())
     assert 0.1 < third.allowance / third.exposure < 0.5
+
+
+@pytest.mark.parametrize(("owed", "grade"), [(100.0, "caution"), (100_000.0, "fail")])
+def test_an_allowance_fails_by_the_exposure_that_it_leaves_out(owed, grade):
+    frame = panel().assign(owed=100.0)
+    live = frame.query("time == 24 and bad == 0").loan.to_numpy()
+    frame.loc[frame.loan == live[0], ["x", "owed"]] = np.nan, owed
+    own = Workspace(load(frame, balance="owed"))
+    own.choose(HazardSettings, drivers=("x",), break_mode="none")
+    own.choose(StressSettings, model="hazard")
+    (check,) = (said for said in stress_checks(own) if "leave out 1 of the" in said)
+    assert check.grade == grade
+    assert words.percent(owed / (owed + 100 * (len(live) - 1))) in check
+
+
+def test_an_assumed_lgd_and_a_stress_that_moves_nothing_are_each_said_once():
+    own = Workspace(load(panel().drop(columns="macro")))
+
+    def grades(text):
+        return [check.grade for check in stress_checks(own) if text in check.finding]
+
+    assert (grades("LGD"), grades("stress,"), grades("No scenario moves")) == (["fail"], ["fail"], [])
+    own.choose(StressSettings, lgd_source="stated", model="hazard")
+    assert (grades("LGD of 25.0%"), grades("No scenario moves")) == (["caution"], ["fail"])

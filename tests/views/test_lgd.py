@@ -1,9 +1,15 @@
-from mortcore.checks import Check
+import numpy as np
+import pandas as pd
+
+from mortcore import words
+from mortcore.book.workouts import LOSS
 from mortcore.simulate import simulated_portfolio
 from mortcore.study import lgd as study
+from mortcore.study.attachments import Attachment
+from mortcore.study.stress import stress
 from mortcore.study.workspace import Workspace
 from mortcore.views import lgd
-from tests.described import described, table_of
+from tests.described import described, said, table_of
 
 
 def test_loan_effects_flatter_in_sample_and_not_on_unseen_loans():
@@ -16,12 +22,32 @@ def test_loan_effects_flatter_in_sample_and_not_on_unseen_loans():
     assert f"{len(unseen.outcome):,} of these {len(unseen.outcome):,} rows" in unseen.remarks[-1]
 
 
-def test_the_section_has_each_segments_checks_and_one_finding(small_book):
+def test_rival_estimators_raise_no_check_and_nothing_in_sample_passes(small_book):
     workspace = Workspace(small_book)
     workspace.choose(study.LgdSettings, segment="guaranteed")
     out = described(lgd.section, workspace)
     assert (len(out.findings), out.notes) == (1, [])
-    assert all(isinstance(check, Check) for check in out.found)
-    for segment in study.loss_models(workspace):
-        assert any(check.startswith(f"{segment}: Fixed effects:") for check in out.found)
-    assert any(check.startswith("Pooled: LGD by decile, unseen loans") for check in out.found)
+    verdict, *others = out.found
+    assert verdict.startswith(("On later years", "On unseen loans"))
+    assert others == list(study.pooled(workspace).warnings)
+    absorbed = [line for line in said(out, "remarks") if line.startswith("Fixed effects: '")]
+    assert len(absorbed) == 1 + len(study.loss_models(workspace))
+    assert table_of(out, "Cure: estimates").frame.index[0] == "ltv"
+
+    table = stress(workspace).tables()["Baseline"]
+    applied, past = (
+        table.loss.sum() / table.defaulted_exposure.sum(),
+        study.defaults(workspace).frame[LOSS].mean(),
+    )
+    assert all(words.percent(figure) in said(out, "finding")[-1] for figure in (applied, past))
+
+
+def test_a_few_defaults_tell_nothing_and_pass_nothing(small_book):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(24, 3)), columns=["a", "b", "c"])
+    table["lgd"] = np.where(np.arange(24) % 2, rng.uniform(0.1, 0.9, 24), 0)
+    workspace = Workspace(small_book)
+    workspace.attachments[study.SLOT] = (Attachment("few.csv", table.to_csv(index=False).encode()),)
+    out = described(lgd.section, workspace)
+    assert sum("cannot be told" in line for line in said(out, "finding")) == 3
+    assert [check.grade for check in out.found] == ["caution"]

@@ -35,13 +35,10 @@ class Forecast:
     @property
     def warnings(self) -> tuple[Check, ...]:
         """What may make a projection wrong."""
-        leaving = (
-            [check.about("Prepayment") for check in self.prepayment.fit.warnings] if self.prepayment else []
-        )
         return (
             *self.default.fit.warnings,
             *filter(None, [self.no_economy]),
-            *leaving,
+            *(self.prepayment.fit.warnings if self.prepayment else ()),
             *(self.loss.model.warnings if self.loss else ()),
         )
 
@@ -71,19 +68,20 @@ def _shows_economy(default: ForecastHazard) -> bool:
 
 def _no_economy(book: Portfolio, default: ForecastHazard) -> Check:
     through_ltv = any(verdict.used and verdict.column == book.roles.ltv for verdict in default.drivers)
-    alone = (
-        "a stress acts through LTV alone, and is understated" if through_ltv else "no stress can be estimated"
+    so = (
+        "so the forecast model feels a stress through LTV alone, and the stress loss is understated"
+        if through_ltv
+        else "so the forecast model feels no stress, and its defaults are the same in every scenario"
     )
+    state = "State a sensitivity on the Forecast model page."
     if not book.roles.macro:
-        return fail(f"The book has no macro series, so {alone}.", "Add a macro file.")
+        return fail(f"The book has no macro series, {so}.", "Add a macro file on the Portfolio page.")
     if len(default.ranking) == 1:
-        return fail(
-            f"The book is too short or too calm to show a macro effect, so {alone}.", "State a sensitivity."
-        )
+        return fail(f"The book is too short or too calm to show a macro effect, {so}.", state)
     return caution(
-        "The book's past is too calm, too thin or too mixed with other changes to show a macro effect on defaults"
-        f"{' beyond that of LTV' * through_ltv}, so the size of a stress is largely assumed.",
-        "State a sensitivity.",
+        f"The book's past is too calm or too thin to show a macro effect{' beyond that of LTV' * through_ltv}, "
+        "so the size of the forecast model's stress loss is largely assumed.",
+        state,
     )
 
 
@@ -128,10 +126,12 @@ def fit_forecast(
         remarks += [f"Prepayment: {note}" for note in leaving.fit.remarks]
         if unmarked:
             remarks.append(
-                f"Prepayment: {words.count(unmarked, 'loan')} left the file early, unmarked, and count as prepaid."
+                f"Prepayment: A loan that leaves the file early with no mark counts as prepaid: {unmarked:,} did."
             )
     else:
-        remarks.append(f"Loans do not prepay: the book has {words.count(exits, 'prepayment')} to learn from.")
+        remarks.append(
+            f"No loan prepays in a projection: {words.count(exits, 'prepayment')} cannot support a model."
+        )
 
     report(0.9, "Choosing the loss model…")
     losses, no_losses = None, None

@@ -10,7 +10,7 @@ from scipy import linalg, special
 from mortcore import words
 from mortcore.arrays import Array, Floats
 from mortcore.book.portfolio import Portfolio
-from mortcore.checks import fail
+from mortcore.checks import Check, fail
 from mortcore.errors import ModelError
 from mortcore.estimation.bounds import with_signs
 from mortcore.estimation.coding import clipping_notes, direction_bounds
@@ -43,6 +43,13 @@ class ForecastHazard:
     drivers: tuple[Verdict, ...]
     ranking: pd.DataFrame = field(repr=False)  # by candidate: weight, support, right_signs, error
     stated: tuple[str, ...] = ()  # the series whose effect the analyst gave
+
+
+def not_converged(event: Event) -> Check:
+    return fail(
+        f"The {event} model did not converge, so the stress loss and the allowance cannot be relied on.",
+        "Take drivers out of it.",
+    )
 
 
 def _lags(book: Portfolio, event: Event, choices: ForecastChoices) -> dict[str, int]:
@@ -128,13 +135,9 @@ def fit_forecast_hazard(
         ranking["error"] = _errors(found, precision, offered.economy, every.shocks, book.calendar.per_year)
     fit = _as_fit(book, event, sample, baseline, kept, arrays, offered, result)
     remarks = [*clipping_notes(fit.codings), *_on_rows(sample, event)]
-    stopped = [
-        fail("The fit did not converge, so its figures cannot be relied on.", "Force drivers out.")
-    ] * (not converged)
+    stopped = () if converged else (not_converged(event),)
     return ForecastHazard(
-        fit=replace(
-            fit, loglik=found.loglik, converged=converged, warnings=tuple(stopped), remarks=tuple(remarks)
-        ),
+        fit=replace(fit, loglik=found.loglik, converged=converged, warnings=stopped, remarks=tuple(remarks)),
         shocks=result.shocks,
         drivers=(*verdicts, *refused),
         ranking=ranking.sort_values(["support", "error"], ascending=[False, True], kind="stable"),
@@ -250,6 +253,6 @@ def _on_rows(sample: RowSample, event: Event) -> list[str]:
         )
     if sample.first_rows:
         said.append(
-            f"{words.count(sample.first_rows, 'row')} with no period before them to lag from were left out."
+            f"Left out, for lack of an earlier period to lag from: {words.count(sample.first_rows, 'row')}."
         )
     return said

@@ -158,13 +158,13 @@ def fit_forecast_loss(
     predicted = special.expit(matrix @ estimate)
     covariance[0, 0] += _between_years(y, predicted, years)
     covariance = linalg.block_diag(covariance, np.zeros((len(stated), len(stated))))
-    still_open = (
-        0
-        if roles.keep_unresolved
-        else found.quality.set_index("check")["count"].get("Unresolved workouts", 0)
-    )
+    counts = found.quality.set_index("check")["count"]
+    still_open = 0 if roles.keep_unresolved else int(counts.get("Unresolved workouts", 0))
     warnings = [
-        caution(f"The book's losses do not rise as '{collateral}' worsens, so in a stress LGD hardly does.")
+        caution(
+            f"Past losses do not rise as '{collateral}' worsens, so a stress hardly raises LGD.",
+            "Compare the stress loss with that at a stated downturn LGD.",
+        )
     ] * flat
     remarks = clipping_notes(codings)
     if len(y) < len(found.frame):
@@ -172,12 +172,13 @@ def fit_forecast_loss(
     if still_open > _MANY_OPEN * len(table):
         warnings.append(
             caution(
-                f"{still_open:,} of {words.count(len(table), 'workout')} are still open, and left out. "
-                "Those that end quickly tend to lose less, so LGD may be understated."
+                f"It leaves out the {words.percent(still_open / len(table), 0)} of workouts that are still open. "
+                "Those that end quickly tend to lose less, so LGD may be understated.",
+                "Add a margin to the allowance.",
             )
         )
     elif still_open:
-        remarks.append(f"Open workouts are left out: {still_open:,} of {len(table):,}.")
+        remarks.append(f"Workouts still open are left out: {still_open:,} of {len(table):,}.")
     fit = LogisticFit(
         n_rows=len(y),
         warnings=tuple(warnings),

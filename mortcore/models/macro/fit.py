@@ -128,7 +128,10 @@ def fit_macro(frame: pd.DataFrame, calendar: Calendar, spec: MacroSpec) -> Macro
     if lost := int(known.sum()) - len(sample):
         without = words.count(lost, calendar.unit)
         notes.append(
-            caution(f"Blanks break the history. Its longest unbroken run is used, without {without}.")
+            caution(
+                f"Blanks break the macro model's series, so it is fitted on their longest run, without {without}.",
+                "Fill the blanks.",
+            )
         )
     kept: list[int] = []
     unit_columns = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
@@ -136,7 +139,8 @@ def fit_macro(frame: pd.DataFrame, calendar: Calendar, spec: MacroSpec) -> Macro
         if np.linalg.matrix_rank(unit_columns[[*kept, i]], tol=1e-9) > len(kept):
             kept.append(i)
         else:
-            notes.append(caution(f"'{labels[i]}' is left out: in this sample it repeats other terms."))
+            repeated = f"'{labels[i]}' is left out of the macro model, since it repeats other terms."
+            notes.append(caution(repeated, "Remove it."))
     general = found = least_squares(response, design[kept], spec.robust)
     steps = [("General model", "", np.nan, len(kept), found.rsquared_adj, found.bic, np.nan)]
     every = list(kept)

@@ -90,7 +90,8 @@ def estimated_model(data: Aligned, spec: MacroSpec) -> MacroModel:
 def published_model(data: Aligned, preset: str, target: str, roles: Mapping[str, str]) -> MacroModel:
     fit = apply_preset(data.frame, data.calendar, preset, target, roles)
     spec = MacroSpec(target, preset, fit.equation.form.drivers)
-    worse = [fail("This equation fits your series worse than their mean does.")] * (fit.r2 < 0)
+    misfit = f"The macro model's Portuguese equation fits worse than a constant does (R² {fit.r2:.2f})."
+    worse = [fail(misfit, "Estimate a model instead.")] * (fit.r2 < 0)
     return MacroModel(
         data, spec, fit, "The equation is published, so no test chose it.", (*fit.notes, *worse)
     )

@@ -68,5 +68,8 @@ def apply_preset(
     if len(sample) < SPARE_PERIODS:
         raise ModelError(f"The series share only {len(sample)} quarters after lags. Upload a longer history.")
     r2 = 1 - (errors[sample] ** 2).mean() / equation.form.response(frame)[sample].var(ddof=0)
-    note = "These are Portuguese estimates for an annual flow of overdue loans, 1999 to 2011, not fitted to your data."
-    return MacroFit(equation, sample, table, float(r2), notes=(caution(note),))
+    borrowed = caution(
+        "The macro model is not fitted to your data: it describes overdue loans in Portugal from 1999 to 2011.",
+        "Estimate a model of your own before you rely on it.",
+    )
+    return MacroFit(equation, sample, table, float(r2), notes=(borrowed,))

@@ -42,8 +42,8 @@ def fit_conditional(data: BinaryData, units: Units) -> BinaryPanelFit:
         ),
         remarks=(
             *design.remarks,
-            f"{idle:,} of {words.count(len(units), 'loan')} carry no information for the conditional logit, "
-            f"because '{data.outcome}' never changes for them. It rests on {words.count(len(y), 'row')}.",
+            f"The conditional logit learns nothing from {idle:,} of {words.count(len(units), 'loan')}, "
+            f"where '{data.outcome}' never changes. It rests on {words.count(len(y), 'row')}.",
         ),
         layout=design.layout,
         estimate=transform @ solution.estimate,

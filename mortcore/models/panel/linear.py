@@ -16,6 +16,7 @@ from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.table import TableDesign, TableFit, number_column, require_columns
 from mortcore.estimation.terms import Term
 from mortcore.models.panel import least_squares as ls
+from mortcore.models.panel.binary_data import within_warnings
 from mortcore.models.panel.units import Units, panel_design, require_panel
 
 EFFECTS = ("pooled", "fixed", "random")
@@ -221,16 +222,7 @@ def _r2(regression: ls.Regression, effects: str) -> float:
 def _left_out(panel: LinearPanel, effects: str) -> list[Check]:
     if effects != "fixed":
         return panel.design.collinear_notes()
-    design = panel.fixed.design
-    return [
-        note
-        if design.matrix[:, j].any()
-        else caution(
-            f"'{design.layout.names[j]}' is constant within loans, so the loan effects absorb it "
-            "and it was not fitted."
-        )
-        for j, note in zip(np.flatnonzero(design.collinear), design.collinear_notes(), strict=True)
-    ]
+    return within_warnings(panel.fixed.design, "loans")
 
 
 def _covariance(panel: LinearPanel, regression: ls.Regression, errors: str) -> tuple[Floats, str, list[str]]:

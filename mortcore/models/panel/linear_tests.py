@@ -192,9 +192,12 @@ def _correlations(plain: LinearPanel, panel: LinearPanel, fixed: LinearPanelFit 
 def _verdict(f: HypothesisTest, lm: HypothesisTest, h: HypothesisTest, rho: float) -> tuple[str, str]:
     evidence = f"F test {words.p_value(f.p_value)}, Breusch–Pagan {words.p_value(lm.p_value)}"
     found = [p < LEVEL for p in (f.p_value, lm.p_value)]
-    opening = "For the loss, the tests favour"
+    opening = "The tests favour"
     if not any(found):
-        return POOLED, f"{opening} the pooled model. Neither finds loan effects at the 5% level ({evidence})."
+        return (
+            POOLED,
+            f"{opening} the pooled model. Neither test finds loan effects at the 5% level ({evidence}).",
+        )
     related = h.p_value < LEVEL
     if rho == 0 and not related:
         return POOLED, (

@@ -76,7 +76,8 @@ def why_no_panel(units: Units | None, fewest: int = FEWEST_REPEATED) -> str | No
     repeated = int((units.sizes > 1).sum())
     if repeated >= fewest:
         return None
-    seen = f"only {words.count(repeated, 'loan')} of {len(units):,} have" if repeated else "no loan has"
+    verb = "has" if repeated == 1 else "have"
+    seen = f"only {repeated:,} of {words.count(len(units), 'loan')} {verb}" if repeated else "no loan has"
     return f"Panel models need loans that are seen more than once, and {seen} a second row."
 
 
