@@ -1,4 +1,4 @@
-"""A pack as three files."""
+"""A pack as four files."""
 
 import tempfile
 from pathlib import Path
@@ -12,10 +12,13 @@ from mortcore.study.workspace import Workspace, remembered
 
 def pack_files(pack: Pack) -> dict[str, bytes]:
     """By extension."""
+    from mortcore.report import word  # matplotlib and python-docx are slow to import, and no page needs them
+
     figures = {section.key: section.view.key_figures for section in pack.sections if section.view.key_figures}
     head = {"format": 1, "title": pack.title, "simulated": pack.simulated, **pack.provenance}
     return {
         "html": html.render(pack).encode(),
+        "docx": word.render(pack),
         "xlsx": workbook.render(pack),
         "json": json_bytes(head | figures),
     }
@@ -30,8 +33,8 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
         with tempfile.TemporaryDirectory(prefix=".mortcore-", dir=folder) as scratch:
             for name, content in files.items():
                 (Path(scratch) / name).write_bytes(content)
-            # The workbook first: it is the one that another program is likely to hold open.
-            for name in sorted(files, key=lambda name: not name.endswith(".xlsx")):
+            # Excel's and Word's first: they are the ones that another program is likely to hold open.
+            for name in sorted(files, key=lambda name: not name.endswith((".xlsx", ".docx"))):
                 (Path(scratch) / name).replace(folder / name)
     except OSError as error:
         raise StudyError(
