@@ -11,6 +11,7 @@ from mortcore.dashboard.widgets import open_tab
 from mortcore.study.lifetime import lifetime_model
 from mortcore.study.loans import uploaded
 from mortcore.views import lifetime as views
+from mortcore.views.lifetime_model import model
 
 workspace = start_page("Lifetime loss", instead=uploaded)
 top = st.container()
@@ -27,6 +28,7 @@ if names:
     with open_tab("lifetime", names) as tab:
         if tab == "Whole book":
             render(views.by_month, workspace)
+            render(views.beside_projection, workspace)
             controls.segment(workspace)
             render(views.by_segment, workspace)
             render(views.contributors, workspace)
@@ -34,4 +36,4 @@ if names:
             controls.loan(workspace)
             render(views.one_loan, workspace)
         else:
-            render(views.model, workspace)
+            render(model, workspace)

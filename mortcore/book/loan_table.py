@@ -16,6 +16,7 @@ from mortcore.files import columns
 
 # The columns that every `Loans.frame` has where they are known. The brackets keep them apart from a user's own.
 LOAN, DEFAULTED, LIVE = "(loan)", "(defaulted)", "(live)"
+LEFT = "(left)"  # prepaid, or dropped out before maturity without a default
 DURATION = "(duration)"
 ENTRY = "(entry)"  # periods from origination to the last one seen, and to before the first
 BALANCE = "(balance)"
@@ -23,8 +24,9 @@ RATE = "(rate)"
 REMAINING = "(remaining)"
 COLLATERAL = "(collateral)"  # the rate is a yearly fraction
 VINTAGE = "origination year"
-_ADDED = (LOAN, DEFAULTED, LIVE, DURATION, ENTRY, BALANCE, RATE, REMAINING, COLLATERAL)
+_ADDED = (LOAN, DEFAULTED, LIVE, LEFT, DURATION, ENTRY, BALANCE, RATE, REMAINING, COLLATERAL)
 _MOST_LEVELS = 60
+TWIN_CORRELATION = 0.9  # above which two columns can hardly be told apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Loans:
     unit: str = "month"  # of durations
     per_year: int = 12
     remarks: tuple[str, ...] = ()
+    # Drivers that say when a loan was made or first seen, and so which years it went on to meet.
+    cohort_markers: tuple[str, ...] = ()
 
 
 def _explains(column: pd.Series) -> bool:
@@ -47,12 +51,26 @@ def _explains(column: pd.Series) -> bool:
 def reduce_book(book: Portfolio) -> Loans:
     frame, roles, calendar = joined_tables(book.pieces.collect(_reduced)), book.roles, book.calendar
     drivers = tuple(name for name in frame if name not in _ADDED and _explains(frame[name]))
-    remarks = [f"{book.name}, reduced to one row a loan with its drivers as first observed."]
+    remarks = ["Each loan counts once, with its drivers as first observed."]
     if at_once := book.pieces.total(lambda piece: int(piece.default[piece.bounds[:-1]].sum())):
-        loans = words.count(at_once, "loan")
-        remarks.append(f"{loans} defaulted on their first row, so their drivers are from that same period.")
+        remarks.append(f"For {words.count(at_once, 'loan')}, that is the very period of the default.")
     external = tuple(series for series in roles.macro if series in drivers)
-    return Loans(book.name, frame, drivers, external, calendar.unit, calendar.per_year, tuple(remarks))
+    markers = tuple(name for name in drivers if name in external or _follows_vintage(frame, name))
+    return Loans(
+        book.name, frame, drivers, external, calendar.unit, calendar.per_year, tuple(remarks), markers
+    )
+
+
+def _follows_vintage(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a number is the origination year's twin, as a price index at origination is."""
+    if name == VINTAGE or not columns.is_number(frame[name]):
+        return False
+    values = frame[name].astype(float)
+    by_year = values.groupby(frame[VINTAGE]).agg(["var", "count"]).dropna()
+    if by_year.empty:
+        return False
+    within = np.average(by_year["var"], weights=by_year["count"] - 1)
+    return bool(within < (1 - TWIN_CORRELATION**2) * values.var())
 
 
 def _reduced(book: Portfolio) -> pd.DataFrame:
@@ -91,6 +109,7 @@ def _reduced(book: Portfolio) -> pd.DataFrame:
         LOAN: np.asarray(book.loan_ids),
         DEFAULTED: book.default[last] * 1.0,
         LIVE: live,
+        LEFT: book.leaves[last],
         DURATION: book.duration[last],
         ENTRY: entry,
     }
@@ -193,7 +212,8 @@ def read_loans(table: pd.DataFrame, roles: LoanRoles, name: str) -> Loans:
         added[RATE] = added[RATE] / 100
     ids = table[roles.loan] if roles.loan else np.arange(1, len(table) + 1)
     outcome = np.where(table[roles.defaulted].isna(), np.nan, defaulted)
-    frame = table.assign(**added, **{LOAN: ids, DEFAULTED: outcome, LIVE: live & (outcome == 0)})
+    states = {LIVE: live & (outcome == 0), LEFT: np.logical_not(live) & (outcome == 0)}
+    frame = table.assign(**added, **{LOAN: ids, DEFAULTED: outcome}, **states)
     keys = (roles.defaulted, roles.loan, roles.duration, roles.entry, roles.live, roles.remaining)
     usable = [
         c

@@ -33,7 +33,10 @@ def hazard_curves(model: LifetimeModel) -> go.Figure:
     return fig
 
 
-def monthly_loss(by_month: pd.DataFrame) -> go.Figure:
-    fig = theme.figure("Months ahead", "Present value of the month's loss", height=340)
+def monthly_loss(by_month: pd.DataFrame, in_money: bool) -> go.Figure:
+    if in_money:
+        fig = theme.figure("Months ahead", "Present value of the month's loss", height=340)
+    else:
+        fig = theme.figure("Months ahead", "The month's loss, of today's balance", rates="y", height=340)
     theme.add_line(fig, by_month.index, by_month.loss, "Expectable loss", theme.MODEL, fill="tozeroy")
     return fig.update_traces(fillcolor=theme.faded(theme.MODEL, 0.18))

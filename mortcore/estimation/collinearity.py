@@ -11,6 +11,7 @@ from mortcore.arrays import Flags, Floats
 from mortcore.checks import Check, caution
 
 _BLOCK_ROWS = 2048
+_CONSTANT = "is the same on every row fitted, so it was left out."
 
 
 def independent_columns(gram: Floats, tolerance: float = 1e-10) -> Flags:
@@ -68,20 +69,23 @@ def collinear_note(name: str, names: Sequence[str], shares: Floats, constant: bo
     """`shares` is the size of each other column's part in reproducing this one, relative to it."""
     partners = [f"'{other}'" for other, share in zip(names, shares, strict=True) if share > 1e-4]
     if constant or not partners:
-        return caution(
-            f"'{name}' is the same on every row fitted, so it has no effect to estimate and was left out."
-        )
+        return caution(f"'{name}' {_CONSTANT}")
     return caution(
-        f"'{name}' is collinear with {words.listing(partners)}: it adds nothing to them and was left out."
+        f"'{name}' is collinear with {words.listing(partners)}, so it was left out, and any effect of its own "
+        f"is counted in {'theirs' if len(partners) > 1 else 'that one'}.",
+        "Remove one of them.",
     )
 
 
+def is_harmless(note: Check) -> bool:
+    """Leaving out a constant changes no figure."""
+    return note.finding.endswith(_CONSTANT)
+
+
 def separation_note(names: Sequence[str], event: str = "default") -> Check:
-    subject = words.listing(f"'{name}'" for name in names)
-    one = len(names) == 1
+    subject = words.listing((f"'{name}'" for name in names), 3)
     return caution(
-        f"Separation: {subject} {'picks' if one else 'pick'} out rows with no {event} at all, or with nothing "
-        f"else, so {'its estimate is' if one else 'their estimates are'} infinite and not shown. Those rows get "
-        "a probability of about 0 or 1.",
-        "Merge the category or band with another, or remove the term.",
+        f"Separation leaves {subject} with no estimate: {'its' if len(names) == 1 else 'their'} rows have no "
+        f"{event}, or nothing else, and get a probability of about 0 or 1.",
+        "Merge small categories, or remove the term.",
     )

@@ -189,9 +189,9 @@ def table_design(
     causes = words.listing(f"'{name}' on {(~mask).sum():,}" for name, mask in known.items() if not mask.all())
     if not len(rows):
         raise ModelError(f"Every row has a missing value: {causes}. Remove the emptiest term.")
-    lost = (
-        f"{len(frame) - len(rows):,} of {words.count(len(frame), 'row')} were left out as missing: {causes}."
-    )
+    n_lost = len(frame) - len(rows)
+    verb = "was" if n_lost == 1 else "were"
+    lost = f"{n_lost:,} of {words.count(len(frame), 'row')} {verb} left out for a blank: {causes}."
     return TableDesign(
         layout, rows, matrix[rows], (*[lost] * bool(causes), *coder.clipping_notes(layout.codings))
     )

@@ -11,7 +11,7 @@ from mortcore.arrays import Floats
 from mortcore.kernels.compile import kernel
 
 LOGLOGISTIC, WEIBULL, LOGNORMAL = 0, 1, 2
-PER_LOAN = ("loss", "mean_square", "default", "first_year", "uncovered", "extrapolated")
+PER_LOAN = ("loss", "mean_square", "default", "first_year", "uncovered", "extrapolated", "prepayment")
 PER_MONTH = ("balance", "survival", "conditional", "hazard", "default", "loss")
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -95,9 +95,19 @@ def likelihood_rows(
 
 @kernel
 def loss_sums(
-    family: int, scale: float, loans: Floats, step: float, annuity: bool, lgd: float, oldest: float
+    family: int,
+    scale: float,
+    loans: Floats,
+    step: float,
+    annuity: bool,
+    lgd: float,
+    oldest: float,
+    leaving: float,
 ) -> tuple[Floats, Floats]:
-    """PER_LOAN summed over months, and PER_MONTH summed over loans. Nothing is kept by loan and month."""
+    """PER_LOAN summed over months, and PER_MONTH summed over loans. Nothing is kept by loan and month.
+
+    `leaving` is the chance that a loan prepays in a month in which it does not default.
+    """
     by_loan = np.zeros((len(loans), len(PER_LOAN)))
     by_month = np.zeros((int(loans[:, 3].max()), len(PER_MONTH)))
     for i in range(len(loans)):
@@ -119,8 +129,10 @@ def loss_sums(
             by_loan[i, 3] += default * lost * (month < 12)
             by_loan[i, 4] += default * factor * np.maximum(balance - collateral, 0.0)
             by_loan[i, 5] += default * lost * (age + month * step >= oldest)
+            by_loan[i, 6] += (conditional - default) * leaving
             figures = (balance, survived * conditional, conditional, hazard, default, default * lost)
             for j in range(len(figures)):
                 by_month[month, j] += figures[j]
-            conditional, before = conditional * (1 - hazard), after
+            conditional *= (1 - hazard) * (1 - leaving)
+            before = after
     return by_loan, by_month

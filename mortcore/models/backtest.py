@@ -213,6 +213,8 @@ def _fit_window(
     book: Portfolio, spec: HazardSpec, schedule: Schedule, first: int, defaults: Floats
 ) -> tuple[HazardFit | None, tuple[str, ...]]:
     """`defaults` counts those in each period of the window."""
+    if not defaults.any():
+        return None, ("No forecast: the window has no default.",)
     sample = Sample(first, first + len(defaults) - 1)
     spec, decisions = _simplified(book, spec, first, defaults) if schedule.simplify else (spec, [])
     plain = replace(spec, break_at=None)

@@ -50,14 +50,18 @@ def driver_lags(workspace: Workspace) -> dict[str, int]:
     return workspace.compute(moving_lags, as_terms(specification(workspace).terms))
 
 
+def has_run(workspace: Workspace) -> bool:
+    return _backtest.is_ready(workspace, *_request(workspace))
+
+
 def is_quick(workspace: Workspace) -> bool:
     """Whether the result is remembered, or takes no more than a few seconds."""
-    spec, schedule = _request(workspace)
+    _, schedule = _request(workspace)
     step = min([schedule.step, *driver_lags(workspace).values()]) if schedule.strict else schedule.step
     origins = (workspace.book.last_period - schedule.first_origin) / max(step, 1)
     # A fit has a fixed cost too, however small the book.
     rows = max(workspace.book.n_rows, 50_000) * (4 if schedule.search else 1)
-    return _backtest.is_ready(workspace, spec, schedule) or rows * origins <= _QUICK
+    return has_run(workspace) or rows * origins <= _QUICK
 
 
 def run_backtest(workspace: Workspace, progress: Progress | None = None) -> Backtest:

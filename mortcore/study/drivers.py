@@ -1,18 +1,24 @@
 """The Default drivers page's choices, and the logits on one row a loan that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
 
 from mortcore.book.loan_table import VINTAGE
 from mortcore.errors import ModelError
+from mortcore.estimation.evidence import cannot_tell
 from mortcore.estimation.logistic import LogisticFit
 from mortcore.files import columns
 from mortcore.models.logit import drivers as logits
 from mortcore.models.logit.drivers import ClassEffects, Comparison, RareEvents
 from mortcore.models.logit.fit import Correction, Estimator
 from mortcore.models.logit.stepwise import Selection
+from mortcore.models.steps import against
 from mortcore.study.attachments import Attachment
-from mortcore.study.loans import SLOT, loans
+from mortcore.study.hazard import hazard_fit
+from mortcore.study.loans import SLOT, loans, uploaded
 from mortcore.study.workspace import Workspace, remembered
 
 _PROPOSED_LEVELS = 12
@@ -24,6 +30,7 @@ class DriverSettings:
     file: str | None = None  # the digest of the uploaded table that they are for
     drivers: tuple[str, ...] = ()
     firth: bool = False
+    cohort_ratios: bool = False  # show the odds ratios of the drivers that only mark a loan's cohort
     entry: float = 0.05
     stay: float = 0.05
     group: str | None = None  # the class whose effects are shown
@@ -72,6 +79,35 @@ class DriverSettings:
 @remembered()
 def comparison(workspace: Workspace) -> Comparison:
     return logits.compare_drivers(loans(workspace), **workspace.some(DriverSettings, "drivers", "firth"))
+
+
+def hazard_ratios(workspace: Workspace) -> pd.Series:
+    """For each line of the logit's effects, the hazard model's ratio for the same step.
+
+    It is blank where the hazard has no such straight line or class, or cannot be relied on.
+    """
+    effects = comparison(workspace).effects
+    blank = pd.Series(np.nan, effects.index)
+    if uploaded(workspace):
+        return blank
+    try:
+        fit = hazard_fit(workspace)
+    except ModelError:
+        return blank
+    if not fit.converged or cannot_tell(fit.n_events, fit.n_parameters):
+        return blank
+    estimates: dict[str, float] = {}
+    for coding, place in fit.slopes():
+        if coding.term.interaction is None:
+            (factor,) = coding.factors
+            names = replace(factor, term=replace(factor.term, lag=0)).names
+            same_base = (
+                factor.base is None
+                or effects.step[effects.driver == factor.term.column].eq(against(factor.base).label).all()
+            )
+            if same_base:
+                estimates |= dict(zip(names, fit.coefficients.estimate.iloc[place], strict=True))
+    return (effects.term.map(estimates).astype(float) * effects.by).apply(np.exp)
 
 
 @remembered()

@@ -10,6 +10,7 @@ from mortcore.models.lifetime.comparison import LifetimeModel, compare_distribut
 from mortcore.models.lifetime.exposures import LossAssumptions
 from mortcore.models.lifetime.loss import BookLoss, live_loss
 from mortcore.study.attachments import Attachment
+from mortcore.study.lifetime_basis import Lgd, own_lgd
 from mortcore.study.loans import SLOT, loans
 from mortcore.study.workspace import Workspace, remembered
 
@@ -33,7 +34,8 @@ class LifetimeSettings:
     drivers: tuple[str, ...] = ()
     distribution: str = "loglogistic"
     repayment: Literal["equal", "annuity"] = "equal"
-    lgd: float = 1.0
+    lgd: float | None = None  # None for the book's own
+    prepayment: bool = True  # at the book's own rate
     discount: float | None = None  # percent a year; None for each loan's own rate
     rate: float = 5.0  # percent a year, for a loan that has none
     years_left: int = 20  # for a loan that has no maturity
@@ -66,8 +68,14 @@ def lifetime_model(workspace: Workspace) -> LifetimeModel:
     return compare_distributions(loans(workspace), **chosen)
 
 
+def loss_given_default(workspace: Workspace) -> Lgd:
+    chosen = workspace.setting(LifetimeSettings, "lgd")
+    return own_lgd(workspace) if chosen is None else Lgd(chosen, "set")
+
+
 @remembered(keep=4)
 def book_loss(workspace: Workspace) -> BookLoss:
-    return live_loss(
-        loans(workspace), lifetime_model(workspace), workspace.part(LifetimeSettings, LossAssumptions)
-    )
+    fitted = lifetime_model(workspace)
+    chosen = workspace.some(LifetimeSettings, "repayment", "prepayment", "discount", "rate", "years_left")
+    assumed = LossAssumptions(lgd=loss_given_default(workspace).share, **chosen)
+    return live_loss(loans(workspace), fitted, assumed)

@@ -7,14 +7,27 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.charts import backtest as charts
-from mortcore.checks import Check, caution
+from mortcore.checks import Check, caution, passed
+from mortcore.estimation.results import Z95
 from mortcore.files.calendar import Calendar
-from mortcore.models.backtest import FEWEST_IN_REGIME, PERIODS_A_MACRO_TERM, Backtest, Forecasts, Schedule
+from mortcore.models.backtest import (
+    FEWEST_IN_REGIME,
+    KINDS,
+    PERIODS_A_MACRO_TERM,
+    Backtest,
+    Forecasts,
+    Schedule,
+)
 from mortcore.study.backtest import driver_lags, run_backtest
+from mortcore.study.hazard import HazardSettings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
+from mortcore.views.doubts import hazard_failures, shortcomings
 from mortcore.views.view import View
 
+Model = tuple[str, str]  # the kind of window, and the link
+_FEWEST_DEFAULTS = 30  # in the periods forecast, for a verdict
+_NEAR = 0.2  # of the actual rate
 _MEASURES = {
     "mae": "Probabilities: MAE (points)",
     "mse": "Probabilities: MSE (points²)",
@@ -30,6 +43,7 @@ of the window's last. Your choice of drivers is taken as given.
 
 The forecast rate is the mean probability over the loans at risk; under the 0.5 rule it is the share of them with a
 probability of 0.5 or more. MAE and MSE compare it with the actual rate on the same loans, each period counting once.
+The table of errors is the paper's Table 4.
 
 A short window cannot identify everything. Unless you switch that off, a window of a year or less has no year dummies
 and no search for a break; macro terms need {PERIODS_A_MACRO_TERM} periods each, and as many again for the intercept;
@@ -42,15 +56,12 @@ def forecasts(out: View, workspace: Workspace) -> None:
     result = run_backtest(workspace, out.progress)
     errors = result.forecasts.errors()
     actual = result.forecasts.compared
-    kind, link = best = errors.mae.idxmin()
+    best = errors.mae.idxmin()
     mae = errors.mae[best]
-    tie = " The other link did about as well." if (errors.mae[kind].drop(link) <= 1.02 * mae).any() else ""
-    out.finding(
-        f"Over {words.count(len(actual), calendar.unit)} out of sample, the {kind} window with the {link} link "
-        f"came closest: it missed a default rate of {words.percent(actual.mean())} a {calendar.unit} by "
-        f"{mae:.3g} percentage points on average.{tie}"
-    )
-    out.checks(_checks(calendar, result))
+    own = ("expanding", workspace.setting(HazardSettings, "link"))
+    model = own if own in errors.index else best
+    out.finding(_finding(calendar, result, model))
+    out.checks([*hazard_failures(workspace), *_checks(calendar, result, model)])
     lowest = f"{charts.model_name(best)}: the mean absolute error of the default rate."
     bias = "Forecast less actual, on average. Below zero, it forecast too few."
     chance = "About what the true probabilities would score, in points, with this many loans defaulting independently."
@@ -68,71 +79,101 @@ def forecasts(out: View, workspace: Workspace) -> None:
     out.remarks(_knowledge(calendar, result.schedule, driver_lags(workspace)), *_remarks(result))
 
 
-def _checks(calendar: Calendar, result: Backtest) -> Iterator[Check]:
-    windows = result.windows
-    if failed := sum(window.fit is None for window in windows):
+def _defaults(found: Forecasts) -> int:
+    """In the periods that every model forecast."""
+    return int(found.counts.defaults[found.compared.index].sum())
+
+
+def _rates_compared(calendar: Calendar, found: Forecasts, model: Model) -> str:
+    actual = found.compared
+    forecast = found.probability[model][actual.index]
+    return (
+        f"forecast a default rate of {words.percent(forecast.mean())} a {calendar.unit} over "
+        f"{words.count(len(actual), calendar.unit)}, against an actual {words.percent(actual.mean())}"
+    )
+
+
+def _finding(calendar: Calendar, result: Backtest, model: Model) -> str:
+    found = result.forecasts
+    if (defaults := _defaults(found)) < _FEWEST_DEFAULTS:
+        few = f"only {words.count(defaults, 'default')}" if defaults else "no default"
+        periods = words.count(len(found.compared), calendar.unit)
+        return f"With {few} in the {periods} forecast, the backtest cannot tell how good the model is."
+    step = words.count(result.schedule.step, calendar.unit).removeprefix("1 ")
+    past = "all its past" if model[0] == "expanding" else "its recent past"
+    return (
+        f"Refitted on {past} every {step}, the hazard model {_rates_compared(calendar, found, model)}. It missed "
+        f"by {found.errors().mae[model]:.2g} points a {calendar.unit}, where chance alone would give "
+        f"{found.chance_mae:.2g}."
+    )
+
+
+def _checks(calendar: Calendar, result: Backtest, model: Model) -> Iterator[Check]:
+    found = result.forecasts
+    if (defaults := _defaults(found)) < _FEWEST_DEFAULTS:
         yield caution(
-            f"{failed} of {len(windows)} fits failed and made no forecast. The errors cover only the "
-            f"{words.count(len(result.forecasts.compared), calendar.unit)} that every model shown forecast.",
-            "Choose a later origin or a longer window.",
+            f"Backtest: The periods forecast have {words.count(defaults, 'default')}, too few to test the "
+            "hazard model.",
+            "Choose an earlier origin or a longer rolling window.",
         )
-    if doubtful := sum(bool(window.fit and window.fit.warnings) for window in windows):
-        yield caution(f"{doubtful} of {len(windows)} fits came with a warning.", "See what each window did.")
-    if simpler := [w.kind for w in windows if w.fit and len(w.fit.codings) < len(result.spec.terms)]:
-        yield caution(
-            f"The macro terms were left out of {len(simpler)} of {len(windows)} fits, on "
-            f"{words.listing(dict.fromkeys(simpler))} windows too short to identify them. That can change which "
-            "window does best.",
-            "Switch off 'Simplify short windows' to keep them, as the paper does.",
-        )
+        return
+    actual = found.compared
+    misses = found.probability[model][actual.index] - actual
+    by_chance = np.sqrt((actual.mean() / found.counts.rows[actual.index]).sum()) / len(actual)
+    error = np.fmax(misses.sem(), by_chance)
+    step = words.count(result.schedule.step, calendar.unit).removeprefix("1 ")
+    level = f"Backtest: Refitted every {step}, the hazard model {_rates_compared(calendar, found, model)}."
+    if abs(misses.mean()) <= _NEAR * actual.mean():
+        yield passed(level)
+    elif abs(misses.mean()) > Z95 * error:
+        yield caution(level, "Review its drivers before forecasting with it.")
     if result.spec.break_at is not None:
         yield caution(
-            "The break date is your own. If it was picked by looking at the whole book, it carries hindsight "
-            "into the forecasts.",
+            f"Backtest: The break is fixed at {calendar.phrase(calendar.number(result.spec.break_at))}. If that "
+            "date was found on the whole book, hindsight flatters the forecasts.",
             "Set the break to Estimated, and each window finds its own.",
         )
 
 
 def _knowledge(calendar: Calendar, schedule: Schedule, lags: dict[str, int]) -> str:
-    step = words.count(schedule.step, calendar.unit)
-    frozen = f"Each model is fitted on rows up to its origin and then frozen for {step}."
+    frozen = f"Coefficients are frozen for {words.count(schedule.step, calendar.unit)} at a time"
     if schedule.strict:
-        return (
-            f"{frozen} No loan's forecast uses anything from after the origin, and loans that arrived later are "
-            "left out. The rate is averaged over the loans still at risk, as the actual rate is."
-        )
+        return f"{frozen}. No forecast uses anything from after its origin, and later loans are left out."
     late = {column: lag for column, lag in lags.items() if lag < schedule.step}
     if not late:
-        return (
-            f"{frozen} No driver's later changes reach a forecast, but loans that arrived later are included."
-        )
+        return f"{frozen}. No driver's later changes reach a forecast, but later loans are included."
     groups = [
-        f"{words.listing(column for column in late if late[column] == lag)} "
+        f"{words.listing((column for column in late if late[column] == lag), 2)} "
         + (f"from {words.count(lag, calendar.unit)} before" if lag else f"from the {calendar.unit} itself")
         for lag in sorted(set(late.values()), reverse=True)
     ]
-    reach = (
-        f"So these are forecasts {words.count(min(late.values()), calendar.unit)} ahead from frozen coefficients"
-        if min(late.values())
-        else "So these are forecasts given those values"
-    )
     return (
-        f"{frozen} As in the paper, its drivers are not: the forecast for a {calendar.unit} reads "
-        f"{', and '.join(groups)}, even where that is after the origin. {reach}, not forecasts made at the origin."
+        f"{frozen}, but drivers are not: a forecast reads {'; and '.join(groups)}. So it knows more than a "
+        "forecast made at the origin would."
     )
 
 
 def _remarks(result: Backtest) -> Iterator[str]:
+    yield "The Validation page never refits its model on the later periods, so it can miss them by more."
+    windows = result.windows
+    if failed := sum(window.fit is None for window in windows):
+        yield (
+            f"{failed} of the {len(windows)} fits made no forecast, so the errors cover only the periods that "
+            "every model forecast."
+        )
+    if simpler := [w.kind for w in windows if w.fit and len(w.fit.codings) < len(result.spec.terms)]:
+        yield (
+            f"The macro terms are left out of {words.listing(dict.fromkeys(simpler))} windows too short to "
+            "measure them. Switch off 'Simplify short windows' to keep them."
+        )
     total = result.forecasts.counts.sum()
     if lost := total.at_risk - total.rows:
-        late = "the loan arrived after the origin, " if result.schedule.strict else ""
+        late = "a loan that came after the origin, " if result.schedule.strict else ""
         yield (
-            f"{lost:,} of {words.count(total.at_risk, 'row')} to forecast, with "
-            f"{words.count(total.at_risk_defaults - total.defaults, 'default')}, are in neither the forecast nor the "
-            f"actual rate: {late}a value is missing, or a window had not seen the category."
+            f"Left out of both rates, for {late}a blank or a new category: {lost:,} of "
+            f"{words.count(total.at_risk, 'row')}, with "
+            f"{words.count(total.at_risk_defaults - total.defaults, 'default')}."
         )
-    if not result.forecasts.rule.sum().any():
-        yield "No probability reached 0.5, so that rule forecast no default and its MAE is the actual rate."
 
 
 def details(out: View, workspace: Workspace) -> None:
@@ -140,20 +181,22 @@ def details(out: View, workspace: Workspace) -> None:
     result = run_backtest(workspace, out.progress)
     errors = result.forecasts.errors()[list(_MEASURES)].rename(columns=_MEASURES)
     errors = errors.set_axis([charts.model_name(model) for model in errors.index]).T.rename_axis("Measure")
-    out.heading("Forecast errors (the paper's Table 4)")
+    out.heading("Forecast errors")
     out.tables(Table(errors, "Backtest errors"))
-    out.remarks("A point is one percentage point of a period's default rate.")
+    no_rule = "No probability reached 0.5, so that rule forecast no default and its MAE is the actual rate."
+    out.remarks(
+        "A point is one percentage point of a period's default rate.",
+        no_rule * (not result.forecasts.rule.sum().any()),
+    )
     out.key_figures["errors"] = errors
 
     out.heading("What each window did")
     out.tables(_windows(calendar, result))
     decisions = [text for window in result.windows for text in window.decisions]
-    warnings = [
-        check.about(f"{window.kind.capitalize()} window to {calendar.phrase(window.origin)}")
-        for window in result.windows
-        for check in (window.fit.warnings if window.fit else ())
-    ]
-    out.remarks(*decisions, *warnings)  # one check has counted them already
+    out.remarks(*decisions)
+    for kind in KINDS:
+        fits = [window.fit for window in result.windows if window.fit and window.kind == kind]
+        out.remarks(*shortcomings(fits, f"{kind} fit"))
     out.tables(_rates(result.forecasts), place="folded")
 
 
@@ -172,7 +215,6 @@ def _windows(calendar: Calendar, result: Backtest) -> Table:
                 "coefficients": fit.n_parameters if fit else np.nan,
                 "break_at": words.NO_VALUE if date is None else calendar.label(date),
                 "decisions": "; ".join(text.split(":")[0] for text in window.decisions).capitalize(),
-                "warnings": len(fit.warnings) if fit else 0,
                 "link": window.link,
             }
         )
@@ -185,7 +227,6 @@ def _windows(calendar: Calendar, result: Backtest) -> Table:
         "link": "Link",
         **{name: (name.capitalize(), "count") for name in ("rows", "defaults", "coefficients")},
         "break_at": "Break",
-        "warnings": ("Warnings", "count"),
         "decisions": "Decisions",
     }
     return Table(merged, "Backtest windows", columns)

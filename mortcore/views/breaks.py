@@ -14,13 +14,14 @@ from mortcore.study.breaks import SUBSAMPLES, BreakTestSettings, break_tests, fi
 from mortcore.study.hazard import HazardSettings, break_scan
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table, usual
+from mortcore.views.doubts import hazard_failures, shortcomings
+from mortcore.views.hazard_words import too_thin
 from mortcore.views.view import View
 
 _LEVELS = {"critical_10": 0.10, "critical_5": 0.05, "critical_1": 0.01}
 _CALENDAR_SHOCK = (
-    "A lasting step common to all loans that the model leaves out, such as a change in collection "
-    "policy, also reads as a break. Check the macro drivers and year dummies before concluding that the age "
-    "profile changed."
+    "Any lasting change that hits all loans and is not in the model, such as a new collection policy, also reads "
+    "as a break. It need not mean that the effect of age changed."
 )
 _RATIO = "Twice the gain in log-likelihood from a break at the best date. It is not chi-square."
 _SEARCH_METHOD = """
@@ -48,7 +49,9 @@ Each draw also adds period shocks of the size and persistence that the model lea
 def search(out: View, workspace: Workspace) -> None:
     scan = break_scan(workspace)
     out.finding(_search_finding(scan))
-    out.checks([*scan.warnings, *scan.fit.warnings])
+    out.checks(hazard_failures(workspace))
+    if not too_thin(scan.fit):
+        out.checks(check.about("Break date") for check in scan.warnings)
     out.figures(
         ("Best date", str(scan.best), "The first period of the new regime."),
         ("Likelihood ratio", words.number(scan.sup_lr, 1), _RATIO),
@@ -57,11 +60,10 @@ def search(out: View, workspace: Workspace) -> None:
     )
     out.chart("Likelihood ratio by break date", charts.likelihood_ratios(scan))
     rule = (
-        f"Nearly as good means a likelihood ratio within {NEARLY:.2f} of the best. That is a rough 95% set for "
-        "the date if there is one break and the model is right. Some date fits best even where nothing "
-        "changed: only the break test says whether there is a break."
+        "Some date fits best even where nothing changed: only the break test says whether there is a break. "
+        f"Nearly as good means a likelihood ratio within {NEARLY:.2f} of the best, a rough 95% range for the date."
     )
-    out.remarks(rule, *scan.remarks, f"Model: {scan.fit.label}.")
+    out.remarks(rule, *scan.remarks, f"Model: {scan.fit.label}.", *shortcomings([scan.fit]))
     out.tables(_ranking(scan), place="folded")
     out.method(_SEARCH_METHOD)
     out.key_figures |= {"best": str(scan.best), "sup_lr": scan.sup_lr}
@@ -75,6 +77,8 @@ def _search_finding(scan: BreakScan) -> str:
     ratio = words.number(scan.sup_lr, 1)
     opening = f"A break fits best at {best_date(scan)}, with a likelihood ratio of {ratio}"
     rivals = scan.rivals
+    if thin := too_thin(scan.fit):
+        return f"{thin}, the search cannot tell whether or when the hazard broke."
     if len(scan.profile) == 1:
         return f"{opening}; it is the only date tried."
     if not rivals:
@@ -111,7 +115,6 @@ def date_in_use(out: View, workspace: Workspace) -> None:
 def date(out: View, workspace: Workspace) -> None:
     search(out, workspace)
     date_in_use(out, workspace)
-    out.note(_CALENDAR_SHOCK)
 
 
 def untested(out: View, workspace: Workspace) -> None:
@@ -125,15 +128,19 @@ def untested(out: View, workspace: Workspace) -> None:
         ("Largest likelihood ratio", ratio, _RATIO), ("Best date", str(scan.best)), ("p-value", "Not yet run")
     )
     out.chart("Likelihood ratio by break date", charts.likelihood_ratios(scan))
-    out.note(_CALENDAR_SHOCK)
     out.method(_TEST_METHOD)
 
 
 def test(out: View, workspace: Workspace) -> None:
     whole, subsamples = break_tests(workspace, out.progress)
-    verdict = _verdict(whole, workspace.setting(HazardSettings, "break_mode") != "none")
-    out.verdict(verdict)
-    out.checks(whole.warnings)
+    scan = break_scan(workspace)
+    if thin := too_thin(scan.fit):
+        out.finding(f"{thin}, the test cannot tell whether the hazard broke.")
+        out.checks(hazard_failures(workspace))
+    else:
+        modelled = workspace.setting(HazardSettings, "break_mode") != "none"
+        out.verdict(_verdict(whole, best_date(scan), modelled))
+        out.checks(check.about("Break test") for check in whole.warnings)
     if whole.usable:
         step = "1 / (1 + usable draws): its least value and step."
         out.figures(
@@ -143,31 +150,32 @@ def test(out: View, workspace: Workspace) -> None:
             ("Resolution of p", words.number(whole.resolution), step),
         )
         out.chart("Likelihood ratios without a break", charts.null_distribution(whole))
-    out.note(_CALENDAR_SHOCK)
     samples = {f"{size:,} loans": own for size, own in subsamples.items()} | {"Whole book": whole}
     out.tables(_test_table(samples))
     remarks = _test_remarks(workspace.settings(BreakTestSettings), samples, whole)
-    out.remarks(*remarks, f"Model: {break_scan(workspace).fit.label}.")
+    out.remarks(_CALENDAR_SHOCK * bool(whole.p_value <= 0.05), *remarks, f"Model: {scan.fit.label}.")
     out.method(_TEST_METHOD)
     out.key_figures |= {"sup_lr": whole.statistic, "p_value": whole.p_value}
 
 
-def _verdict(whole: SupLrTest, modelled: bool) -> Check:
+def _verdict(whole: SupLrTest, date: str, modelled: bool) -> Check:
     """It passes where it agrees with the hazard model, in which a break is `modelled` or not."""
     if whole.reason:
-        return caution(f"The break cannot be tested: {whole.reason}.")
-    least = "" if whole.exceedances else ", the least that so many draws can show"
+        return caution(
+            f"The hazard's break cannot be tested: {whole.reason}.", "Remove terms, and test again."
+        )
+    p = words.p_value(whole.p_value) + ("" if whole.exceedances else ", the least possible with so many")
     evidence = (
-        f"{whole.exceedances or 'none'} of {words.count(whole.usable, 'simulated no-break book')} reached its "
-        f"likelihood ratio of {words.number(whole.statistic, 1)} ({words.p_value(whole.p_value)}{least})."
+        f"{whole.exceedances or 'none'} of {words.count(whole.usable, 'book')} simulated without one "
+        f"showed as large a break ({p})."
     )
     if math.isnan(whole.critical_value(0.05)):
-        return caution(f"The draws are too few for a test at the 5% level: {evidence}", "Take more draws.")
+        return caution(f"The draws are too few to test the hazard's break: {evidence}", "Take more draws.")
     significant = whole.p_value <= 0.05
-    finding = f"The break is {'' if significant else 'not '}significant at the 5% level: {evidence}"
+    finding = f"The hazard's break at {date} is {'' if significant else 'not '}significant: {evidence}"
     if significant == modelled:
         return passed(finding)
-    return caution(finding, f"Consider the hazard model {'with' if significant else 'without'} a break.")
+    return caution(finding, f"Fit the hazard model {'with' if significant else 'without'} a break.")
 
 
 def _test_table(samples: dict[str, SupLrTest]) -> Table:
@@ -197,18 +205,19 @@ def _test_table(samples: dict[str, SupLrTest]) -> Table:
 def _test_remarks(
     settings: BreakTestSettings, samples: dict[str, SupLrTest], whole: SupLrTest
 ) -> Iterator[str]:
-    yield (
-        f"{words.count(settings.draws, 'draw')} a sample, seed {settings.seed}. A draw with under "
-        f"{FEWEST_EVENTS} defaults is set aside and not replaced; p-values and critical values use the rest."
-    )
+    yield f"{words.count(settings.draws, 'draw')} a sample, seed {settings.seed}. The test is at the 5% level."
+    if any(own.too_few for own in samples.values()):
+        yield f"A draw with under {FEWEST_EVENTS} defaults is set aside and not replaced."
     if settings.shocks:
         yield f"The no-break books have period shocks like this book's, of about {words.percent(whole.shock, 0)}."
     else:
         yield "The no-break books have no period shocks, so any in this book will read as a break."
+    # The verdict is the whole book's, so a subsample's doubts are only remarks.
     for name, own in samples.items():
-        # The verdict is the whole book's, so a subsample's warnings are only remarks.
-        if said := [*_shortfalls(own), *(() if own is whole else (check.finding for check in own.warnings))]:
-            yield f"{name}: {' '.join(said)}"
+        if own.reason and own is not whole:
+            yield f"The sample of {name} is not tested: {own.reason}."
+    if rough := [name for name, own in samples.items() if own.warnings and own is not whole]:
+        yield f"On {words.listing(rough)}, few defaults or fits that did not converge make the test only a rough guide."
     skipped = [f"{size:,}" for size in SUBSAMPLES if f"{size:,} loans" not in samples]
     if settings.subsamples and skipped:
         yield (
@@ -216,17 +225,4 @@ def _test_remarks(
             f"{words.count(whole.n_loans, 'loan')}."
         )
     if 0 < whole.usable < 999:
-        yield "Critical values from so few draws are rough, the 1% value most of all. Quote them from 999."
-
-
-def _shortfalls(own: SupLrTest) -> Iterator[str]:
-    if own.reason:
-        yield f"Not tested: {own.reason}."
-    if own.too_few:
-        yield f"{words.count(own.too_few, 'draw')} set aside."
-    lacking = [level for level in _LEVELS.values() if math.isnan(own.critical_value(level))]
-    if own.usable and lacking:
-        yield (
-            f"Too few usable draws for a critical value at {words.listing(f'{x:.0%}' for x in lacking)}: "
-            f"it takes {words.listing(round(1 / x) - 1 for x in lacking)}."
-        )
+        yield "Critical values from so few draws are rough, and the 1% value needs 99. Take 999 to quote them."

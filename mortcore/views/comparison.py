@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from mortcore import words
 from mortcore.charts import hazard as charts
-from mortcore.checks import Check, caution, passed
+from mortcore.checks import caution, passed
+from mortcore.errors import ModelError
 from mortcore.models.comparison import fit_measures, likelihood_ratio_test, model_parts
 from mortcore.models.hazard.result import HazardFit
+from mortcore.models.steps import hazard_steps
 from mortcore.study.comparison import BREAK, POLICY, PaperFits, contenders, contest, paper_fits
 from mortcore.study.curves import baselines
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
-from mortcore.views.hazard_words import ERRORS, fit_summary
+from mortcore.views.coefficients import every_estimate, side_by_side
+from mortcore.views.doubts import hazard_failures, shortcomings
+from mortcore.views.hazard_words import ERRORS, errors_remark, fit_summary, too_thin
 from mortcore.views.view import View
 
 Fits = dict[str, HazardFit]
@@ -22,6 +25,9 @@ _TIE = 2  # a difference in AIC below this says nothing
 _UNITS = (
     "MAE and MSE are in sample: each period's predicted default rate less the actual, in percentage points and "
     "their square. The 0.5 rule predicts a default where the probability is 0.5 or more."
+)
+_CELLS = (
+    "A cell is the ratio of the odds (logit) or the hazard (cloglog) for the step, with its 95% interval."
 )
 _MEASURES: Columns = {
     "model": "Model",
@@ -41,60 +47,75 @@ _MEASURES: Columns = {
 def specifications(out: View, workspace: Workspace) -> None:
     found = paper_fits(workspace, out.progress)
     fits = found.fits
-    out.finding(_best_fit(found.measures[[fit.converged for fit in fits.values()]], fits))
-    out.checks(_checks(fits))
-    out.tables(Table(found.measures, "Measures of fit", _MEASURES))
-    out.remarks(*_paper_remarks(found))
+    measures = _converged(found.measures, fits)
+    out.finding(_best_fit(measures.dropna(subset="aic"), fits))
+    out.checks(hazard_failures(workspace))
+    out.tables(Table(measures, "Measures of fit", _MEASURES))
+    out.remarks(*_paper_remarks(found), *shortcomings(fits.values()))
     tables: dict[str, Fits] = {}
     for name, fit in fits.items():
-        title = "Without a break (the paper's Table 2)"
+        title = "Without a break"
         if (date := fit.baseline.break_period) is not None:
-            title = f"With a break at {fit.calendar.phrase(date)} (the paper's Table 3)"
+            title = f"With a break at {fit.calendar.phrase(date)}"
         tables.setdefault(title, {})[name.removesuffix(BREAK)] = fit
+    steps = hazard_steps(workspace.book, fits.values())
     for title, own in tables.items():
         out.heading(title)
-        out.tables(Table(_side_by_side(own), title))
-    every = pd.concat({name: fit.coefficients for name, fit in fits.items()}, names=["model"])
-    out.tables(Table(every, "All specifications"), place="file")
+        out.tables(side_by_side(own, steps, title))
+    out.remarks(f"{_CELLS} {errors_remark(found.largest.errors)}")
+    out.tables(every_estimate(fits, "All specifications"), place="file")
+
+
+def _converged(measures: pd.DataFrame, fits: Fits) -> pd.DataFrame:
+    """Blank for a fit that did not converge."""
+    return measures[[fit.converged for fit in fits.values()]].reindex(measures.index)
 
 
 def _best_fit(measures: pd.DataFrame, fits: Fits) -> str:
     if len(measures) < 2:
         return "Too few of the fits converged to compare them."
+    if thin := too_thin(fits[measures.n_parameters.idxmin()]):
+        return f"{thin}, the data cannot tell these specifications apart."
 
     def spoken(name: str) -> str:
         parts = {POLICY: "the policy dummies", BREAK: "the break"}
         has = [text for part, text in parts.items() if part in name]
-        return fits[name].spec.link + (f" with {' and '.join(has)}" if has else " alone")
+        link = fits[name].spec.link
+        return f"the {link} with {' and '.join(has)}" if has else f"the plain {link}"
 
     best, second = measures.aic.sort_values().index[:2]
     gap = measures.aic[second] - measures.aic[best]
     by_bic = measures.bic.idxmin()
-    lead = f"though by only {gap:.1f}, too little to tell it from" if gap < _TIE else f"{gap:,.1f} ahead of"
-    bic = "BIC agrees." if by_bic == best else f"BIC prefers {spoken(by_bic)}."
-    return f"By AIC the best fit is {spoken(best)}, {lead} {spoken(second)}. {bic}"
+    lead = f"though {spoken(second)} does about as well" if gap < _TIE else f"{gap:,.1f} ahead of the next"
+    bic = (
+        "BIC agrees."
+        if by_bic == best
+        else f"BIC, which charges more for each term, prefers {spoken(by_bic)}."
+    )
+    return f"By AIC the best fit is {spoken(best)}, {lead}. {bic}"
 
 
 def _paper_remarks(found: PaperFits) -> Iterator[str]:
     *_, last = found.fits.values()
     rows = f"{words.count(last.n_rows, 'row')}, with {words.count(last.n_events, 'default')}"
-    yield " ".join([f"All fits use the same {rows}.", *last.remarks])
+    yield f"All fits use the same {rows}."
     if not any(POLICY in name for name in found.fits):
         yield "There are no policy dummies to add: they need an LTV, redefault or moratorium column."
     if found.search_error:
         yield f"There are no fits with a break. {found.search_error}"
     elif found.largest.break_mode == "estimated":
         yield (
-            f"The break date was estimated once, on the {found.largest.link} model with every term. The errors "
-            "treat it as known, and AIC and BIC do not charge for the search, which favours the break."
+            f"The break date was found on the {found.largest.link} with every term. AIC and BIC do not charge "
+            "for that search, so they favour the break."
         )
     yield _UNITS
-    yield f"Standard errors, in brackets: {ERRORS[found.largest.errors].lower()}."
 
 
 def champion(out: View, workspace: Workspace) -> None:
     fits = contest(workspace)
     pinned, current = fits.values()
+    if stopped := [name.lower() for name, fit in fits.items() if not fit.converged]:
+        raise ModelError(f"The {words.listing(stopped)} fit did not converge, so the two cannot be compared.")
     curves = {name: baselines(workspace, fit) for name, fit in fits.items()}
     if differences := _differences(pinned, current):
         out.finding(_winner(pinned, current))
@@ -102,17 +123,18 @@ def champion(out: View, workspace: Workspace) -> None:
         _likelihood_ratio(out, pinned, current)
     else:
         out.finding("The current model is the champion. Change it to compare the two.")
-    out.checks(_checks(fits))
     out.chart("Champion and current baselines", charts.overlaid(fits, curves))
     measures = workspace.compute(fit_measures, tuple(fits.items()))
     out.tables(Table(measures, "Champion and current fit", _MEASURES))
     remarks = [f"{name}: {fit.label}. {fit_summary(fit)}" for name, fit in fits.items()]
-    remarks += ["Both are fitted on the rows that both can use.", *current.remarks, _UNITS]
+    remarks += ["Both are fitted on the rows that both can use.", *shortcomings(fits.values()), _UNITS]
     if any(settings.break_mode == "estimated" for settings in contenders(workspace).values()):
         remarks.append("AIC and BIC do not charge for the search for a break date.")
     out.remarks(*remarks)
-    out.heading("Estimates, with standard errors in brackets")
-    out.tables(Table(_side_by_side(fits), "Champion and current coefficients"))
+    steps = hazard_steps(workspace.book, fits.values())
+    out.tables(side_by_side(fits, steps, "Champion and current coefficients"))
+    out.remarks(_CELLS)
+    out.tables(every_estimate(fits, "Champion and current estimates"), place="file")
 
 
 def _differences(pinned: HazardFit, current: HazardFit) -> list[str]:
@@ -139,8 +161,8 @@ def _differences(pinned: HazardFit, current: HazardFit) -> list[str]:
 
 
 def _winner(pinned: HazardFit, current: HazardFit) -> str:
-    if not (pinned.converged and current.converged):
-        return "A fit did not converge, so the two models cannot be compared."
+    if thin := too_thin(min(pinned, current, key=lambda fit: fit.n_parameters)):
+        return f"{thin}, the data cannot tell the current model from the champion."
     aic = current.aic - pinned.aic
     bic = current.bic - pinned.bic
     if abs(aic) < _TIE:
@@ -155,44 +177,14 @@ def _likelihood_ratio(out: View, pinned: HazardFit, current: HazardFit) -> None:
     if test.reason:
         out.paragraph(f"No likelihood-ratio test: {test.reason}.")
         return
+    added = test.p_value <= 0.05
+    larger = "current hazard model" if current.n_parameters > pinned.n_parameters else "champion hazard model"
     verdict = (
-        f"Likelihood-ratio test that {test.null}: {test.statistic:,.1f} on {test.distribution}, "
-        f"{words.p_value(test.p_value)}."
+        f"The extra terms of the {larger} {'improve' if added else 'do not clearly improve'} the fit "
+        f"(likelihood ratio {test.statistic:,.1f} on {test.distribution}, {words.p_value(test.p_value)})."
     )
     out.paragraph(verdict)
-    favours_current = (test.p_value <= 0.05) == (current.n_parameters > pinned.n_parameters)
-    out.checks(
-        [passed(verdict) if favours_current else caution(verdict, "Prefer the champion.")], drawn=False
-    )
-
-
-def _checks(fits: Fits) -> list[Check]:
-    """Each warning once, with the fits that it applies to."""
-    owners: dict[Check, list[str]] = {}
-    for name, fit in fits.items():
-        for check in fit.warnings:
-            owners.setdefault(check, []).append(name)
-    return [
-        check.about("Every fit" if len(names) == len(fits) else "; ".join(names))
-        for check, names in owners.items()
-    ]
-
-
-def _side_by_side(fits: Fits) -> pd.DataFrame:
-    def cells(fit: HazardFit) -> pd.Series:
-        table = fit.coefficients
-        text = [f"{b:.4g} ({error:.3g})" for b, error in zip(table.estimate, table.std_error, strict=True)]
-        return pd.Series(
-            np.select([fit.collinear, fit.separated], ["collinear", "separated"], text), table.index
-        )
-
-    table = pd.DataFrame({name: cells(fit) for name, fit in fits.items()})
-    return table.reindex(_terms(list(fits.values()))).fillna("")
-
-
-def _terms(fits: list[HazardFit]) -> pd.Index:
-    """Every fit's terms in the paper's order: intercept, years, duration, then the drivers."""
-    names = [fits[0].names[0], *(name for fit in fits for name in fit.baseline.year_names)]
-    names += [name for fit in fits for name in fit.baseline.names]
-    names += [name for fit in sorted(fits, key=lambda fit: -len(fit.codings)) for name in fit.names]
-    return pd.Index(list(dict.fromkeys(names)), name="Term")
+    if added != (current.n_parameters > pinned.n_parameters):
+        out.checks([caution(verdict, "Go back to the champion.")], drawn=False)
+    elif not too_thin(max(pinned, current, key=lambda fit: fit.n_parameters)):
+        out.checks([passed(verdict)], drawn=False)

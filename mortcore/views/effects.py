@@ -1,5 +1,6 @@
 """Each driver's whole effect, and what is wrong with a hazard's terms."""
 
+import math
 from collections.abc import Collection, Sequence
 
 from mortcore import words
@@ -10,13 +11,16 @@ from mortcore.files.calendar import Calendar
 from mortcore.models.effects import AGE, Effect, WrongWay, hazard_effects, wrong_ways
 from mortcore.study.hazard import HazardSettings, hazard_fit, period_shocks
 from mortcore.study.workspace import Workspace
+from mortcore.views.doubts import HAZARD
+from mortcore.views.hazard_words import converged_fit, too_thin
 from mortcore.views.view import View
 
 _KEY = (
-    "Strongest first. Each line joins all the terms of one column, and its band is 95% for its shape. "
-    "Open circles are the rates as observed, and filled ones allow for the other drivers. Bars show where the rows lie."
+    "The strongest driver comes first. The line is the model's, with a 95% band. Open circles are the rates as "
+    "observed, and filled ones allow for the other drivers. Bars show where the rows lie."
 )
 _LEVEL = 0.05
+_TRIFLE = 0.05  # a smaller move the wrong way is only drawn
 
 
 def title(axis: Term, calendar: Calendar) -> str:
@@ -40,11 +44,12 @@ def draw(
     )
 
 
-def _wrong_way(wrong: WrongWay, calendar: Calendar) -> str:
-    start, end = (f"{x:,.4g}" for x in (wrong.start, wrong.end))
-    where = f"at {end}" if start == end else f"from {start} to {end}"
+def _wrong_way(wrong: WrongWay) -> str:
+    start, end = (words.number(x, 0) if abs(x) >= 1000 else f"{x:.4g}" for x in (wrong.start, wrong.end))
+    where = f"reaches {end}" if start == end else f"goes from {start} to {end}"
     moves = f"{'falls' if wrong.factor < 1 else 'rises'} by {words.percent(abs(wrong.factor - 1), 0)}"
-    return f"{title(wrong.axis, calendar)} ({where} the risk {moves})"
+    of = {"difference": "the change in ", "growth": "the growth of "}.get(wrong.axis.transform, "")
+    return f"{moves} as {of}{wrong.axis.column} {where}"
 
 
 def has_shocks(workspace: Workspace) -> bool:
@@ -56,37 +61,41 @@ def has_shocks(workspace: Workspace) -> bool:
 
 
 def hazard_checks(workspace: Workspace) -> list[Check]:
+    fit = hazard_fit(workspace)
+    if too_thin(fit):  # that failure says it all, and with so little power a test that holds shows nothing
+        return []
     said = []
-    if wrong := workspace.compute(wrong_ways, hazard_fit(workspace)):
-        listed = "; ".join(_wrong_way(own, workspace.book.calendar) for own in wrong)
-        said.append(
-            caution(f"Running the wrong way: {listed}.", "Give such a driver a direction, or remove it.")
-        )
+    if wrong := [own for own in workspace.compute(wrong_ways, fit) if abs(own.factor - 1) >= _TRIFLE]:
+        worst = sorted(wrong, key=lambda own: -abs(math.log(own.factor)))
+        moves = ", and ".join(_wrong_way(own) for own in worst[:2])
+        others = words.listing(own.axis.column for own in worst[2:])
+        found = f"Risk runs the wrong way: it {moves}." + f" So it does with {others}." * bool(others)
+        said.append(caution(found, "Give such a driver a direction, or remove it."))
     test, size = period_shocks(workspace)
     if has_shocks(workspace):
         said.append(
             caution(
-                f"Whole periods run about {words.percent(size, 0)} above or below the model, "
+                f"Whole periods run about {words.percent(size, 0)} above or below it, "
                 "so the standard errors of macro terms and year dummies are too small.",
-                "Cluster them by period.",
+                "Use errors by period.",
             )
         )
-    elif not test.reason:
-        allowed = " The standard errors allow for them." if test.p_value <= _LEVEL else ""
-        said.append(passed(shock_test(workspace) + allowed))
-    return said
+    elif not test.reason and test.p_value > _LEVEL:
+        said.append(passed(shock_test(workspace)))
+    return [check.about(HAZARD) for check in said]
 
 
 def shock_test(workspace: Workspace) -> str:
     test, _ = period_shocks(workspace)
     if test.reason:
         return f"Period shocks cannot be tested. {test.reason}"
-    found = "found" if test.p_value <= _LEVEL else "none found"
-    return f"Test for period shocks: {found} ({words.p_value(test.p_value)})."
+    how = "more than" if test.p_value <= _LEVEL else "no more than"
+    return f"Whole periods stray from the model by {how} chance ({words.p_value(test.p_value)})."
 
 
 def hazard(out: View, workspace: Workspace) -> None:
-    fit, calendar = hazard_fit(workspace), workspace.book.calendar
+    fit = converged_fit(workspace)
+    calendar = workspace.book.calendar
     wrong = [own.axis.column for own in workspace.compute(wrong_ways, fit)]
     draw(out, workspace.compute(hazard_effects, fit), calendar, f"Default rate a {calendar.unit}", wrong)
     out.remarks(*["An effect that runs the wrong way is drawn in red."] * bool(wrong))

@@ -19,8 +19,9 @@ a bad state arrives. It repays in the good state. In the bad state it repays, se
 or it defaults: it loses the house and suffers λ times the share of the debt left unpaid. λ is in units of utility,
 which is logarithmic in goods and housing. Both plans are solved, and the one with more expected utility is chosen.
 
-Equation 1 does not hold as the paper prints it. Here ω₀ = 1 − (bad-state price / price now) / (LTV × (1 + mortgage
-rate)), with no λ or probability in it, and ω₃ is positive.
+The table of terms is the paper's equation 1, which does not hold as printed.
+Here ω₀ = 1 − (bad-state price / price now) / (LTV × (1 + mortgage rate)),
+with no λ or probability in it, and ω₃ is positive.
 """
 
 
@@ -53,7 +54,7 @@ def choice(out: View, workspace: Workspace) -> None:
 def workings(out: View, workspace: Workspace) -> None:
     household = workspace.settings(HouseholdSettings)
     decision = solve(household)
-    out.heading("Terms of equation 1, corrected")
+    out.heading("What sets the share left unpaid")
     out.tables(_equation_table(household, decision))
     out.remarks(*_equation_notes(household, decision))
     plans = _plans_table(decision)
@@ -131,7 +132,7 @@ def _equation_table(h: Household, decision: Decision) -> Table:
     ]
     return Table(
         pd.DataFrame(lines, columns=["term", "value", "scaled"]),
-        "Terms of equation 1",
+        "Terms of the default share",
         {"term": "Term", "value": ("Value", "fixed"), "scaled": ("Value × λ", "fixed")},
     )
 
@@ -142,9 +143,7 @@ def _equation_notes(h: Household, decision: Decision) -> list[str]:
         "The penalty decides whether the household defaults, not on how much."
     ]
     if not decision.chosen.defaults:
-        notes.append(
-            "The paper's equation is for a household that defaults. This one repays, which adds a term."
-        )
+        notes.append("This household repays, so the housing that it keeps adds a term.")
     if h.shortfall < 0:
         notes.append("ω₀ is negative because the house is worth more than the debt.")
     if not h.penalty:

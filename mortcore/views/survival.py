@@ -8,13 +8,15 @@ from mortcore import words
 from mortcore.book.portfolio import Portfolio
 from mortcore.charts import hazard as charts
 from mortcore.checks import Check, caution
+from mortcore.errors import MortcoreError
 from mortcore.models.hazard.curves import level_columns
 from mortcore.models.hazard.result import HazardFit
 from mortcore.study.curves import Survival, SurvivalSettings, reference_year, survival
-from mortcore.study.hazard import hazard_fit
+from mortcore.study.lifetime import lifetime_model
+from mortcore.study.loans import uploaded
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
-from mortcore.views.hazard_words import held_values
+from mortcore.views.hazard_words import converged_fit, held_values, too_thin
 from mortcore.views.view import View
 
 
@@ -23,7 +25,7 @@ def curves(out: View, workspace: Workspace, loan: str = "") -> None:
     loan = loan.strip()
     calendar = workspace.book.calendar
     settings = workspace.settings(SurvivalSettings)
-    fit = hazard_fit(workspace)
+    fit = converged_fit(workspace)
     found = survival(workspace, loan)
     years = (found.curves.duration - found.survived) / calendar.per_year
     by_year = found.curves.assign(years=years)[years % 1 == 0].reset_index(drop=True)
@@ -36,8 +38,10 @@ def curves(out: View, workspace: Workspace, loan: str = "") -> None:
     out.checks(_checks(workspace.book, found, loan))
     out.chart("Survival curves", charts.survival(fit, found.curves, settings.shown))
     out.remarks(*_remarks(workspace, fit, found))
+    if not (loan or found.survived):
+        out.remarks(_observed(workspace, settings.years))
     columns: Columns = {
-        "regime": "Regime",
+        **({"regime": "Side of the break"} if len(fit.regimes) > 1 else {}),
         "years": "Years ahead",
         "duration": f"Loan age ({calendar.unit}s)",
         "survival": ("Survival", "rate"),
@@ -50,15 +54,14 @@ def curves(out: View, workspace: Workspace, loan: str = "") -> None:
 
 
 def _finding(fit: HazardFit, ends: pd.DataFrame, opening: str, years: int) -> str:
-    if not fit.converged:
-        return "The fit did not converge, so these curves cannot be relied on."
     end = ends.iloc[-1]
-    regime = "" if end.regime == "all" else f" on the baseline {end.regime} the break"
-    before = f", against {words.percent(ends.default.iloc[0])} on the one before" if len(ends) > 1 else ""
-    return (
-        f"{opening} has a {words.percent(end.default)} chance of default within {words.count(years, 'year')}"
-        f"{regime} (95% interval {words.percent(end.lower)} to {words.percent(end.upper)}){before}."
-    )
+    within = f"chance of default within {words.count(years, 'year')}"
+    interval = f"{words.percent(end.lower)} to {words.percent(end.upper)}"
+    if thin := too_thin(fit):
+        return f"{opening} has a {within} of anything from {interval}. {thin}, the model cannot tell more."
+    regime = "" if end.regime == "all" else f" as things stood {end.regime} the break"
+    before = f", against {words.percent(ends.default.iloc[0])} before it" if len(ends) > 1 else ""
+    return f"{opening} has a {words.percent(end.default)} {within}{regime} (95% interval {interval}){before}."
 
 
 def _checks(book: Portfolio, found: Survival, loan: str) -> Iterator[Check]:
@@ -74,30 +77,47 @@ def _checks(book: Portfolio, found: Survival, loan: str) -> Iterator[Check]:
             yield caution(
                 f"The curves run past the loan's maturity in {book.calendar.phrase(int(book.maturity[row]))}."
             )
-    if found.curves.groupby("regime").held.mean().max() > 0.5:
+    if (share := found.curves.groupby("regime").held.mean().max()) > 0.5:
         yield caution(
-            "Most of a curve is at ages that its regime barely observed, so it is an extrapolation.",
+            f"Hazard model: {words.percent(share, 0)} of a survival curve is an extrapolation, at ages that the "
+            "fit barely saw.",
             "Look fewer years ahead, or start from another age.",
         )
 
 
 def _remarks(workspace: Workspace, fit: HazardFit, found: Survival) -> Iterator[str]:
-    source = "the reference values"
-    if found.last_row is not None:
+    if found.last_row is None:
+        yield "Only the loan's age moves: its drivers and the economy stay at the reference loan's values."
+    else:
         source = f"the loan's {'last' if found.survived else 'first'} known values"
         if any(column in workspace.book.macro.columns for column in level_columns(fit)):
             source += " and the reference loan's macro values"
-    shown = {
-        column: round(v, 4) if isinstance(v, float) and v > 1 else v for column, v in found.profile.items()
-    }
-    if held := held_values(fit, shown, reference_year(workspace, fit)):
-        yield f"Only the loan's age moves. Held fixed, at {source}: {held}."
-    yield (
-        "Prepayment and maturity are ignored: this is the chance of default if the loan cannot leave in any other "
-        "way, and so more than the share of such loans that would be seen to default."
-    )
-    yield "The band is pointwise and covers the uncertainty of the coefficients alone."
+        shown = {
+            name: round(v, 4) if isinstance(v, float) and v > 1 else v for name, v in found.profile.items()
+        }
+        if held := held_values(fit, shown, reference_year(workspace, fit)):
+            yield f"Only the loan's age moves. Held fixed, at {source}: {held}."
+    yield "The loan is taken never to prepay or mature, so fewer such loans would be seen to default."
+    yield "The band covers only the uncertainty of the coefficients."
     if found.survived and found.last_row is None:
         yield "The reference loan's present age is the median age of the book's rows."
     if found.curves.held.any():
-        yield "Where a line is thin, its regime saw few loans of that age or none, and the hazard is held flat."
+        yield "Where a line is thin, the fit saw few loans of that age or none, and the hazard is held flat."
+
+
+def _observed(workspace: Workspace, years: int) -> str | None:
+    """The Lifetime loss page's estimate of the same chance."""
+    if uploaded(workspace):
+        return None
+    try:
+        model = lifetime_model(workspace)
+    except MortcoreError:
+        return None
+    age = years * workspace.book.calendar.per_year
+    survival = model.observed.survival.loc[:age]
+    if age > model.oldest or survival.empty:
+        return None
+    return (
+        f"The Lifetime loss page's Kaplan–Meier curve gives {words.percent(1 - survival.iloc[-1])} within "
+        f"{words.count(years, 'year')}. That is for the book's own mix of loans, through the years that they met."
+    )

@@ -49,12 +49,12 @@ def test_a_book_too_short_to_search_keeps_its_controls():
 
 def test_a_verdict_shows_only_for_the_choices_that_made_it(workspace):
     app = visit("breaks", workspace, "Break test")
-    assert "also reads as a break" in app.info[0].value
     labelled(app.button, "Run the test").click()
     assert metric(rerun(app, "breaks", "Break test"), "p-value") == "0.050"
     assert app.dataframe[0].value["Sample"].tolist() == ["100 loans", "500 loans", "Whole book"]
     remarks = " ".join(said(described(views.test, workspace), "remarks"))
     assert "1,000 and 2,000 loans are skipped" in remarks
-    assert "critical value at 1%: it takes 99" in remarks
+    assert "the 1% value needs 99" in remarks
+    assert "also reads as a break" in remarks
     workspace.choose(HazardSettings, link="cloglog")
     assert metric(rerun(app, "breaks", "Break test"), "p-value") == "Not yet run"

@@ -23,7 +23,7 @@ def test_a_book_without_drivers_says_so():
 
 def test_firths_penalty_cures_separation(dcr):
     app = visit("drivers", dcr, "Class effects")
-    assert any("Separation" in warning.value for warning in app.warning)
+    assert any("no odds ratio for 10 classes" in caption.value for caption in app.caption)
     labelled(app.toggle, "Firth's penalty").set_value(True)
     rerun(app, "drivers", "Class effects")
     cured = class_effects(app.session_state["workspace"])

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import mortcore as mc
-from mortcore.estimation import newton
-from mortcore.models.hazard.curves import baseline_hazards, break_ratio
+from mortcore.estimation import links, newton
+from mortcore.models.hazard.curves import baseline_hazards, break_ratios, profile_rows
 from mortcore.models.hazard.fit import baseline_for, checked_design
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.spec import Sample
@@ -113,7 +113,7 @@ def test_collinear_terms_are_named_and_left_out(frame):
 def test_separation_is_named_and_shows_no_estimate(frame, link, errors):
     safe = (frame.groupby("loan").bad.transform("max") == 0) & (frame.loan % 10 == 0)
     fit = mc.fit_hazard(load(frame.assign(safe=safe * 1)), mc.HazardSpec(["x", "safe"], link), errors)
-    assert fit.notes[0].startswith("Separation: 'safe' picks out")
+    assert fit.notes[0].startswith("Separation leaves 'safe' with no estimate")
     assert list(fit.coefficients.index[fit.coefficients.std_error.isna()]) == ["safe"]
     rest = mc.fit_hazard(load(frame[~safe]), mc.HazardSpec(["x"], link))
     assert fit.coefficients.estimate["x"] == pytest.approx(rest.coefficients.estimate["x"], rel=1e-5)
@@ -170,10 +170,12 @@ def test_baselines_are_the_predictions_of_the_reference_loan():
     where = list(zip(np.where(book.period >= 13, "after", "before"), book.duration, strict=True))
     assert set(curves.index) == set(where)
     np.testing.assert_allclose(curves.hazard[where], fit.predict(book))
-    ratio, lower, upper = break_ratio(fit, profile, 10)
+    ratio, lower, upper = break_ratios(fit, profile).loc[10]
     assert ratio == pytest.approx(curves.hazard["after", 10] / curves.hazard["before", 10])
     draws = np.random.default_rng(0).multivariate_normal(fit.estimate, fit.covariance, 2000)
-    ratios = [break_ratio(replace(fit, estimate=draw), profile, 10)[0] for draw in draws]
+    rows = (profile_rows(fit, profile, regime, np.array([10]))[0] for regime in fit.regimes)
+    before, after = (links.probability(draws @ row, fit.spec.link) for row in rows)
+    ratios = after / before
     assert [lower, upper] == pytest.approx(np.quantile(ratios, [0.025, 0.975]), rel=0.02)
 
 

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mortcore as mc
-from mortcore.book.loan_table import DEFAULTED, DURATION, reduce_book
+from mortcore.book.loan_table import DEFAULTED, DURATION, LEFT, Loans, reduce_book
 from mortcore.models.lifetime.comparison import chained_survival, hazards_by_age, kaplan_meier
 from mortcore.models.lifetime.fit import FAMILIES, fit_distribution, lifetimes
+from mortcore.models.lifetime.leaving import leaving_rate
 from mortcore.models.lifetime.loss import LossModel, expectable_loss
 
 FOLDER = Path(__file__).parents[1] / "reference"
@@ -152,3 +153,29 @@ def test_annuity_loss_agrees_with_simulated_defaults(distribution):
     assert_allclose(
         total.loc[0, ["loss", "deviation", "uncovered"]], [lost.mean(), lost.std(), beyond.mean()], 0.01
     )
+
+
+def test_prepayment_competes_with_default():
+    model = LossModel("weibull", 0.5, 0.03, lgd=0.4, leaving=0.03)
+    total, _ = expectable_loss(model, paper_loan())
+    rng = np.random.default_rng(3)
+    life = np.exp(0.5 * stats.gumbel_l.rvs(size=2_000_000, random_state=rng)) / 0.86596904
+    month = (life[life > 1.1] - 1.1) // 0.03
+    prepays = rng.geometric(0.03, len(month)) - 1
+    defaults = (month < 24) & (month <= prepays)
+    lost = defaults * 0.4 * 193_536.19 * (1 - month / 24) / 1.0095 ** (month + 1)
+    expected = [lost.mean(), defaults.mean(), ((prepays < 24) & (prepays < month)).mean()]
+    assert_allclose(total.loc[0, ["loss", "default", "prepayment"]], expected, 0.01)
+
+
+def test_the_rate_of_leaving_is_that_of_the_ages_asked_for():
+    rng = np.random.default_rng(0)
+    young = rng.geometric(0.2, 40_000)
+    leaves = np.where(young <= 5, young, 5 + rng.geometric(0.05, len(young)))
+    frame = pd.DataFrame({DURATION: np.minimum(leaves, 12), LEFT: leaves <= 12})
+    loans = Loans("", frame, (), (), "quarter", 4)
+    found = leaving_rate(loans, 5)
+    assert found.yearly == pytest.approx(1 - 0.95**4, rel=0.04)
+    assert (1 - found.monthly) ** 12 == pytest.approx(1 - found.yearly)
+    assert leaving_rate(loans, 12).from_age == 11  # none has left past 12
+    assert not leaving_rate(Loans("", frame.assign(**{LEFT: False}), (), ()), 5).yearly

@@ -119,7 +119,9 @@ def test_curves_are_predictions_for_the_typical_loan():
 def test_separation_is_named_with_its_cure():
     fit = mc.fit_logit(LOANS, "bad", ["ltv", "insured"])
     assert fit.separated == ("insured",)
-    assert "Firth" in fit.warnings[-1]
+    (check,) = fit.warnings
+    assert "'insured'" in check.finding
+    assert "Firth" in check.action
 
 
 @pytest.mark.parametrize(

@@ -11,5 +11,5 @@ def test_the_verdict_passes_where_it_agrees_with_the_model():
     for mode, grade in (("estimated", "pass"), ("none", "caution")):
         workspace.choose(HazardSettings, year_dummies=False, break_mode=mode)
         view = described(workspace, "break_test")
-        assert view.findings[0].startswith("The break is significant")
+        assert view.findings[0].startswith("The hazard's break at period 13 is significant")
         assert (view.found[0].grade, view.found[0].finding) == (grade, view.findings[0])

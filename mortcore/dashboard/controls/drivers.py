@@ -16,6 +16,9 @@ def drivers(workspace: Workspace) -> tuple[str, ...]:
     controls = Controls(workspace, DriverSettings)
     with st.expander("Choose the drivers"):
         chosen = controls.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
+        if any(name in chosen for name in loans(workspace).cohort_markers):
+            tip = "Macro series as first observed, and the like. They are always allowed for, but are not effects."
+            controls.toggle("cohort_ratios", "Show the odds ratios of cohort markers", help=tip)
     controls.toggle(
         "firth", "Firth's penalty", help="The cure for separation: it keeps every estimate finite."
     )

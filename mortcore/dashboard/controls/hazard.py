@@ -149,7 +149,7 @@ def survival_controls(workspace: Workspace) -> str:
 
 def specifications_wanted(workspace: Workspace) -> bool:
     return has_paper_fits(workspace) or accepted(
-        "The paper's Tables 2 and 3 for your drivers: both links, with and without the policy dummies, "
+        "Your drivers, fitted with both links, with and without the policy dummies, and "
         "with and without the break, all on the same rows.",
         "Fit and compare",
     )

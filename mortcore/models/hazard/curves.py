@@ -105,17 +105,22 @@ def baseline_hazards(fit: HazardFit, profile: Profile, year: YearEffect = "avera
     return pd.concat(curves, ignore_index=True)
 
 
-def break_ratio(fit: HazardFit, profile: Profile, duration: int, year: YearEffect = "average") -> Floats:
-    """The hazard after the break over that before it, at one duration, with its 95% interval (delta method)."""
-    rows = np.vstack(
-        [profile_rows(fit, profile, regime, np.array([duration]), year) for regime in fit.regimes]
-    )
-    eta = rows @ fit.estimate
+def break_ratios(fit: HazardFit, profile: Profile, year: YearEffect = "average") -> pd.DataFrame:
+    """The hazard after the break over that before it, with a pointwise 95% interval (delta method).
+
+    It is by age, over those that both regimes observed well.
+    """
+    youngest = max(regime.shortest for regime in fit.regimes)
+    ages = np.arange(youngest, min(regime.seasoned for regime in fit.regimes) + 1)
+    before, after = (profile_rows(fit, profile, regime, ages, year) for regime in fit.regimes)
+    eta = np.array([before @ fit.estimate, after @ fit.estimate])
     hazard = links.probability(eta, fit.spec.link)
-    slope = links.residual(eta, np.ones(2, bool), fit.spec.link)  # of log hazard in η
-    half = Z95 * standard_errors(fit, (slope[1] * rows[1] - slope[0] * rows[0])[None, :])[0]
+    slope = links.residual(eta, np.ones(eta.shape, bool), fit.spec.link)  # of log hazard in η
+    half = Z95 * standard_errors(fit, slope[1, :, None] * after - slope[0, :, None] * before)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        return hazard[1] / hazard[0] * np.exp([0, -half, half])
+        ratio = hazard[1] / hazard[0]
+        spread = np.exp(half)
+        return pd.DataFrame({"ratio": ratio, "lower": ratio / spread, "upper": ratio * spread}, ages)
 
 
 def survival_curves(

@@ -10,11 +10,12 @@ from mortcore.arrays import Flags, Floats
 from mortcore.checks import Check, caution, fail
 from mortcore.estimation import newton
 from mortcore.estimation.collinearity import collinear_note, separation_note
+from mortcore.estimation.evidence import FEW_EVENTS, few_events
 from mortcore.models.hazard.design import Design
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.result import Regime
 
-_FEW_EVENTS = 10  # for each coefficient: the usual rule of thumb
+FEW_IN_REGIME = 4 * FEW_EVENTS  # for its four duration terms
 _FEW_CLUSTERS = 30
 
 
@@ -57,36 +58,24 @@ def collinear_notes(problem: Problem, names: Sequence[str]) -> list[Check]:
 def estimate_warnings(
     problem: Problem, solution: newton.Solution, regimes: Sequence[Regime], runaway: Sequence[str]
 ) -> list[Check]:
-    design, notes = problem.design, newton.not_converged(solution)
+    design = problem.design
+    notes = newton.not_converged(solution)
+    cure = "Move the break, or fit without one."
+    thin = []
     for regime in regimes if len(regimes) > 1 else ():
         where = f"{regime.name} the break ({regime.span(design.calendar)})"
         if not regime.events:
-            notes.append(
-                fail(
-                    f"There is no {design.event} {where}, so that regime's baseline cannot be estimated.",
-                    "Move the break, or fit without one.",
-                )
-            )
+            notes.append(fail(f"There is no {design.event} {where}, so that side has no estimate.", cure))
             runaway = [name for name in runaway if not name.endswith(f"({regime.name})")]
-        elif regime.events < 4 * _FEW_EVENTS:
-            notes.append(
-                caution(
-                    f"The duration terms {where} rest on {words.count(regime.events, design.event)}, "
-                    "so that baseline is poorly determined.",
-                    "Move the break, or fit without one.",
-                )
-            )
+        elif regime.events < FEW_IN_REGIME:
+            thin.append(f"{words.count(regime.events, design.event)} {where}")
+    if thin:
+        notes.append(
+            caution(f"With only {words.listing(thin)}, the effect of age is poorly determined.", cure)
+        )
     if runaway:
         notes.append(separation_note(runaway, design.event))
-    if design.n_events < _FEW_EVENTS * len(solution.estimate):
-        notes.append(
-            fail(
-                f"{len(solution.estimate)} coefficients rest on {words.count(design.n_events, design.event)}. With "
-                f"fewer than {_FEW_EVENTS} for each, estimates are biased and intervals too narrow.",
-                "Remove terms.",
-            )
-        )
-    return notes
+    return notes + few_events(design.n_events, len(solution.estimate), design.event)
 
 
 def cluster_warnings(errors: str, clusters: int | None, parameters: int) -> list[Check]:
@@ -94,8 +83,9 @@ def cluster_warnings(errors: str, clusters: int | None, parameters: int) -> list
         return []
     return [
         caution(
-            f"Errors by {errors} rest on {words.count(clusters, errors)} for {parameters} coefficients. "
-            "With so few clusters they tend to be too small."
+            f"Errors by {errors} rest on only {words.count(clusters, errors)} for {parameters} coefficients, "
+            "and with so few clusters they tend to be too small.",
+            "Use fewer terms, or other standard errors.",
         )
     ]
 
@@ -107,8 +97,8 @@ def rows_left_out(design: Design) -> list[str]:
     causes = words.listing(f"'{name}' on {rows:,}" for name, rows in design.missing.most_common())
     return [
         f"{lost:,} of {words.count(design.offered, 'row')} ({words.percent(lost / design.offered)}), with "
-        f"{words.count(design.offered_events - design.n_events, design.event)}, were left out because a value "
-        f"is blank or a lag reaches outside the history. Missing: {causes}."
+        f"{words.count(design.offered_events - design.n_events, design.event)}, {'was' if lost == 1 else 'were'} "
+        f"left out for a blank, or for a lag with no earlier row: {causes}."
     ]
 
 

@@ -6,18 +6,17 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mortcore import words
 from mortcore.book.loan_table import DEFAULTED, DURATION, ENTRY, Loans
-from mortcore.checks import Check, caution, fail, passed
+from mortcore.checks import Check, caution
 from mortcore.errors import DataError, ModelError
+from mortcore.estimation.evidence import few_events
 from mortcore.estimation.results import Z95
 from mortcore.kernels.lifetime import cumulative_hazard
 from mortcore.models.lifetime.fit import FAMILIES, LifetimeFit, Lifetimes, fit_distribution, lifetimes
 
 DISTRIBUTIONS = {"loglogistic": "Log-logistic", "weibull": "Weibull", "lognormal": "Log-normal"}
 _BANDS = 30
-_FAR_BEHIND = 10  # in AIC
-_FEW_DEFAULTS = 10  # for each parameter
+FAR_BEHIND = 10  # in AIC
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,6 @@ class LifetimeModel:
     oldest: float
     unit: str
     late_entries: int
-    verdict: Check  # on the distribution in use
     warnings: tuple[Check, ...]
 
 
@@ -48,13 +46,11 @@ def compare_distributions(loans: Loans, drivers: tuple[str, ...], distribution: 
     compared = pd.DataFrame(lines, list(sound), figures, float).reindex(names)
     compared["gap"] = compared.aic - compared.aic.min()
     fit = fits[DISTRIBUTIONS[distribution]]
-    verdict = _verdict(fit, compared.gap)
-    warnings = list(fit.warnings)
-    if verdict.grade == "caution":  # a fit that failed says so itself
-        warnings.append(verdict)
-    if fit.n_events < _FEW_DEFAULTS * fit.n_parameters:
-        defaults = words.count(fit.n_events, "default")
-        warnings.append(caution(f"With {defaults} for {fit.n_parameters} parameters, the fit is imprecise."))
+    warnings = (
+        *fit.warnings,
+        *few_events(fit.n_events, fit.n_parameters),
+        *_better_choice(fit, compared.gap),
+    )
     hazards = hazards_by_age(data, sound)
     return LifetimeModel(
         fit,
@@ -65,8 +61,7 @@ def compare_distributions(loans: Loans, drivers: tuple[str, ...], distribution: 
         oldest=float(data.duration.max()),
         unit=loans.unit,
         late_entries=int((data.entry > 0).sum()),
-        verdict=verdict,
-        warnings=tuple(warnings),
+        warnings=warnings,
     )
 
 
@@ -81,14 +76,13 @@ def _fits(data: Lifetimes, chosen: str) -> dict[str, LifetimeFit]:
     return fits
 
 
-def _verdict(fit: LifetimeFit, gaps: pd.Series) -> Check:
+def _better_choice(fit: LifetimeFit, gaps: pd.Series) -> list[Check]:
     chosen = DISTRIBUTIONS[fit.distribution]
-    if not fit.converged:
-        return fail(f"The {chosen} fit did not converge, so its figures cannot be relied on.")
-    if not gaps[chosen] > 0:
-        return passed(f"{chosen}, which is in use, fits best by AIC.")
-    behind = f"{gaps.idxmin()} fits best by AIC; {chosen}, which is in use, is {gaps[chosen]:,.1f} behind."
-    return caution(behind, "Compare the loss under both.") if gaps[chosen] > _FAR_BEHIND else passed(behind)
+    if not gaps[chosen] > FAR_BEHIND:
+        return []
+    best = gaps.idxmin()
+    found = f"{best} lifetimes fit better than the {chosen} ones in use, by {gaps[chosen]:,.0f} in AIC."
+    return [caution(found, f"Switch to {best} under Model and assumptions.")]
 
 
 def kaplan_meier(data: Lifetimes) -> pd.DataFrame:

@@ -12,14 +12,15 @@ from mortcore.checks import Check, caution
 from mortcore.errors import DataError
 from mortcore.models.lifetime.fit import LifetimeFit
 
-_UNIT_BALANCE = 100.0
 _MOST_MONTHS = 1200
+_MATERIAL = 0.02  # of the live loans or their balance: a doubt about less is only a remark
 
 
 @dataclass(frozen=True)
 class LossAssumptions:
     repayment: Literal["equal", "annuity"]
     lgd: float
+    prepayment: bool
     discount: float | None  # percent a year; None for each loan's own rate
     rate: float  # percent a year, for a loan that has none
     years_left: int  # for a loan that has no maturity
@@ -38,59 +39,66 @@ def exposures(table: Loans, fit: LifetimeFit, assumed: LossAssumptions) -> Expos
         raise DataError(f"No loan of '{table.name}' is still live, so there is no loss to expect.")
     given = live.reindex(columns=[DURATION, BALANCE, RATE, REMAINING, COLLATERAL]).astype(float)
     given = given.where(np.isfinite(given))
-    warnings: list[Check] = []
-    remarks = []
-
-    def stand_in(values: pd.Series, value: float, note: str) -> pd.Series:
-        if blank := int(values.isna().sum()):
-            warnings.append(caution(f"For {words.count(blank, 'live loan')} with no {note}."))
-        return values.fillna(value)
-
-    balance = given[BALANCE]
     if BALANCE not in live:
-        balance = stand_in(balance, _UNIT_BALANCE, f"balance, {_UNIT_BALANCE:g} each stands in")
-    rate = stand_in(
-        given[RATE].where(given[RATE].abs() < 1),
-        assumed.rate / 100,
-        f"usable interest rate, {assumed.rate:g}% a year stands in",
-    )
+        given = given.assign(**{BALANCE: 1.0, COLLATERAL: np.nan})
+    rate = given[RATE].where(given[RATE].abs() < 1)
     months = np.ceil((given[REMAINING] * 12 / table.per_year).round(6))
-    months = stand_in(
-        months.where(months <= _MOST_MONTHS),
-        assumed.years_left * 12,
-        f"usable maturity, a remaining term of {words.count(assumed.years_left, 'year')} stands in",
-    )
-    if due := int((months < 1).sum()):
-        remarks.append(f"At or past maturity, and taken as due in a month: {words.count(due, 'live loan')}.")
-    collateral = given[COLLATERAL].where(given[COLLATERAL] >= 0)
-    if blank := int(collateral.isna().sum()):
-        remarks.append(
-            f"Cover is unknown for {words.count(blank, 'live loan')} with no collateral value or LTV."
-        )
+    months = months.where(months <= _MOST_MONTHS)
+    yearly = rate.fillna(assumed.rate / 100)
     frame = pd.DataFrame(
         {
             "loan": live[LOAN].astype(str),
             "location": fit.linear_predictor(live),
             "age": given[DURATION],
-            "balance": balance,
-            "months": months.clip(lower=1),
-            "rate": rate / 12,
-            "discount": (rate if assumed.discount is None else assumed.discount / 100) / 12,
-            "collateral": collateral,
+            "balance": given[BALANCE],
+            "months": months.fillna(assumed.years_left * 12).clip(lower=1),
+            "rate": yearly / 12,
+            "discount": (yearly if assumed.discount is None else assumed.discount / 100) / 12,
+            "collateral": given[COLLATERAL].where(given[COLLATERAL] >= 0),
         }
     )
-    faults = {
-        "a blank driver or age, or a category that was not fitted": ~np.isfinite(frame.location + frame.age),
-        "a blank or negative balance": ~(frame.balance >= 0),
+    stand_ins = {
+        f"a rate of {assumed.rate:g}% a year for {{}} with none": rate.isna(),
+        f"{words.count(assumed.years_left, 'year')} left for {{}} with no maturity": months.isna(),
     }
-    for cause, lost in faults.items():
-        if (lost := lost.loc[frame.index]).any():
-            owed = frame.balance[lost].clip(lower=0).sum()
-            left_out = f"Left out of the loss: {words.count(lost.sum(), 'live loan')} with {cause}"
-            warnings.append(caution(f"{left_out}, owing {words.money(owed)}." if owed else f"{left_out}."))
-            frame = frame[~lost]
-    if not frame.balance.sum():
-        raise DataError(
-            " ".join(["No live loan with a balance can be scored. Check the columns.", *warnings])
+    unscored = ~np.isfinite(frame.location + frame.age)
+    faults = {
+        "{} with a blank driver or age, or a category that was not fitted": unscored,
+        "{} with a blank or negative balance": ~unscored & ~(frame.balance >= 0),
+    }
+    lost = unscored | ~(frame.balance >= 0)
+    owed = frame.balance.clip(lower=0).fillna(0)
+    if not owed[~lost].sum():
+        left_out = f" Left out: {_counted(faults)}." if lost.any() else ""
+        raise DataError(f"No live loan with a balance can be scored. Check the columns.{left_out}")
+
+    owing = f", owing {words.money(owed[lost].sum())}" if BALANCE in live and owed[lost].sum() else ""
+    doubts = {
+        caution(f"The loss assumes {_counted(stand_ins)}.", "Check these under Model and assumptions."): (
+            rate.isna() | months.isna()
+        ),
+        caution(
+            f"The loss leaves out {_counted(faults)}{owing}.", "Fill the blanks, or remove that driver."
+        ): lost,
+    }
+    warnings = []
+    remarks = []
+    for check, loans in doubts.items():
+        if max(loans.mean(), owed[loans].sum() / owed.sum()) >= _MATERIAL:
+            warnings.append(check)
+        elif loans.any():
+            remarks.append(check.finding)
+    if due := int((months < 1).sum()):
+        remarks.append(f"At or past maturity, and taken as due in a month: {words.count(due, 'live loan')}.")
+    if 0 < (blank := int(frame.collateral[~lost].isna().sum())) < (~lost).sum():
+        remarks.append(
+            f"The loss beyond collateral omits {words.count(blank, 'live loan')} with no collateral value."
         )
-    return Exposures(frame, tuple(warnings), tuple(remarks))
+    return Exposures(frame[~lost], tuple(warnings), tuple(remarks))
+
+
+def _counted(cases: dict[str, pd.Series]) -> str:
+    """Each phrase that applies to some loans, with their number in its gap."""
+    return words.listing(
+        phrase.format(words.count(loans.sum(), "live loan")) for phrase, loans in cases.items() if loans.any()
+    )

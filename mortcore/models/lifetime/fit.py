@@ -59,6 +59,11 @@ class LifetimeFit(TableFit):
     @property
     def ratios(self) -> pd.DataFrame:
         """Time ratios exp(β) and, for the log-logistic, survival odds ratios exp(β/σ), with 95% intervals."""
+        with np.errstate(over="ignore"):
+            return self.log_ratios.apply(np.exp)
+
+    @property
+    def log_ratios(self) -> pd.DataFrame:
         beta = self.coefficients
         logs = {"time_ratio": beta.estimate, "time_lower": beta.lower, "time_upper": beta.upper}
         if self.distribution == "loglogistic":
@@ -67,8 +72,7 @@ class LifetimeFit(TableFit):
             odds = replace(self, estimate=b / self.scale, covariance=np.diag(variance) / self.scale**2)
             table = odds.coefficients
             logs |= {"odds_ratio": table.estimate, "odds_lower": table.lower, "odds_upper": table.upper}
-        with np.errstate(over="ignore"):
-            return pd.DataFrame(logs).drop(INTERCEPT).apply(np.exp)
+        return pd.DataFrame(logs).drop(INTERCEPT)
 
 
 def lifetimes(
@@ -92,8 +96,8 @@ def lifetimes(
     if (instant := end == start).any():
         warnings.append(
             caution(
-                f"Left out: {words.count(instant.sum(), 'loan')} with no time at risk, of which "
-                f"{np.nansum(flag[instant]):,.0f} defaulted.",
+                f"The fit leaves out {words.count(instant.sum(), 'loan')} with no time at risk, and with "
+                f"{words.count(np.nansum(flag[instant]), 'default')}.",
                 "To keep them, count the last period in the lifetime.",
             )
         )

@@ -8,19 +8,21 @@ import pandas as pd
 from scipy import special
 
 from mortcore import words
-from mortcore.book.loan_table import LIVE, LOAN, Loans
-from mortcore.checks import Check, caution
+from mortcore.book.loan_table import BALANCE, LIVE, LOAN, Loans
+from mortcore.checks import Check, caution, fail
 from mortcore.errors import ModelError
 from mortcore.files import columns
 from mortcore.kernels.lifetime import PER_LOAN, PER_MONTH, loss_sums
 from mortcore.models.lifetime.comparison import DISTRIBUTIONS, LifetimeModel
 from mortcore.models.lifetime.exposures import LossAssumptions, exposures
 from mortcore.models.lifetime.fit import FAMILIES
+from mortcore.models.lifetime.leaving import Leaving, leaving_rate
 from mortcore.partitions import in_threads
 
 # `location` is x′β, `months` the instalments left, and `rate` and `discount` are monthly fractions.
 NEEDED = ["location", "age", "balance", "months", "rate", "discount", "collateral"]
 _BLOCK = 4096
+_FAR_OFF = 1.5  # a ratio between expected and observed defaults
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class LossModel:
     annuity: bool = False
     lgd: float = 1.0
     oldest: float = np.inf  # loss at greater ages is also added up as `extrapolated`
+    leaving: float = 0.0  # the chance of prepaying in a month
 
 
 def expectable_loss(model: LossModel, loans: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -39,7 +42,8 @@ def expectable_loss(model: LossModel, loans: pd.DataFrame) -> tuple[pd.DataFrame
     `deviation` is the standard deviation of a loan's discounted loss over when and whether it defaults.
     """
     values = np.ascontiguousarray(loans[NEEDED].to_numpy(np.float64))
-    family, rest = FAMILIES[model.distribution], (model.step, model.annuity, float(model.lgd), model.oldest)
+    family = FAMILIES[model.distribution]
+    rest = (model.step, model.annuity, float(model.lgd), model.oldest, float(model.leaving))
     totals, months = [], np.zeros((int(loans.months.max()), len(PER_MONTH)))
     for own, monthly in in_threads(
         lambda at: loss_sums(family, model.scale, values[at : at + _BLOCK], *rest),
@@ -56,6 +60,8 @@ def expectable_loss(model: LossModel, loans: pd.DataFrame) -> tuple[pd.DataFrame
 class BookLoss:
     assumed: LossAssumptions
     model: LossModel
+    leaving: Leaving
+    in_money: bool  # False where there are no balances: each loan then owes 1
     by_loan: pd.DataFrame  # the largest loss first, indexed by position in the loans table
     by_month: pd.DataFrame
     warnings: tuple[Check, ...]
@@ -70,22 +76,27 @@ def live_loss(loans: Loans, fitted: LifetimeModel, assumed: LossAssumptions) -> 
         )
     live = exposures(loans, fit, assumed)
     annuity = assumed.repayment == "annuity"
-    model = LossModel(fit.distribution, fit.scale, loans.per_year / 12, annuity, assumed.lgd, fitted.oldest)
+    reached = float(live.frame.age.quantile(0.25))  # by most of the live loans
+    leaving = leaving_rate(loans, np.floor(reached)) if assumed.prepayment else Leaving()
+    model = LossModel(
+        fit.distribution, fit.scale, loans.per_year / 12, annuity, assumed.lgd, fitted.oldest, leaving.monthly
+    )
     totals, by_month = expectable_loss(model, live.frame)
     by_loan = _shares(live.frame.join(totals)).sort_values("loss", ascending=False, kind="stable")
-    warnings = [*_misfit(fitted, float(by_loan.age.quantile(0.25))), *live.warnings]
+    warnings = [*_misfit(fitted, reached), *live.warnings]
     remarks = list(live.remarks)
     if beyond := by_loan.extrapolated.sum():
         share = beyond / by_loan.loss.sum()
         extrapolated = (
-            f"{words.percent(share)} of the loss falls at ages beyond the oldest observed, "
-            f"{words.count(fitted.oldest, loans.unit)}, and rests on the distribution's shape alone."
+            f"{words.percent(share)} of the loss falls after the oldest age that the book has seen, "
+            f"{words.count(fitted.oldest, loans.unit)}, so it is extrapolated."
         )
         if share > 0.25:
-            warnings.append(caution(extrapolated))
+            warnings.append(caution(extrapolated, "Compare the loss under the other distributions."))
         else:
             remarks.append(extrapolated)
-    return BookLoss(assumed, model, by_loan, by_month, tuple(warnings), tuple(remarks))
+    in_money = BALANCE in loans.frame
+    return BookLoss(assumed, model, leaving, in_money, by_loan, by_month, tuple(warnings), tuple(remarks))
 
 
 def _shares(frame: pd.DataFrame) -> pd.DataFrame:
@@ -101,11 +112,12 @@ def _misfit(fitted: LifetimeModel, age: float) -> list[Check]:
     if tail > 0.005 or abs(expected - seen) <= 0.2 * seen:
         return []
     finding = (
-        f"Past an age of {words.count(bands.start.iloc[0], fitted.unit)}, where most live loans are, the model "
-        f"expects {words.count(round(expected), 'default')} and the data have {seen:,.0f}. The loss is probably too "
+        f"At the live loans' ages (over {words.count(bands.start.iloc[0], fitted.unit)}) the model expects "
+        f"{words.count(round(expected), 'default')} where the book had {seen:,.0f}, so the loss is probably too "
         f"{'high' if expected > seen else 'low'}."
     )
-    return [caution(finding)]
+    grade = fail if max(expected, seen) > _FAR_OFF * min(expected, seen) else caution
+    return [grade(finding, "Try another distribution, and do not provision from this figure.")]
 
 
 def segment_loss(loss: BookLoss, column: pd.Series, label: Callable[[str], str]) -> pd.DataFrame:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Floats
-from mortcore.book.loan_table import DEFAULTED, VINTAGE, Loans
+from mortcore.book.loan_table import DEFAULTED, TWIN_CORRELATION, VINTAGE, Loans
 from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.evidence import few_events
 from mortcore.estimation.logistic import LogisticFit
 from mortcore.estimation.results import HypothesisTest
 from mortcore.estimation.table import TableDesign, table_design
@@ -27,8 +28,6 @@ OWN = "Loan drivers"
 EXTERNAL = "External drivers"
 SELECTED = "Selected"
 _RARE = "Rare events"
-_TWIN_CORRELATION = 0.9
-_FEW_DEFAULTS = 10  # for each coefficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ def twins(loans: Loans, drivers: tuple[str, ...]) -> list[tuple[str, str]]:
     """Pairs of amounts, both the loan's or both external, so alike that their effects offset each other."""
     frame = loans.frame
     amounts = [n for n in drivers if n != VINTAGE and columns.is_number(frame[n]) and frame[n].nunique() > 2]
-    alike = frame[amounts].corr().abs() > _TWIN_CORRELATION
+    alike = frame[amounts].corr().abs() > TWIN_CORRELATION
     return [
         (a, b)
         for a, b in combinations(amounts, 2)
@@ -103,17 +102,17 @@ def _measures(name: str, design: TableDesign, y: Floats, fit: LogisticFit) -> di
 def _doubts(fit: LogisticFit, alike: list[tuple[str, str]]) -> Iterator[Check]:
     if alike:
         yield caution(
-            f"Some drivers move almost as one: {words.listing(f'{a} with {b}' for a, b in alike)}. "
-            "Their odds ratios can be extreme and offset each other.",
+            f"Some drivers move almost as one ({words.listing((f'{a} with {b}' for a, b in alike), 3)}), "
+            "so their odds ratios can be extreme and offset each other.",
             "Keep one of each pair.",
         )
-    rarer = min(fit.n_events, fit.n_rows - fit.n_events)
-    if rarer < _FEW_DEFAULTS * (fit.n_parameters - 1):
-        yield caution(
-            f"Only {words.count(rarer, 'loan')} with the rarer outcome inform {fit.n_parameters} coefficients, "
-            "so the model is likely to be overfitted.",
-            "Choose fewer drivers.",
-        )
+    outcome = "default" if 2 * fit.n_events <= fit.n_rows else "surviving loan"
+    yield from few_events(rarer_outcomes(fit), fit.n_parameters, outcome)
+
+
+def rarer_outcomes(fit: LogisticFit) -> float:
+    """What limits a logit: its defaults, or the other loans where those are fewer."""
+    return min(fit.n_events, fit.n_rows - fit.n_events)
 
 
 def select_drivers(
@@ -175,7 +174,7 @@ class RareEvents:
     mean_probability: float | None  # by the rare-events model without interactions, if it could be fitted
     tests: dict[frozenset[str | None], HypothesisTest]  # by pair of drivers
     curves: pd.DataFrame | None
-    warnings: tuple[Check, ...]
+    refusals: tuple[str, ...]  # why a corrected model is missing
 
 
 @serial_algebra()
@@ -200,14 +199,13 @@ def fit_rare_events(
         designs[", interacted"] = design
     plain = "Firth" if estimator.firth else "Plain"
     fits: dict[str, LogisticFit] = {}
-    warnings = []
+    refusals = []
     for suffix, part in designs.items():
         fits[plain + suffix] = fit_design(part, y, Estimator(firth=estimator.firth))
         try:
             fits[_RARE + suffix] = fit_design(part, y, estimator)
         except ModelError as error:  # separation, which leaves the plain fit worth showing
-            warnings.append(caution(str(error)))
-    warnings += [warning for fit in fits.values() for warning in fit.warnings]
+            refusals.append(str(error))
     *_, last = fits.values()
     tests = {
         pair: wald(last, coding.names, f"No interaction {coding.term.name}")
@@ -218,4 +216,4 @@ def fit_rare_events(
     curves = None
     if household and systemic and frozenset((household, systemic)) in tests:
         curves = probability_curves(last, rows, household, systemic)
-    return RareEvents(fits, mean, tests, curves, tuple(dict.fromkeys(warnings)))
+    return RareEvents(fits, mean, tests, curves, tuple(refusals[:1]))

@@ -9,30 +9,24 @@ from mortcore.estimation.logistic import LogisticFit
 from mortcore.estimation.results import Z95
 from mortcore.estimation.table import TableDesign
 from mortcore.estimation.terms import level_label
+from mortcore.models.steps import SWITCH, against, step_of
 
-_COLUMNS = "term driver step odds_ratio lower upper statistic p_value effect effect_lower effect_upper"
-
-
-def round_step(values: Floats) -> float:
-    """The number of the form 1, 2 or 5 times a power of ten that is nearest the standard deviation."""
-    spread = float(values.std()) or 1.0
-    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(spread))
-    return float(steps[np.argmin(np.abs(np.log(steps / spread)))])
+_COLUMNS = "term driver step by odds_ratio lower upper statistic p_value effect effect_lower effect_upper"
 
 
 def effects(design: TableDesign, fit: LogisticFit) -> pd.DataFrame:
     """For a model without interactions: each term's odds ratio and average marginal effect, for a named step.
 
-    A number rises by `round_step`, a flag goes from 0 to 1, and a class from its base to the level.
+    A number rises by its round step, a flag goes from 0 to 1, and a class from its base to the level.
     """
     x, beta, table = design.matrix, fit.estimate, fit.coefficients
     eta, lines, end = x @ beta, [], 1
     for coding in fit.layout.codings:
         own = slice(end, end := end + len(coding.names))
         base, held = coding.factors[0].base, x[:, own]
-        switch = base is not None or bool(np.isin(held, (0, 1)).all())
-        step = 1.0 if switch else round_step(held)
-        label = f"against {base}" if base is not None else "1 against 0" if switch else f"per {step:,.12g}"
+        move = step_of(held) if base is None else against(base)
+        switch = base is not None or move == SWITCH
+        step = move.size
         start = eta - held @ beta[own] if switch else eta
         before = special.expit(start)
         for j, name in enumerate(coding.names, own.start):
@@ -48,9 +42,8 @@ def effects(design: TableDesign, fit: LogisticFit) -> pd.DataFrame:
             with np.errstate(over="ignore"):
                 odds = np.exp(step * line[["estimate", "lower", "upper"]].to_numpy(float))
             tested = (line.statistic, line.p_value)
-            lines.append(
-                (name, coding.term.column, label, *odds, *tested, effect, effect - half, effect + half)
-            )
+            marginal = (effect, effect - half, effect + half)
+            lines.append((name, coding.term.column, move.label, step, *odds, *tested, *marginal))
     return pd.DataFrame(lines, columns=_COLUMNS.split())
 
 

@@ -15,12 +15,13 @@ from mortcore.checks import caution, fail
 from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.collinearity import separation_note
 from mortcore.estimation.logistic import LogisticFit, fit_logistic, logistic_point, solver_warnings
 from mortcore.estimation.table import TableDesign, flag_column, table_design
 from mortcore.estimation.terms import Term
 
 Correction = Literal["weighting", "prior"]
-_FIRTH_CURE = caution("Firth's penalty gives every term a finite estimate under separation.")
+_FIRTH_CURE = "Use Firth's penalty, which gives every term a finite estimate."
 _NOT_ROBUST = fail(
     "Standard errors of a weighted fit are wrong unless they are robust.", "Use robust errors."
 )
@@ -93,7 +94,9 @@ def fit_design(design: TableDesign, y: Floats, estimator: Estimator) -> Logistic
     elif estimator.bias_correction:
         fit = _without_bias(design, weights, w1, fit)
     elif fit.separated:
-        fit = replace(fit, warnings=(*fit.warnings, _FIRTH_CURE))
+        note = separation_note(fit.separated)
+        cured = caution(note.finding, _FIRTH_CURE)
+        fit = replace(fit, warnings=tuple(cured if check == note else check for check in fit.warnings))
     if rate is None:
         return fit
     if estimator.weighted:
@@ -156,21 +159,22 @@ def _firth(design: TableDesign, y: Floats, weights: Floats, plain: LogisticFit, 
             squares = weights * p * (1 - p) * ((1 - p) * weights[y == 1][0] + p * weights[y == 0][0])
         covariance = covariance @ (basis.T @ (basis * squares[:, None])) @ covariance
     warnings = solver_warnings(design, solution, "default")
+    remarks = list(plain.remarks)
     if plain.separated:
         warnings.append(
             caution(
-                f"There is separation on {words.listing(map(repr, plain.separated))}. Only Firth's penalty "
-                "keeps the estimates finite, so their intervals are rough."
+                f"There is separation on {words.listing(map(repr, plain.separated), 3)}: only Firth's penalty "
+                "gives an estimate there, and its interval is rough.",
+                "Merge small categories, or remove the term.",
             )
         )
         if robust:
-            warnings.append(
-                caution("Under separation, robust errors use the model's variances in place of residuals.")
-            )
+            remarks.append("Under separation, robust errors use the model's variances in place of residuals.")
     return replace(
         plain,
         converged=solution.converged,
         warnings=tuple(warnings),
+        remarks=tuple(remarks),
         estimate=transform @ solution.estimate,
         covariance=transform @ covariance @ transform.T,
         unknown=design.collinear,
