@@ -162,13 +162,14 @@ def _sample(arguments: argparse.Namespace) -> None:
         print(f"Wrote {words.count(months, 'month')} of simulated macro history to {macro}")
 
 
-def _run(arguments: argparse.Namespace) -> None:
+def _run(arguments: argparse.Namespace) -> int:
     from mortcore.report.export import csv_bytes
     from mortcore.report.files import pack_files, write_files
     from mortcore.report.pack import build_pack
     from mortcore.study.saved.model import SavedModel, scores
     from mortcore.study.saved.opening import open_on_next, open_study
     from mortcore.study.saved.upgrade import on_opening
+    from mortcore.views.understood import printable
 
     study, shown = arguments.study, set()
 
@@ -196,6 +197,10 @@ def _run(arguments: argparse.Namespace) -> None:
     files |= {f"{stem}.{kind}": content for kind, content in pack_files(pack).items()}
     write_files(files, arguments.out)
     print("\n".join(f"Wrote {arguments.out / name}" for name in files))
+    failed = [item.check for item in pack.checks if item.check.grade == "fail"]
+    for check in failed:
+        print(printable(f"Failed: {check}"), file=sys.stderr)
+    return 1 if failed and arguments.strict else 0
 
 
 def _cluster_flags(command: argparse.ArgumentParser) -> None:
@@ -228,7 +233,10 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "study", type=Path, metavar="STUDY", help="a .toml file; its data paths are relative to it"
     )
-    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the .html, .xlsx and .json")
+    run.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="for the .html, .docx, .xlsx and .json"
+    )
+    run.add_argument("--strict", action="store_true", help="exit with 1 if a check fails")
     run.add_argument(
         "--next",
         type=Path,
@@ -257,14 +265,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and give its exit code: 2 for a mistake that the user can mend."""
+    """Run a command. It gives 1 for a failed check under --strict, and 2 for a mistake that the user can mend."""
     try:
         arguments = _parser().parse_args(argv)
         with connected(arguments.scheduler, arguments.workers):
-            arguments.run(arguments)
+            return arguments.run(arguments) or 0
     except MortcoreError as error:
         print(f"mortcore: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
-    return 0

@@ -41,9 +41,9 @@ _VERDICTS = {
         "Spread",
         "Better",
     ),
-    "blue": ("Conservative", "One conservative"),
-    "orange": ("Acceptable", "One optimistic", "Some shift", "Concentrated"),
-    "red": ("Optimistic", "Weak", "Rejected", "Fallen", "Shifted", "Worse"),
+    "blue": ("Conservative", "One conservative", "Close"),
+    "orange": ("Acceptable", "One optimistic", "Some shift", "Concentrated", "Caution"),
+    "red": ("Optimistic", "Weak", "Rejected", "Fallen", "Shifted", "Worse", "Failed"),
 }
 VERDICT_COLOURS = {verdict: colour for colour, named in _VERDICTS.items() for verdict in named}
 

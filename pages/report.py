@@ -11,19 +11,20 @@ from mortcore.dashboard.controls import reopening
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import Controls, bound
 from mortcore.report.files import written_pack
-from mortcore.study.report import SECTIONS, SLOW, ReportSettings
+from mortcore.study.report import SECTIONS, SLOW, ReportSettings, chosen_sections, leading_table
 from mortcore.study.saved.file import study_of, to_toml
 from mortcore.study.saved.model import SavedModel
 from mortcore.views.sections import TOPICS
 
-workspace = start_page("Report")
+workspace = start_page("Report", instead=leading_table)
 controls = Controls(workspace, ReportSettings)
+chosen = chosen_sections(workspace)
 top = st.container()
 left, right = st.columns([2.3, 1], gap="medium")
 
 
-def pick(section: str, chosen: bool) -> None:
-    sections = {*controls.settings.sections, section} - ({section} if not chosen else set())
+def pick(section: str, wanted: bool) -> None:
+    sections = {*chosen_sections(workspace), section} - ({section} if not wanted else set())
     controls.set(sections=tuple(key for key in SECTIONS if key in sections))
 
 
@@ -36,11 +37,10 @@ with left.container(border=True):
     for place, (key, topic) in enumerate(TOPICS.items()):
         with slots[3 * place // len(SECTIONS)]:
             tip = "It refits the hazard many times, so it takes longer." if key in SLOW else None
-            chosen = key in controls.settings.sections
             bound(
                 st.checkbox,
                 f"section.{key}",
-                chosen,
+                key in chosen,
                 partial(pick, key),
                 label=topic.title,
                 help=tip,
@@ -50,17 +50,18 @@ with left.container(border=True):
         "Build the pack",
         type="primary",
         icon=":material/description:",
-        disabled=not controls.settings.sections,
+        disabled=not chosen,
     )
     stem = re.sub(r"\W+", "-", controls.settings.title.lower()).strip("-")[:60] or "review"
     if build:
         with show.mendable(), show.progress("Building the pack…") as report:
-            written_pack(workspace, progress=report)
-    built = written_pack(workspace) if written_pack.is_ready(workspace) else None
+            written_pack(workspace, chosen, progress=report)
+    built = written_pack(workspace, chosen) if written_pack.is_ready(workspace, chosen) else None
     if built:
         with actions:
             for kind, label in (
                 ("html", "Review pack (HTML)"),
+                ("docx", "Review pack (Word)"),
                 ("xlsx", "Tables (Excel)"),
                 ("json", "Key figures (JSON)"),
             ):
@@ -74,7 +75,7 @@ with left.container(border=True):
         st.caption("The HTML file opens offline. Print it from the browser for a PDF.")
     else:
         st.caption(
-            "You get one HTML file with findings, charts, warnings and your notes, every table in Excel, "
+            "You get the pack as HTML and as Word, led by the Summary page, with every table in Excel "
             "and the key figures as JSON."
         )
 
@@ -97,14 +98,11 @@ with right.container(border=True):
     reopening.panel(workspace)
 
 with top:
-    sections = words.count(len(controls.settings.sections), "section")
-    loans = words.count(workspace.book.n_loans, "loan")
+    sections = words.count(len(chosen), "section")
+    subject = f"the {words.count(workspace.book.n_loans, 'loan')} of '{workspace.book.name}'"
+    subject = "your uploaded tables" if leading_table(workspace) else subject
     show.finding(
-        f"The pack {'holds' if built else 'will hold'} {sections} on the {loans} of "
-        f"'{workspace.book.name}', each with the choices made on its page."
-        if controls.settings.sections
+        f"The pack {'holds' if built else 'will hold'} {sections} on {subject}, each with the choices made on its page."
+        if chosen
         else "Choose at least one section for the pack."
     )
-if built:
-    st.subheader("Findings", anchor=False)
-    show.result(next(built[0].tables())[1])

@@ -1,11 +1,13 @@
-"""A book as it stood at an earlier date."""
+"""Part of a book: as it stood at an earlier date, or some of its loans."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from mortcore.arrays import Flags
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles, period_numbers
 from mortcore.errors import DataError
@@ -21,16 +23,32 @@ def until(book: Portfolio, last: int) -> Portfolio:
 
 
 def _until(piece: Portfolio, first: int, last: int) -> Portfolio:
-    kept = piece.period <= last
-    begun = kept[piece.bounds[:-1]]
-    frame, later = piece.frame[kept].reset_index(drop=True), piece.after_exit
+    then = _with_rows(piece, piece.period <= last)
+    frame, later = then.frame, piece.after_exit
     if len(later):
         later = later[period_numbers(piece, later) <= last]
-    if resolved := WorkoutRoles.guess(frame[piece.default[kept]]).resolved:
+    if resolved := WorkoutRoles.guess(frame[then.default]).resolved:
         frame, later = (_unresolved(table, resolved, piece.calendar, last) for table in (frame, later))
+    return replace(then, frame=frame, macro=piece.macro.loc[:last], after_exit=later, span=(first, last))
+
+
+def only_loans(book: Portfolio, wanted: Callable[[pd.Index], Flags]) -> Portfolio:
+    """`wanted` picks among loans' ids."""
+    return book.made_of(book.pieces.map(_only_loans, wanted, (book.first_period, book.last_period)))
+
+
+def _only_loans(piece: Portfolio, wanted: Callable[[pd.Index], Flags], span: tuple[int, int]) -> Portfolio:
+    some = _with_rows(piece, wanted(piece.loan_ids)[piece.loan])
+    later = piece.after_exit
+    return replace(some, after_exit=later[later[piece.roles.loan].isin(some.loan_ids)], span=span)
+
+
+def _with_rows(piece: Portfolio, kept: Flags) -> Portfolio:
+    """A loan's rows that are kept must be its first."""
+    begun = kept[piece.bounds[:-1]]
     return replace(
         piece,
-        frame=frame,
+        frame=piece.frame[kept].reset_index(drop=True),
         loan_ids=piece.loan_ids[begun],
         loan=(np.cumsum(begun, dtype=np.int32) - 1)[piece.loan[kept]],
         period=piece.period[kept],
@@ -38,9 +56,6 @@ def _until(piece: Portfolio, first: int, last: int) -> Portfolio:
         default=piece.default[kept],
         prepaid=piece.prepaid[kept],
         maturity=None if piece.maturity is None else piece.maturity[kept],
-        macro=piece.macro.loc[:last],
-        after_exit=later,
-        span=(first, last),
     )
 
 

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from mortcore import words
 from mortcore.charts import theme
-from mortcore.validation.calibration import ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED
+from mortcore.validation.calibration import ACCURATE, CLOSE, CONSERVATIVE, OPTIMISTIC, TOO_FEW, UNTESTED
 from mortcore.validation.cutoffs import error_rates
 from mortcore.validation.discrimination import Roc
 from mortcore.validation.loss import LossCapture
@@ -20,6 +20,8 @@ _VERDICT = {
     ACCURATE: (theme.GREEN, "circle"),
     CONSERVATIVE: (theme.SKY, "triangle-down"),
     OPTIMISTIC: (theme.VERMILION, "triangle-up"),
+    CLOSE: (theme.GREEN, "circle-open"),
+    TOO_FEW: (theme.GREY, "circle"),
     UNTESTED: (theme.GREY, "circle-open"),
 }
 
@@ -100,7 +102,15 @@ def threshold_rates(roc: Roc, probabilities: bool) -> go.Figure:
     }
     for rate, style in styles.items():
         theme.add_line(fig, curve.threshold, rates[rate], *style)
-    return fig.update_layout(hovermode="x unified", xaxis={"type": "log", "dtick": 1} if logarithmic else {})
+    if logarithmic:  # a few rows of all but no risk would stretch the axis over many decades
+        low = max(curve.threshold[curve.rows <= 0.99].min(), 1e-5 * curve.threshold.max())
+        ends = np.log10([np.fmin(low, curve.threshold.max() / 10), curve.threshold.max()])
+        ticks = 10.0 ** np.arange(np.ceil(ends[0]), np.floor(ends[1]) + 1)
+        labels = [
+            f"{np.format_float_positional(100 * tick, 1, fractional=False, trim='-')}%" for tick in ticks
+        ]
+        fig.update_layout(xaxis={"type": "log", "range": ends, "tickvals": ticks, "ticktext": labels})
+    return fig.update_layout(hovermode="x unified")
 
 
 def capture_curves(captures: Mapping[str, LossCapture]) -> go.Figure:

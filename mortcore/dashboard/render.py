@@ -54,7 +54,7 @@ def start_view() -> None:
     page_view.set(View(draw=_draw))
 
 
-def render(describe: Callable[..., None], *arguments: Any) -> None:
+def render(describe: Callable[..., object], *arguments: Any) -> None:
     """Draw `describe(view, *arguments)` here. A long result's progress shows at the top."""
     view = page_view.get()
     bar = st.empty()

@@ -19,7 +19,7 @@ from mortcore.study.workspace import Workspace
 
 # Section, then each page's script in pages/ (which is also its URL), title and icon.
 PAGES = {
-    "Data": [("portfolio", "Portfolio", "table_view")],
+    "Book": [("portfolio", "Portfolio", "table_view")],
     "Default risk": [
         ("hazard", "Hazard model", "show_chart"),
         ("breaks", "Break and backtest", "call_split"),
@@ -32,7 +32,11 @@ PAGES = {
         ("scenarios", "Scenarios", "thunderstorm"),
         ("macro", "Macro models", "public"),
     ],
-    "Review": [("validation", "Validation", "fact_check"), ("report", "Report", "description")],
+    "Review": [
+        ("summary", "Summary", "checklist"),
+        ("validation", "Validation", "fact_check"),
+        ("report", "Report", "description"),
+    ],
 }
 _inside: ContextVar[bool] = ContextVar("inside_shell", default=False)
 
@@ -57,8 +61,8 @@ def run_app() -> None:
         for section, pages in PAGES.items()
     }
     # Streamlit serves the first page at / only, and would answer /portfolio with "Page not found".
-    by_url = sections["Data"][0]
-    sections["Data"][:1] = [
+    by_url = sections["Book"][0]
+    sections["Book"][:1] = [
         st.Page(script("portfolio"), title=by_url.title, icon=by_url.icon, url_path="home"),
         st.Page(script("portfolio"), title=by_url.title, visibility="hidden"),
     ]

@@ -16,6 +16,9 @@ def pack_files(pack: Pack) -> dict[str, bytes]:
 
     figures = {section.key: section.view.key_figures for section in pack.sections if section.view.key_figures}
     head = {"format": 1, "title": pack.title, "simulated": pack.simulated, **pack.provenance}
+    head["checks"] = [
+        {"section": key, "grade": check.grade, "text": str(check)} for key, check in pack.checks
+    ]
     return {
         "html": html.render(pack).encode(),
         "docx": word.render(pack),
@@ -44,9 +47,9 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
 
 @remembered(keep=1, private=True)
 def written_pack(
-    workspace: Workspace, *, progress: Progress = lambda share, doing: None
+    workspace: Workspace, sections: tuple[str, ...], *, progress: Progress = lambda share, doing: None
 ) -> tuple[Pack, dict[str, bytes]]:
-    """A pack made before a change of anything that it shows is never offered after it."""
+    """A pack made before a change of anything that it shows is never offered after it, nor one of other `sections`."""
     pack = build_pack(workspace, progress)
     progress(1.0, "Writing the files…")
     return pack, pack_files(pack)

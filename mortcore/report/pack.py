@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mortcore import words
 from mortcore.checks import worst_first
 from mortcore.study.hazard import hazard_fit
-from mortcore.study.report import ReportSettings
+from mortcore.study.report import ReportSettings, chosen_sections, leading_table
 from mortcore.study.saved.file import SLOTS
 from mortcore.study.workspace import Workspace
-from mortcore.tables import Columns, Table
-from mortcore.views.sections import TOPICS, described
+from mortcore.tables import Table
+from mortcore.views import summary
+from mortcore.views.sections import TOPICS, all_described
 from mortcore.views.view import UNAVAILABLE, Tabular, View
 
 Progress = Callable[[float, str], None]
@@ -45,6 +47,7 @@ class Pack:
     subtitle: str
     sections: tuple[Section, ...]
     provenance: dict[str, Any]  # files with their digests, and versions
+    checks: tuple[summary.Item, ...] = ()  # the worst first
 
     @property
     def simulated(self) -> bool:
@@ -57,43 +60,41 @@ class Pack:
 
 def build_pack(workspace: Workspace, progress: Progress = lambda share, doing: None) -> Pack:
     book, settings = workspace.book, workspace.settings(ReportSettings)
-    chosen = [key for key in TOPICS if key in settings.sections]
+    chosen = chosen_sections(workspace)
     if "hazard" in chosen:
         progress(0.0, TOPICS["hazard"].title)
         hazard_fit(workspace)  # most of the pack rests on it, so its failure is the pack's
-    sections = []
-    for place, key in enumerate(chosen):
-
-        def report(share: float, place: int = place, key: str = key) -> None:
-            progress((place + share) / len(chosen), TOPICS[key].title)
-
-        report(0.0)
-        sections.append(Section(key, TOPICS[key].title, described(workspace, key, report)))
+    views = all_described(workspace, progress)
+    sections = [Section(key, TOPICS[key].title, view) for key, view in views.items()]
+    front = View(simulated=any(view.simulated for view in views.values()))
+    summary.section(front, workspace, views)
     provenance = _provenance(workspace)
-    closing = [_limits(sections), *_notes(settings), _sources(provenance)]
     span = f"{book.calendar.phrase(book.first_period)} to {book.calendar.label(book.last_period)}"
-    subtitle = " · ".join(filter(None, [book.name, span, settings.reviewer, provenance["made"]]))
-    return Pack(settings.title, subtitle, (_summary(sections), *sections, *closing), provenance)
-
-
-def _summary(sections: list[Section]) -> Section:
-    out = View()
-    lines = [
-        (own.title, " ".join(own.view.findings or own.view.notes[:1]), len(own.warnings)) for own in sections
-    ]
-    columns: Columns = {"section": "Section", "finding": "Finding", "warnings": ("Warnings", "count")}
-    out.tables(Table(pd.DataFrame(lines, columns=list(columns)), "Findings", columns))
-    out.key_figures["findings"] = {section.key: section.view.findings for section in sections}
-    return Section("summary", "Summary and findings", out)
+    about = (
+        [words.listing(dict.fromkeys(own["file"] for own in provenance["files"]))]
+        if leading_table(workspace)
+        else [book.name, span]
+    )
+    subtitle = " · ".join(filter(None, [*about, settings.reviewer, provenance["made"]]))
+    every = (
+        Section("summary", "Summary", front),
+        *_notes(settings),
+        *sections,
+        _limits(sections),
+        _sources(provenance),
+    )
+    return Pack(settings.title, subtitle, every, provenance, tuple(summary.items(views)))
 
 
 def _limits(sections: list[Section]) -> Section:
     out = View()
     out.bullets(_LIMITS)
-    if lines := [(section.title, warning) for section in sections for warning in section.warnings]:
-        out.tables(Table(pd.DataFrame(lines, columns=["Section", "Warning"]), "Warnings"))
+    lacking = [
+        f"{own.title}: {note}" for own in sections for note in own.view.notes if note.startswith(UNAVAILABLE)
+    ]
+    out.remarks(*lacking)
     out.key_figures["warnings"] = {section.key: section.warnings for section in sections}
-    return Section("limits", "Assumptions, limits and warnings", out)
+    return Section("limits", "Limits", out)
 
 
 def _notes(settings: ReportSettings) -> list[Section]:

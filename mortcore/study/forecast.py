@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mortcore.book.past import until
 from mortcore.book.workouts import WorkoutRoles
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast, fit_forecast
 from mortcore.models.forecast.spec import ForecastChoices
+from mortcore.models.hazard.rows import part_of
+from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.study import lgd
 from mortcore.study.workspace import Workspace, remembered
 
@@ -25,15 +26,17 @@ def workout_roles(workspace: Workspace) -> WorkoutRoles | None:
     return None if lgd.uploaded(workspace) else workspace.part(lgd.LgdSettings, WorkoutRoles)
 
 
-def forecast(workspace: Workspace, last: int | None = None, *, progress: Progress | None = None) -> Forecast:
-    """`last` gives the model as it would have been chosen at that period."""
-    return _forecast(workspace, last, workout_roles(workspace), progress=progress)
+def forecast(
+    workspace: Workspace, sample: Sample = WHOLE_BOOK, *, progress: Progress | None = None
+) -> Forecast:
+    """The model as it would have been chosen on these loans and periods alone."""
+    return _forecast(workspace, sample, workout_roles(workspace), progress=progress)
 
 
 @remembered(keep=8)
 def _forecast(
-    workspace: Workspace, last: int | None, roles: WorkoutRoles | None, *, progress: Progress | None
+    workspace: Workspace, sample: Sample, roles: WorkoutRoles | None, *, progress: Progress | None
 ) -> Forecast:
-    book = workspace.book if last is None else until(workspace.book, last)
-    chosen = workspace.settings(ForecastSettings)
-    return fit_forecast(book, **vars(chosen), progress=progress, workouts=roles, ranked=last is None)
+    chosen = vars(workspace.settings(ForecastSettings))
+    book = part_of(workspace.book, sample)
+    return fit_forecast(book, **chosen, progress=progress, workouts=roles, ranked=sample == WHOLE_BOOK)

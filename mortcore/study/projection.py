@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import LOSS
-from mortcore.checks import Check, caution
+from mortcore.checks import Check
 from mortcore.errors import ClusterError, DataError, MortcoreError
 from mortcore.estimation.terms import as_terms
 from mortcore.models.forecast.fit import STATED_LGD, Forecast
@@ -72,7 +72,7 @@ def hazards(workspace: Workspace, model: str | None = None, sample: Sample = WHO
     """The default and prepayment hazards of one of MODELS, by default the chosen one, up to the sample's end."""
     prepayment = _chosen(workspace, "prepayment")
     if (model or _chosen(workspace, "model")) == "forecast":
-        return of_forecast(forecast(workspace, sample.last), prepayment)
+        return of_forecast(forecast(workspace, sample), prepayment)
     return workspace.compute(
         of_hazard, hazard_fit(workspace, _hazard_settings(workspace), sample), prepayment, sample
     )
@@ -80,7 +80,7 @@ def hazards(workspace: Workspace, model: str | None = None, sample: Sample = WHO
 
 @remembered()
 def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, Check | None]:
-    """The model or figure, the spread of one default's loss around it, and why it is not the one asked for."""
+    """The model or figure, the spread of one default's loss around it, and how it had to be changed."""
     source = _chosen(workspace, "lgd_source")
     file = lgd.uploaded(workspace)
     if source == "stated":
@@ -96,20 +96,14 @@ def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, Check | 
         spec = workspace.part(lgd.LgdSettings, LgdSpec)
         spread = float(frame[LOSS].std(ddof=0))
         if file:
-            why = f"The loss model is fitted on '{file.name}', whose columns may not mean what the book's do"
-            return (
-                float(frame[LOSS].mean()),
-                spread,
-                caution(f"{why}, so that file's average LGD is used for every loan."),
-            )
+            return float(frame[LOSS].mean()), spread, None  # its columns may not mean what the book's do
         spec, changed = for_live_loans(workspace.book, frame, spec)
         with lgd.in_the_pages_words():
             return fit_lgd(frame, spec), spread, changed
     except ClusterError:
         raise  # a failing cluster says nothing about the book's losses
-    except MortcoreError as error:
-        why = "There is no loss model, so LGD is the stated figure, which you should set."
-        return _chosen(workspace, "stated_lgd"), 0.0, caution(why, str(error))
+    except MortcoreError:
+        return _chosen(workspace, "stated_lgd"), 0.0, None
 
 
 def chosen_models(workspace: Workspace, model: str | None = None) -> Models:

@@ -7,13 +7,16 @@ from typing import Literal, Self
 
 import pandas as pd
 
+from mortcore.book.overview import history
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
-from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+from mortcore.stress.assumptions import Models
+from mortcore.stress.models import of_forecast
 from mortcore.study import lgd
 from mortcore.study.attachments import Attachment
 from mortcore.study.comparison import Champion
+from mortcore.study.forecast import forecast
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.lgd import lgd_predictions
 from mortcore.study.saved.model import SavedModel
@@ -27,6 +30,15 @@ from mortcore.validation.uploaded import PredictionColumns, read_predictions
 SLOT = "predictions"
 Judged = Literal["in", "held out", "later"]
 SAMPLES: dict[Judged, str] = {"in": "In sample", "held out": "Held-out loans", "later": "Later periods"}
+SOURCES = {
+    "hazard": "Hazard model",
+    "forecast": "Forecast model",
+    "saved": "Saved model",
+    "loss": "Loss models",
+    "upload": "Uploaded predictions",
+}
+REFITTED = ("hazard", "forecast")  # the sources that are fitted again on each sample
+_FEWEST_TO_FIT, _FEWEST_TO_JUDGE = 60, 30  # defaults
 _DEVELOPMENT = "Development sample: the rows that the model was fitted on"
 
 
@@ -34,20 +46,33 @@ _DEVELOPMENT = "Development sample: the rows that the model was fitted on"
 class ValidationSettings:
     """Which predictions to judge."""
 
-    source: Literal["hazard", "saved", "loss", "upload"] = "hazard"
-    sample: Judged = "in"
+    source: Literal["hazard", "forecast", "saved", "loss", "upload"] = "hazard"
+    sample: Judged = "later"
     held_out: float = 0.3
     seed: int = 1
     later_from: str | None = None  # the first period that the fit does not see
+    later_share: float = 0.2  # of the periods, where that is not given
     horizon: Horizon = "period"
-    realised_economy: bool = False  # over a year: use the macro path that followed, not a steady one
+    realised_economy: bool = True  # over a year: use the macro path that followed, not a steady one
+    boosted: bool = False  # whether the rival is the boosted challenger, and not the pinned champion
     splits: int = 10
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
-        """The later periods are the last fifth."""
+        """Out of time if the last fifth of the periods, or up to half, leaves enough defaults on each side."""
+        defaults = history(book).defaults.to_numpy()
+        for share in (0.2, 0.3, 0.4, 0.5):
+            seen = cls(later_share=share).first_unseen(book) - book.first_period
+            enough = defaults[:seen].sum() >= _FEWEST_TO_FIT and defaults[seen:].sum() >= _FEWEST_TO_JUDGE
+            if enough and seen >= 2 * book.calendar.per_year:
+                return cls(later_share=share)
+        return cls(sample="held out")
+
+    def first_unseen(self, book: Portfolio) -> int:
+        if self.later_from:
+            return book.calendar.number(self.later_from)
         span = book.last_period - book.first_period + 1
-        return cls(later_from=book.calendar.label(book.last_period - max(span // 5, 1) + 1))
+        return book.last_period - max(int(span * self.later_share + 1e-9), 1) + 1
 
     def split(self, book: Portfolio) -> tuple[Sample, Sample, str]:
         """The rows to fit, the rows to judge, and the sample's name."""
@@ -56,7 +81,7 @@ class ValidationSettings:
             name = f"Held-out loans: {self.held_out:.0%} of the loans, drawn whole, which the fit did not see"
             return kept, replace(kept, side="held out"), name
         if self.sample == "later":
-            first = book.calendar.number(self.later_from) if self.later_from else book.last_period
+            first = self.first_unseen(book)
             name = f"Later periods: from {book.calendar.phrase(first)}, with the model fitted on the periods before"
             return Sample(last=first - 1), Sample(first=first), name
         return WHOLE_BOOK, WHOLE_BOOK, "In sample: the rows that the model was fitted on"
@@ -74,7 +99,7 @@ class UploadedSettings(PredictionColumns):
 
 def chosen_predictions(workspace: Workspace) -> Predictions:
     source = workspace.setting(ValidationSettings, "source")
-    if source == "hazard":
+    if source in REFITTED:
         return hazard_predictions(workspace)
     if source == "loss":
         return lgd_predictions(workspace)
@@ -89,32 +114,33 @@ def uploaded_table(workspace: Workspace) -> Attachment | None:
 
 
 def hazard_predictions(workspace: Workspace, settings: ValidationSettings | None = None) -> Predictions:
-    """The current model's and, once one is pinned, the champion's, on the rows that both can score."""
-    settings = settings or workspace.settings(ValidationSettings)
+    """The chosen model's and any rival's, on the rows that both can score."""
+    settings = replace(settings or workspace.settings(ValidationSettings), splits=0)
+    return workspace.compute(_scored, _contenders(workspace, settings), settings, keep=5)
+
+
+def _contenders(workspace: Workspace, settings: ValidationSettings) -> tuple[tuple[str, Models], ...]:
+    fit_on = settings.split(workspace.book)[0]
+    if settings.source == "forecast":
+        return (("Model", of_forecast(forecast(workspace, fit_on))),)
     current = replace(workspace.settings(HazardSettings), errors="model")
     champion = workspace.settings(Champion).settings
     models = {"Model": current}
-    if champion is not None and replace(champion, errors="model") != current:
+    if champion is not None and replace(champion, errors="model") != current and not settings.boosted:
         models = {"Challenger": current, "Champion": replace(champion, errors="model")}
-    fit_on, judge_on, name = settings.split(workspace.book)
-    fits = tuple((role, hazard_fit(workspace, model, fit_on)) for role, model in models.items())
-    return workspace.compute(
-        _scored, fits, fit_on, judge_on, name, settings.horizon, settings.realised_economy, keep=4
-    )
+    return tuple((role, Models(hazard_fit(workspace, model, fit_on))) for role, model in models.items())
 
 
 def _scored(
-    book: Portfolio,
-    fits: tuple[tuple[str, HazardFit], ...],
-    fit_on: Sample,
-    judge_on: Sample,
-    name: str,
-    horizon: Horizon,
-    realised: bool,
+    book: Portfolio, models: tuple[tuple[str, Models], ...], settings: ValidationSettings
 ) -> Predictions:
-    on = partial(score_rows, book, dict(fits), fit_on, horizon=horizon, realised_economy=realised)
-    found = on(judge_on, name)
-    return found if judge_on == fit_on else replace(found, development=partial(on, fit_on, _DEVELOPMENT))
+    fit_on, judge_on, name = settings.split(book)
+    on = partial(score_rows, book, dict(models), fit_on)
+    how = settings.horizon, settings.realised_economy
+    found = on(judge_on, name, *how, boosted=settings.boosted)
+    return (
+        found if judge_on == fit_on else replace(found, development=partial(on, fit_on, _DEVELOPMENT, *how))
+    )
 
 
 @remembered(keep=1, private=True)
@@ -131,7 +157,7 @@ def saved_predictions(workspace: Workspace) -> Predictions:
         sample = Sample(first=model.last_period + 1)
         first = model.baseline.calendar.phrase(model.last_period + 1)
         name = f"Saved model: {book.name} from {first}, scored by {origin} with no refit"
-    return score_rows(book, {"Model": model.fit()}, Sample(last=model.last_period), sample, name)
+    return score_rows(book, {"Model": Models(model.fit())}, Sample(last=model.last_period), sample, name)
 
 
 @remembered(keep=2)
@@ -148,7 +174,7 @@ def repeated_splits(
     workspace: Workspace, *, progress: Callable[[float], None] = lambda share: None
 ) -> pd.DataFrame:
     """By split and model, on other draws of held-out loans: auc, predicted, observed and the fit's warnings."""
-    read = ("held_out", "seed", "horizon", "realised_economy", "splits")
+    read = ("source", "held_out", "seed", "horizon", "realised_economy", "splits")
     settings = ValidationSettings(sample="held out", **workspace.some(ValidationSettings, *read))
     lines = []
     for split in range(settings.splits):

@@ -10,7 +10,7 @@ from mortcore import words
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.models.groups import by_quantile
-from mortcore.models.hazard.predict import Scorer, score
+from mortcore.models.hazard.predict import Scorer, Shift, score
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import Rows, partition
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
@@ -39,10 +39,10 @@ def _bin_sums(rows: Rows, scorer: Scorer) -> pd.DataFrame:
 
 
 def binned_predictions(
-    book: Portfolio, fit: HazardFit, sample: Sample, name: str
+    book: Portfolio, fit: HazardFit, sample: Sample, name: str, shift: Shift | None = None
 ) -> tuple[Predictions, float]:
     """Also returns the most by which binning can have moved the AUC: half the share of pairs that share a bin."""
-    scorer = Scorer.of(book, fit, sample)
+    scorer = Scorer.of(book, fit, sample, shift)
     sums = add_tables(partition(book).collect(_bin_sums, scorer)).sort_index()
     sums["year"], sums["bin"] = np.divmod(sums.index.to_numpy(), _UNSCORED + 1)
     lost, sums = sums[sums["bin"] == _UNSCORED].sum(), sums[sums["bin"] != _UNSCORED]

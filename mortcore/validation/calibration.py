@@ -12,6 +12,10 @@ from mortcore.estimation.results import HypothesisTest
 
 Test = Literal["jeffreys", "binomial", "t"]
 ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED = "Accurate", "Conservative", "Optimistic", "Not tested"
+CLOSE, TOO_FEW = "Close", "Too few"
+MATERIAL = 0.1  # a relative gap below this is close, however sure it is
+_DECISIVE = 1.5  # to be accurate, the interval must rule out a miss by this factor
+_FEWEST_ROWS = 5  # for a t-test to condemn
 TAIL = 0.025  # of each side, for verdicts and intervals alike
 
 
@@ -67,8 +71,14 @@ def calibration_table(
         table["one_sided_p"] = high
     too_low, too_high = (OPTIMISTIC, CONSERVATIVE) if high_is_loss else (CONSERVATIVE, OPTIMISTIC)
     # Read from the interval: Jeffreys' tail alone would condemn a tiny prediction in a group with no events.
-    outside = [np.isnan(lower), predicted < lower, predicted > upper]
-    table["verdict"] = np.select(outside, [UNTESTED, too_low, too_high], ACCURATE)
+    table["rejected_as"] = np.select([predicted < lower, predicted > upper], [too_low, too_high], "")
+    rejected = table.rejected_as != ""
+    wide = (upper > _DECISIVE * predicted) | (lower < predicted / _DECISIVE)
+    thin = (wide & ~rejected) | (n < _FEWEST_ROWS * (test == "t" or not binary))
+    slight = np.abs(gap) < MATERIAL * np.abs(predicted)
+    table["verdict"] = np.select(
+        [np.isnan(lower), thin, ~rejected, slight], [UNTESTED, TOO_FEW, ACCURATE, CLOSE], table.rejected_as
+    )
     table["reason"] = np.select(
         [np.isnan(n), np.isnan(high)], ["No rows", "Too little variation for a t-test"], ""
     )
@@ -93,7 +103,7 @@ def hosmer_lemeshow(
     """On a calibration table. Predictions `fitted` to these very rows cost two degrees of freedom."""
     name = "Hosmer–Lemeshow" + (", without conservative groups" if without_conservative else "")
     null = "Every group's rate is as predicted."
-    used = table[(table.rows > 0) & ~(without_conservative & (table.verdict == CONSERVATIVE))]
+    used = table[(table.rows > 0) & ~(without_conservative & (table.rejected_as == CONSERVATIVE))]
     degrees = len(used) - 2 * fitted
     if degrees < 1:
         return HypothesisTest(
@@ -109,6 +119,12 @@ def hosmer_lemeshow(
 
 def verdict_counts(table: pd.DataFrame) -> str:
     counts = table.verdict.value_counts()
-    return words.listing(
-        f"{counts[v]} {v.lower()}" for v in (ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED) if v in counts
-    )
+    order = (ACCURATE, CLOSE, CONSERVATIVE, OPTIMISTIC, TOO_FEW, UNTESTED)
+    said = {TOO_FEW: "with too few to tell"}
+    return words.listing(f"{counts[v]} {said.get(v, v.lower())}" for v in order if v in counts)
+
+
+def misplaced(table: pd.DataFrame) -> float:
+    """The gaps of the groups that are rejected, added up without their signs, as a share of all that happened."""
+    gaps = (table.rows * table.gap.abs())[table.rejected_as != ""]
+    return float(gaps.sum() / max(table.events.sum(), 1e-12))

@@ -1,6 +1,9 @@
 """One-year default probabilities of past cohorts, from what was known when each year began."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +11,7 @@ from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.models.hazard.fit import fit_hazard
+from mortcore.models.hazard.predict import Shift
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import selected_rows
 from mortcore.models.hazard.spec import Sample
@@ -52,21 +56,34 @@ def _leaving(book: Portfolio, fit: HazardFit, sample: Sample) -> HazardFit | Non
     )
 
 
-def year_ahead(
-    book: Portfolio, rows: Integers, fit: HazardFit, fit_on: Sample, realised_economy: bool
-) -> Floats:
+def level_shift(models: Models, hazard: int = 0) -> Shift:
+    """A forecast's intercept holds the shock of its last period, which other periods do not share."""
+    return partial(models.shocks[hazard].against_today, models.default.regimes[-1].last_period)
+
+
+class YearAhead(NamedTuple):
     """The chance that the loan on each row defaults within a year; NaN where it cannot be scored."""
-    leaving, history = _leaving(book, fit, fit_on), macro_history(book)
-    chances = np.full(len(rows), np.nan)
+
+    steady: Floats  # with the macro series as they stood
+    realised: Floats  # along the path that they took
+
+
+def year_ahead(book: Portfolio, rows: Integers, models: Models, fit_on: Sample) -> YearAhead:
+    year = book.calendar.per_year
+    fits = [models.default, models.prepayment or _leaving(book, models.default, fit_on)]
+    history = macro_history(book)
+    found = YearAhead(np.full(len(rows), np.nan), np.full(len(rows), np.nan))
     for date in np.unique(book.period[rows]).tolist():
-        end = date + book.calendar.per_year
-        path = (
-            history.loc[: end if realised_economy else date].reindex(range(history.index[0], end + 1)).ffill()
-        )
-        try:
-            projector = Projector(book, Models(fit, leaving), rows=rows[book.period[rows] == date])
-            by_loan = projector.project(path, book.calendar.per_year).by_loan
-        except ModelError:  # a cohort from before the lags have values; the caller counts its loans
-            continue
-        chances[np.searchsorted(rows, by_loan.index)] = by_loan.pd_year
-    return chances
+        shifts = [level_shift(models, hazard)(date + 1 + np.arange(year)).mean() for hazard in (0, 1)]
+        then = [fit and _shifted(fit, shift) for fit, shift in zip(fits, shifts, strict=True)]
+        with suppress(ModelError):  # a cohort from before the lags have values; the caller counts its loans
+            projector = Projector(book, Models(*then), rows=rows[book.period[rows] == date])  # type: ignore[arg-type]
+            for chances, known in zip(found, (date, date + year), strict=True):
+                path = history.loc[:known].reindex(range(history.index[0], date + year + 1)).ffill()
+                by_loan = projector.project(path, year).by_loan
+                chances[np.searchsorted(rows, by_loan.index)] = by_loan.pd_year
+    return found
+
+
+def _shifted(fit: HazardFit, by: float) -> HazardFit:
+    return replace(fit, estimate=np.append(fit.estimate[0] + by, fit.estimate[1:]))

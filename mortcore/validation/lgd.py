@@ -128,7 +128,7 @@ def _panel_model(frame: pd.DataFrame, spec: LgdSpec, effects: Effects) -> tuple[
 
 def _scoring_remarks(predicted: Mapping[str, pd.DataFrame], scored: Flags) -> Iterator[str]:
     if not scored.all():
-        yield f"{words.count((~scored).sum(), 'row')} with a blank driver or a new category were left out."
+        yield f"Left out, for a blank driver or a new category: {words.count((~scored).sum(), 'row')}."
     for name, table in predicted.items():
         if outside := int((~table.loss[scored].between(0, 1)).sum()):
             yield f"{name}: {words.count(outside, 'predicted loss', 'predicted losses')} outside 0 to 1, kept so."

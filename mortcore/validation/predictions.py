@@ -22,6 +22,10 @@ class Predictions:
     scores: Mapping[str, Floats]  # by model: the one being judged, then perhaps a rival
     measure: str = "Default rate"  # what the mean outcome is called
     fitted: bool = False  # whether the scores were fitted to these very outcomes
+    coefficients: int = 0  # how many were estimated on these very loans and periods
+    steady_rate: float | None = (
+        None  # the mean prediction with the economy held still, where the scores follow it
+    )
     per_year: int = 1  # how many of the predictions' horizons make a year
     exposure: Floats | None = None
     count: Floats | None = None  # how many rows each entry stands for, where scores are binned
@@ -35,6 +39,10 @@ class Predictions:
     @property
     def binary(self) -> bool:
         return self.event != "loss"
+
+    @property
+    def in_sample(self) -> bool:
+        return self.fitted or self.coefficients > 0
 
     @property
     def score(self) -> Floats:

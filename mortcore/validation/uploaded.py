@@ -111,7 +111,7 @@ def read_predictions(table: pd.DataFrame, name: str, settings: PredictionColumns
     units = {"fraction": "as a fraction", "percent": "in percent", "score": "as a score, higher being safer"}
     remarks = [f"'{settings.prediction}' is read {units[settings.scale]}, against '{settings.outcome}'."]
     if not known.all():
-        remarks.append(f"{words.count((~known).sum(), 'row')} with a blank were left out.")
+        remarks.append(f"Left out for a blank: {words.count((~known).sum(), 'row')}.")
     table = table[known]
     others = [column for column in table if column not in (settings.outcome, *models)]
     return Predictions(

@@ -4,13 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mortcore.book.role_completion import is_simulated
-from mortcore.study import lgd as lgd_data
-from mortcore.study import loans
-from mortcore.study import macro as macro_setup
-from mortcore.study.attachments import Attachment
-from mortcore.study.projection import StressSettings
-from mortcore.study.validation import uploaded_table
-from mortcore.study.workspace import Workspace
+from mortcore.study.report import INSTEAD, chosen_sections
+from mortcore.study.workspace import Workspace, remembered
 from mortcore.views import (
     backtest,
     breaks,
@@ -31,6 +26,7 @@ from mortcore.views.validation import details as validation
 from mortcore.views.view import View
 
 Describe = Callable[[View, Workspace], None]
+TRACKED = ("forecast", "stress")  # the sections that wait for the track record
 
 
 @dataclass(frozen=True)
@@ -38,14 +34,12 @@ class Topic:
     title: str
     page: str  # the script in pages/ that shows it
     describe: Describe
-    instead: Callable[[Workspace], Attachment | None] = lambda _: None  # a table shown in place of the book
 
 
 def _stress(out: View, workspace: Workspace) -> None:
     scenarios.finding(out, workspace)
-    if workspace.setting(StressSettings, "model") == "forecast":
-        with out.part():
-            scenarios.track_record(out, workspace)
+    with out.part():
+        scenarios.track_record(out, workspace)
     scenarios.figures(out, workspace)
     scenarios.projection(out, workspace)
     scenarios.paths(out, workspace)
@@ -72,24 +66,49 @@ TOPICS = {
     "break": Topic("The break", "breaks", breaks.date),
     "break_test": Topic("Bootstrap test of the break", "breaks", breaks.test),
     "backtest": Topic("Backtest", "breaks", backtest.section),
-    "drivers": Topic("Default drivers", "drivers", drivers.section, loans.uploaded),
+    "drivers": Topic("Default drivers", "drivers", drivers.section),
     "household": Topic("The household's decision", "drivers", household.section),
-    "lifetime": Topic("Lifetime loss", "lifetime", lifetime.section, loans.uploaded),
-    "validation": Topic("Validation", "validation", validation.section, uploaded_table),
+    "lifetime": Topic("Lifetime loss", "lifetime", lifetime.section),
+    "validation": Topic("Validation", "validation", validation.section),
     "splits": Topic("Repeated splits", "validation", validation.splits),
-    "lgd": Topic("Loss given default", "lgd", lgd.section, lgd_data.uploaded),
-    "macro": Topic("Macro model", "macro", macro.section, macro_setup.uploaded),
+    "lgd": Topic("Loss given default", "lgd", lgd.section),
+    "macro": Topic("Macro model", "macro", macro.section),
     "forecast": Topic("Forecast model", "forecast", forecast.section),
     "stress": Topic("Stress results", "scenarios", _stress),
 }
 
 
-def described(workspace: Workspace, key: str, progress: Callable[[float], None] = lambda share: None) -> View:
+@remembered(keep=len(TOPICS), private=True)
+def described(
+    workspace: Workspace, key: str, *, progress: Callable[[float], None] = lambda share: None
+) -> View:
     """One section. If these data cannot support it, it says why."""
-    topic = TOPICS[key]
-    file = topic.instead(workspace)
+    file = INSTEAD[key](workspace) if key in INSTEAD else None
     simulated = is_simulated(file.table) if file else workspace.book.simulated and key != "household"
     out = View(simulated, progress=progress)
     with out.optional():
-        topic.describe(out, workspace)
+        TOPICS[key].describe(out, workspace)
+    out.progress = lambda share: None  # the caller's holds its page
     return out
+
+
+def all_described(
+    workspace: Workspace, progress: Callable[[float, str], None], tracked: bool = True
+) -> dict[str, View]:
+    """The sections of the pack, by key. Unless `tracked`, without what waits for the track record."""
+    chosen = chosen_sections(workspace)
+    views = {}
+    for place, key in enumerate(chosen):
+
+        def report(share: float, place: int = place, key: str = key) -> None:
+            progress((place + share) / len(chosen), TOPICS[key].title)
+
+        report(0.0)
+        if tracked or key not in TRACKED:
+            views[key] = described(workspace, key, progress=report)
+        elif key == "stress":
+            views[key] = View()
+            with views[key].optional():
+                for describe in (scenarios.finding, scenarios.figures, provisions.allowance):
+                    describe(views[key], workspace)
+    return views

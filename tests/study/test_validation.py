@@ -39,7 +39,7 @@ def test_a_year_ahead_is_calibrated_when_loans_vanish():
     frame = panel(1, 12_000, slope=0).drop(columns="macro")
     stays = np.random.default_rng(0).geometric(0.1, 12_000)
     frame = frame[frame.groupby("loan").cumcount() < stays[frame.loan]]
-    found = hazard_predictions(workspace_on(frame, horizon="year"))
+    found = hazard_predictions(workspace_on(frame, sample="in", horizon="year"))
     error = np.sqrt(found.outcome.mean() / len(found.outcome))
     assert found.score.mean() == pytest.approx(found.outcome.mean(), abs=2 * error)
     assert any(remark.startswith("Censored loans") for remark in found.remarks)
@@ -58,7 +58,7 @@ def test_a_cohort_outcome_is_a_default_in_the_next_four_quarters():
 def test_a_year_ahead_knows_nothing_after_the_cohort_date():
     frame = panel(3, 1500)
     altered = frame.assign(x=frame.x + 5 * (frame.time > 20), macro=frame.macro - 3 * (frame.time > 20))
-    choices = {"horizon": "year", "sample": "later", "later_from": "21"}
+    choices = {"horizon": "year", "sample": "later", "later_from": "21", "realised_economy": False}
     first, second = (hazard_predictions(workspace_on(f, **choices)).score for f in (frame, altered))
     np.testing.assert_array_equal(first, second)
 

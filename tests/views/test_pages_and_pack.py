@@ -51,7 +51,8 @@ def test_failed_verdicts_count_among_the_packs_warnings(packed):
         for v in section.view.key_figures["verdicts"].values()
         if v in ("Optimistic", "Weak", "Shifted", "Fallen")
     ]
-    assert 0 < len(red) <= sum(check.grade == "fail" for check in section.warnings)
+    assert red
+    assert any(check.startswith("Hazard model, later periods") for check in section.warnings)
 
 
 def test_no_row_of_a_loan_reaches_the_pack(packed):

@@ -13,17 +13,17 @@ from mortcore.study import validation as study
 from mortcore.study.attachments import Attachment
 from mortcore.study.lgd import lgd_predictions
 from mortcore.study.saved.model import SavedModel, scores
-from mortcore.study.validation import SAMPLES, SLOT, AssessmentSettings, UploadedSettings, ValidationSettings
+from mortcore.study.validation import (
+    SAMPLES,
+    SLOT,
+    SOURCES,
+    AssessmentSettings,
+    UploadedSettings,
+    ValidationSettings,
+)
 from mortcore.study.workspace import Workspace
 from mortcore.validation.predictions import Predictions
 from mortcore.views.validation.tables import groupings
-
-SOURCES = {
-    "hazard": "Hazard model",
-    "saved": "Saved model",
-    "loss": "Loss models",
-    "upload": "Uploaded predictions",
-}
 
 
 def choose(workspace: Workspace) -> Predictions | None:
@@ -47,8 +47,13 @@ def choose(workspace: Workspace) -> Predictions | None:
         return lgd_predictions(workspace)
     with row:
         _hazard(workspace, controls)
-    with st.spinner("Fitting and scoring…"):
-        return study.hazard_predictions(workspace)
+    try:
+        with st.spinner("Fitting and scoring…"):
+            return study.hazard_predictions(workspace)
+    except MortcoreError:
+        if controls.settings.boosted:
+            challenger(workspace)  # so that it can be switched off
+        raise
 
 
 def _hazard(workspace: Workspace, controls: Controls[ValidationSettings]) -> None:
@@ -65,9 +70,10 @@ def _hazard(workspace: Workspace, controls: Controls[ValidationSettings]) -> Non
             controls.number("seed", "Seed", 0, 9999, 1, width=65)
     elif sample == "later":
         dates = [calendar.label(period) for period in range(book.first_period + 1, book.last_period + 1)]
+        controls.set(later_from=calendar.label(controls.settings.first_unseen(book)))
         controls.scale("later_from", "First unseen period", dates, width=220)
     if controls.settings.horizon == "year" and len(book.macro.columns):
-        tip = "Off, macro series stay as they were on the cohort date, as in a real forecast."
+        tip = "Off, macro series stay as they were on the cohort date, and the model is blamed for the economy too."
         controls.toggle("realised_economy", "Use the economy that followed", help=tip)
 
 
@@ -146,6 +152,11 @@ def stability(workspace: Workspace, predictions: Predictions) -> None:
         controls.number(
             "initial_auc", "Initial AUC", 0.0, 1.0, 0.005, format="%.3f", help=tip, width=170, value=None
         )
+
+
+def challenger(workspace: Workspace) -> None:
+    tip = "Monotone gradient boosting, fitted and judged on the same rows. It need not win."
+    Controls(workspace, ValidationSettings).toggle("boosted", "Run the challenger", help=tip)
 
 
 def splits_wanted(workspace: Workspace) -> bool:

@@ -1,11 +1,12 @@
 """Scoring a book with known coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mortcore.arrays import Floats
+from mortcore.arrays import Floats, Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
@@ -18,6 +19,8 @@ from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 if TYPE_CHECKING:
     from mortcore.models.hazard.result import HazardFit
 
+Shift = Callable[[Integers], Floats]  # what is added to the linear predictor in each of these periods
+
 
 @dataclass(frozen=True)
 class Scorer:
@@ -29,7 +32,9 @@ class Scorer:
     link: Link
 
     @classmethod
-    def of(cls, book: Portfolio, fit: "HazardFit", sample: Sample = WHOLE_BOOK) -> "Scorer":
+    def of(
+        cls, book: Portfolio, fit: "HazardFit", sample: Sample = WHOLE_BOOK, shift: Shift | None = None
+    ) -> "Scorer":
         baseline, codings, estimate = fit.baseline, fit.codings, fit.estimate
         if book.calendar != baseline.calendar:
             kinds = [
@@ -44,6 +49,7 @@ class Scorer:
         period, duration = plan.grid.period_and_duration(np.arange(plan.grid.size))
         at = len(baseline.names)
         cell_eta = baseline.matrix(period, np.maximum(duration, 1)) @ estimate[:at]
+        cell_eta += shift(period) if shift else 0
         own = [np.empty(0)]
         for coding in codings:
             slopes = estimate[at : at + len(coding.names)]
@@ -65,6 +71,8 @@ def score(rows: Rows, scorer: Scorer) -> Floats:
     return scores
 
 
-def predict_rows(book: Portfolio, fit: "HazardFit", sample: Sample = WHOLE_BOOK) -> Floats:
-    scorer = Scorer.of(book, fit, sample)
+def predict_rows(
+    book: Portfolio, fit: "HazardFit", sample: Sample = WHOLE_BOOK, shift: Shift | None = None
+) -> Floats:
+    scorer = Scorer.of(book, fit, sample, shift)
     return np.concatenate(partition(book).collect(score, scorer))

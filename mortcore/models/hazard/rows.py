@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.arrays import Flags, Floats, Integers
+from mortcore.book.past import only_loans, until
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Column, Reader, column_values
@@ -116,6 +117,13 @@ def count_prepayments(book: Portfolio, sample: Sample) -> int:
     return book.pieces.total(
         lambda piece: int(np.count_nonzero(piece.prepaid & selected_rows(piece, sample)))
     )
+
+
+def part_of(book: Portfolio, sample: Sample) -> Portfolio:
+    """What a procedure may see, if it is to be judged on the rest: the loans kept, up to the last period."""
+    if sample.held_out:
+        book = only_loans(book, lambda ids: loan_lottery(ids, sample.seed) >= sample.held_out)
+    return book if sample.last is None else until(book, sample.last)
 
 
 def loan_lottery(ids: pd.Index, seed: int) -> Floats:

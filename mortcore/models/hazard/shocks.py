@@ -88,6 +88,12 @@ class Shocks:
         kept = np.array([p.persistence for p in self.processes])[:, None] ** np.arange(1, steps + 1)
         return np.multiply(self.weights, self.today or 0) @ (kept - 1)
 
+    def against_today(self, today: int, periods: Integers) -> Floats:
+        """The shock expected in each period, less today's. It fades later, and in the past it averages nothing."""
+        ahead = np.maximum(periods - today, 0)
+        past = -np.multiply(self.weights, self.today or 0).sum()
+        return np.append(past, self.fading(int(ahead.max())))[ahead]
+
     def ahead(self, steps: int) -> Floats:
         """The covariance of the coming periods' shocks."""
         total = np.zeros((steps, steps))

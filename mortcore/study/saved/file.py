@@ -25,7 +25,7 @@ from mortcore.study.lgd import LgdView
 from mortcore.study.lifetime import LifetimeSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import StressSettings
-from mortcore.study.report import ReportSettings
+from mortcore.study.report import ReportSettings, chosen_sections
 from mortcore.study.saved.model import SavedHazard, SavedModel
 from mortcore.study.saved.plain import from_plain, to_plain
 from mortcore.study.saved.upgrade import upgraded
@@ -93,6 +93,9 @@ def study_of(workspace: Workspace, keep_saved_model: bool = False) -> Study:
         with suppress(MortcoreError):
             settings = workspace.settings(kind)
             choices[kind] = {name: getattr(settings, name) for name in _saved_fields(kind)}
+    choices[ReportSettings]["sections"] = chosen_sections(
+        workspace
+    )  # long work is run again where it is opened
     with suppress(MortcoreError):
         model = model or SavedHazard.of(hazard_fit(workspace), workspace.book)
     files = [

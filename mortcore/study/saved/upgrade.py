@@ -13,6 +13,9 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
     "report": {
         "sections": ["data", "hazard", "break", "drivers", "lifetime", "validation", "lgd", "macro", "stress"]
     },
+    "drivers": {"cohort_ratios": True},
+    "lifetime": {"lgd": 1.0, "prepayment": False},
+    "validation": {"sample": "in", "later_share": 0.2, "realised_economy": False},
     "break_test": {"shocks": False},
     "stress": {"model": "hazard", "lgd_source": "model", "bands": "coefficients"},
 }
@@ -30,7 +33,8 @@ def on_opening(workspace: Workspace) -> list[str]:
         return []
     said = [
         "This study projects with the Hazard model page's fit, as it did when it was saved. The forecast model "
-        'does better on most books: switch to it on the Scenarios page, or set model = "forecast" under [stress].'
+        'does better on most books: switch to it on the Scenarios page, or set model = "forecast" under [stress].',
+        "Its validation figures are the same, but a verdict now weighs the size of a gap and the evidence for it.",
     ]
     with suppress(MortcoreError):
         corrected = corrections(hazards(workspace, "hazard"))

@@ -1,27 +1,39 @@
 """Discrimination, calibration and stability in detail, on other samples and on other draws."""
 
-from dataclasses import replace
-
-import pandas as pd
-
 from mortcore import words
 from mortcore.charts import validation as charts
+from mortcore.checks import caution
 from mortcore.models.groups import column_remarks
 from mortcore.study import validation as study
-from mortcore.study.validation import SAMPLES, AssessmentSettings, ValidationSettings
+from mortcore.study.projection import StressSettings
+from mortcore.study.validation import REFITTED, SOURCES, AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table, usual
-from mortcore.validation import assessment
-from mortcore.validation.calibration import verdict_counts
-from mortcore.views.validation import tables
+from mortcore.validation import assessment, segments
+from mortcore.validation.calibration import MATERIAL, verdict_counts
+from mortcore.views.doubts import doubts
+from mortcore.views.validation import tables, verdicts
 from mortcore.views.validation.summary import summary
 from mortcore.views.view import View
+
+_SEGMENTS = 8
 
 
 def opening(out: View, workspace: Workspace) -> None:
     predictions = study.chosen_predictions(workspace)
     out.paragraph(f"{predictions.sample}. {predictions.measure}.")
-    out.checks(predictions.warnings)
+    source = workspace.setting(ValidationSettings, "source")
+    if source in REFITTED and not predictions.in_sample:
+        # A refit's lesser troubles are not those of the model in use, which its own page reports.
+        failed = [check for check in predictions.warnings if check.grade == "fail"]
+        out.checks(doubts(f"{SOURCES[source]}, as refitted for validation", failed))
+        out.remarks(
+            *(f"In this refit: {check.finding}" for check in predictions.warnings if check not in failed)
+        )
+    else:
+        out.checks(
+            predictions.warnings if source == "loss" else doubts(SOURCES[source], predictions.warnings)
+        )
 
 
 def discrimination(out: View, workspace: Workspace) -> None:
@@ -44,11 +56,11 @@ def discrimination(out: View, workspace: Workspace) -> None:
         return
     rocs = {model: ranking.roc for model, ranking in assessment.rankings(predictions).items()}
     first, event = next(model for model, roc in rocs.items() if not roc.reason), predictions.event
-    out.charts({"ROC curve": charts.roc_curves(rocs, event), "CAP curve": charts.cap_curves(rocs, event)})
+    out.charts({"CAP curve": charts.cap_curves(rocs, event), "KS curves": charts.ks_curves(rocs, event)})
     out.tables(table)
     out.heading("Cut points")
     rates = charts.threshold_rates(rocs[first], predictions.is_rate(first))
-    out.charts({"KS curves": charts.ks_curves(rocs, event), "Rates by threshold": rates})
+    out.chart("Rates by threshold", rates)
     out.tables(tables.cut_points(predictions))
     out.method(
         "A row is flagged when its score is at or above the threshold. FPF is the share of other rows flagged and "
@@ -88,7 +100,8 @@ def calibration(out: View, workspace: Workspace) -> None:
     if predictions.binary:
         out.tables(tables.hosmer_lemeshow_tests(predictions, found))
     out.method(
-        "A group is **Accurate** when its prediction lies in the 95% interval of its observed rate, **Optimistic** "
+        "A group is **Accurate** when its prediction lies in the 95% interval of its observed rate and that "
+        "interval rules out a miss of a half; **Close** when it lies outside, but within 10%; **Optimistic** "
         "when loss is understated and **Conservative** when it is overstated. Tied scores stay in one group. The "
         "binomial and t p-values are two-sided; Jeffreys' is the ECB's one-sided one, small when the prediction is "
         "too low. Hosmer–Lemeshow has two degrees of freedom fewer in sample. Leaving out the conservative groups "
@@ -136,44 +149,69 @@ def stability(out: View, workspace: Workspace) -> None:
     )
 
 
-def each_sample(out: View, workspace: Workspace) -> None:
-    chosen, lines = workspace.settings(ValidationSettings), {}
-    for place, (sample, title) in enumerate(SAMPLES.items()):
-        with out.optional():
-            lines[title] = assessment.key_figures(
-                study.hazard_predictions(workspace, replace(chosen, sample=sample))
-            )
-        out.progress((place + 1) / len(SAMPLES))
-    columns: Columns = {
-        "name": "Sample",
-        "rows": ("Rows", "count"),
-        "auc": ("AUC", "fixed"),
-        "ks": ("KS", "fixed"),
-        "predicted": ("Predicted", "small rate"),
-        "observed": ("Observed", "small rate"),
-    }
-    out.tables(
-        Table(
-            pd.DataFrame(lines.values(), pd.Index(list(lines), name="name")), "Validation by sample", columns
+def challenger(out: View, workspace: Workspace) -> None:
+    """Any rival's result, and where the model misses most."""
+    predictions = study.chosen_predictions(workspace)
+    if len(predictions.scores) == 2 and predictions.binary:
+        line = verdicts.against_rival(predictions)
+        flatters = " In sample, the more flexible model is flattered." * predictions.in_sample
+        out.finding(f"{line.meaning}{flatters}")
+        rocs = {model: ranking.roc for model, ranking in assessment.rankings(predictions).items()}
+        deciles = assessment.calibrations(predictions, workspace.settings(AssessmentSettings), "decile")
+        pairs = charts.decile_pairs(deciles, predictions.measure)
+        out.charts(
+            {"Both ROC curves": charts.roc_curves(rocs, predictions.event), "Both models' deciles": pairs}
         )
+        out.remarks(
+            f"{line.test}: {line.figure}.", *(said for said in predictions.remarks if "challenger" in said)
+        )
+    table = segments.misses(predictions, tuple(workspace.book.macro.columns))
+    out.heading("Where the model misses most")
+    clear = table[(table.p_value < verdicts.LEVEL) & ((table.ratio - 1).abs() >= MATERIAL)]
+    subject = f"{SOURCES[workspace.setting(ValidationSettings, 'source')]}, {predictions.sample_name.lower()}"
+    if len(clear):
+        worst = clear.iloc[0]
+        said = (
+            f"where '{worst.column}' is {worst.group}, {words.count(worst.events, predictions.event)} followed "
+            f"against {worst.expected:,.0f} expected, the clearest of "
+            f"{words.count(len(clear), 'segment')} that it misses."
+        )
+        out.verdict(caution(said, "Add that driver, or let it bend.").about(subject))
+    else:
+        out.finding(
+            f"None of {words.count(len(table), 'segment')} is clearly missed, allowing for the search."
+        )
+    columns: Columns = {
+        "column": "Column",
+        "group": "Segment",
+        "rows": ("Rows", "count"),
+        "events": (f"{predictions.event.capitalize()}s", "count"),
+        "expected": ("Expected", "tenths"),
+        "gap": ("Gap", "change"),
+        "p_value": ("p-value, for the search", "p"),
+    }
+    out.tables(Table(table[:_SEGMENTS].eval("gap = ratio - 1"), "Segments missed most", columns))
+    out.remarks(
+        "Expected counts are scaled to each year's total, so a wrong overall level is not counted again here. "
+        f"The p-values are Holm's, for all {len(table):,} segments tried."
     )
-    out.key_figures["by_sample"] = lines
 
 
 def section(out: View, workspace: Workspace) -> None:
     opening(out, workspace)
     summary(out, workspace)
     out.parts(
-        {
-            "Discrimination": discrimination,
-            "Calibration": calibration,
-            "Stability": stability,
-        },
-        workspace,
+        {"Discrimination": discrimination, "Calibration": calibration, "Stability": stability}, workspace
     )
-    if workspace.settings(ValidationSettings).source == "hazard":
-        with out.part("On each sample"):
-            each_sample(out, workspace)
+    predictions = study.chosen_predictions(workspace)
+    if predictions.binary and predictions.columns:
+        with out.part("Against a rival" if len(predictions.scores) == 2 else None):
+            challenger(out, workspace)
+    # The provisions rest on the forecast model, whichever model the page was left on.
+    projects = workspace.setting(StressSettings, "model") == "forecast"
+    if projects and workspace.setting(ValidationSettings, "source") == "hazard":
+        with out.part("The forecast model"):
+            summary(out, workspace, "forecast")
 
 
 def splits(out: View, workspace: Workspace) -> None:

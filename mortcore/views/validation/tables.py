@@ -12,7 +12,7 @@ from mortcore.validation import assessment
 from mortcore.validation.assessment import Assessment
 from mortcore.validation.calibration import hosmer_lemeshow
 from mortcore.validation.predictions import Predictions
-from mortcore.views.validation.summary import interval
+from mortcore.views.validation.verdicts import interval
 
 ByModel = Mapping[str, pd.DataFrame]
 
