@@ -23,7 +23,7 @@ from mortcore.views.view import UNAVAILABLE, Tabular, View
 Progress = Callable[[float, str], None]
 _LIMITS = (
     "Standard errors, bands and tests take the model's form, and an estimated break date, as known.",
-    "Tests of calibration take rows as independent, so on very many rows they reject small gaps.",
+    "Tests of calibration take rows as independent, so a run of good or bad periods shows as a wrong level.",
     "A projection holds under its stated assumptions. It is not a forecast of the economy.",
 )
 _PACKAGES = ("mortcore", "numba", "numpy", "pandas", "scipy", "statsmodels")

@@ -32,7 +32,7 @@ class LifetimeSettings:
     slot: ClassVar[str] = SLOT
     file: str | None = None  # the digest of the uploaded table that they are for
     drivers: tuple[str, ...] = ()
-    distribution: str = "loglogistic"
+    distribution: str | None = None  # None for the one that fits best
     repayment: Literal["equal", "annuity"] = "equal"
     lgd: float | None = None  # None for the book's own
     prepayment: bool = True  # at the book's own rate

@@ -11,7 +11,7 @@ from mortcore.study.projection import MODELS, StressSettings
 from mortcore.study.report import Decision, ReportSettings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Table
-from mortcore.views.sections import TOPICS
+from mortcore.views.sections import TOPICS, TRACKED
 from mortcore.views.view import UNAVAILABLE, Place, View
 
 Sections = Mapping[str, View]
@@ -51,7 +51,7 @@ def _money(workspace: Workspace, amount: float, exposure: float) -> str:
 def _figures(workspace: Workspace, figures: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str]]:
     """From the sections' key figures, so that the summary can say nothing that they do not."""
     if "loans" in (data := figures.get("data", {})):
-        yield "Loans, and defaults", f"{data['loans']:,}, {data['defaults']:,}"
+        yield f"Loans ({data['defaults']:,} defaulted)", f"{data['loans']:,}"
     stress = figures.get("stress", {})
     if "exposure" in stress and workspace.book.roles.balance:
         yield "Live exposure", words.money(stress["exposure"])
@@ -74,7 +74,7 @@ def _record(workspace: Workspace, figures: Mapping[str, Mapping[str, Any]]) -> I
                 own := misses[(misses.measure == measure) & misses[method].notna()]
             ):
                 line = own[own.dates >= min(3, own.dates.max())].iloc[-1]
-                yield f"{title}: past forecasts missed by", words.percent(line[method], 0)
+                yield f"{title}: past {line.years}-year forecasts missed by", words.percent(line[method], 0)
             else:
                 yield f"{title}: past forecasts", "Untested"
     validation = figures.get("validation", {})
@@ -92,9 +92,11 @@ def headline(out: View, workspace: Workspace, sections: Sections) -> None:
     cautions = sum(item.check.grade == "caution" for item in found)
     care = words.count(cautions, "calls", "call")
     if failed:
+        on_money = any(item.section in TRACKED for item in failed)
+        bearing = " The allowance and the stress loss cannot be signed as they stand." * on_money
         where = words.listing(dict.fromkeys(TOPICS[item.section].title for item in failed), 4)
         out.finding(
-            f"{len(failed)} of {words.count(len(found), 'check')} failed, under {where}; {care} for caution."
+            f"{len(failed)} of {words.count(len(found), 'check')} failed, under {where}; {care} for caution.{bearing}"
         )
     else:
         out.finding(f"None of {words.count(len(found), 'check')} failed, and {care} for caution.")
@@ -102,7 +104,13 @@ def headline(out: View, workspace: Workspace, sections: Sections) -> None:
     for row in (list(_figures(workspace, figures)), list(_record(workspace, figures))):
         if row:
             out.figures(*row)
-    if "stress" not in sections:
+    if "stress" in sections:
+        method = MODELS[workspace.setting(StressSettings, "model")].lower()
+        out.remarks(
+            f"The allowance and the losses come from the {method}; the other models only explain and cross-check. The "
+            "allowance is 12 months' expected loss, or a lifetime's where risk has risen, weighted over the scenarios."
+        )
+    else:
         out.bullets(sentence for view in sections.values() for sentence in view.findings)
 
 

@@ -32,7 +32,7 @@ def test_a_poor_fit_at_the_live_loans_ages_fails(real):
 
 def test_the_loss_starts_from_the_projections_lgd_and_the_books_prepayment(real):
     flows = stress(real).projections["Baseline"].sum()
-    papers = loss(real, lgd=1.0, prepayment=False)
+    papers = loss(real, lgd=1.0, prepayment=False, distribution="loglogistic")
     assert papers == pytest.approx(72.30e6, abs=5e3)
     assert loss(real, prepayment=False) == pytest.approx(papers * flows.loss / flows.defaulted_exposure)
     assert loss(real) < 0.75 * loss(real, prepayment=False)

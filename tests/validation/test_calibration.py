@@ -46,7 +46,7 @@ def test_thin_groups_give_a_reason_and_no_false_alarm():
     grouping = pd.Categorical(["a", "a"], ["a", "empty"])
     found = table([0, 0], [1e-6, 2e-6], grouping)
     assert list(zip(found.verdict, found.reason, strict=True)) == [
-        ("Accurate", ""),
+        ("Too few", ""),
         ("Not tested", "No rows"),
     ]
     assert table([0, 0], [1e-6, 2e-6], grouping, "t").verdict.iloc[0] == "Not tested"
@@ -64,7 +64,7 @@ def test_the_tests_have_their_size():
         inside.append(hosmer_lemeshow(fitted, fitted=True).p_value)
         verdicts.append(
             [
-                (known.verdict != "Accurate").mean(),
+                (known.rejected_as != "").mean(),
                 (known.t_p < 0.05).mean(),
                 (known.binomial_p < 0.05).mean(),
             ]

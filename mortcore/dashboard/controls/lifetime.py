@@ -15,7 +15,7 @@ def assumptions(workspace: Workspace) -> None:
     with st.expander("Model and assumptions"):
         controls.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
         with st.container(horizontal=True, gap="medium"):
-            controls.buttons("distribution", "Distribution", DISTRIBUTIONS)
+            controls.buttons("distribution", "Distribution", {None: "Best fit", **DISTRIBUTIONS})
             controls.buttons("repayment", "Repayment", {"equal": "Equal instalments", "annuity": "Annuity"})
             _loss_given_default(controls)
             controls.toggle("prepayment", "Loans prepay", help="At the book's own rate.")

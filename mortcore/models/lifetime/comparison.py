@@ -16,6 +16,7 @@ from mortcore.models.lifetime.fit import FAMILIES, LifetimeFit, Lifetimes, fit_d
 
 DISTRIBUTIONS = {"loglogistic": "Log-logistic", "weibull": "Weibull", "lognormal": "Log-normal"}
 _BANDS = 30
+_PAPERS = "loglogistic"
 FAR_BEHIND = 10  # in AIC
 
 
@@ -32,20 +33,23 @@ class LifetimeModel:
     warnings: tuple[Check, ...]
 
 
-def compare_distributions(loans: Loans, drivers: tuple[str, ...], distribution: str) -> LifetimeModel:
+def compare_distributions(loans: Loans, drivers: tuple[str, ...], distribution: str | None) -> LifetimeModel:
+    """With no `distribution` given, the paper's log-logistic is used unless another fits far better."""
     if DURATION not in loans.frame:
         raise DataError(
             f"'{loans.name}' has no column of lifetimes. Choose one as Lifetime under the table's columns."
         )
     data = lifetimes(loans.frame, DURATION, DEFAULTED, drivers, ENTRY if ENTRY in loans.frame else None)
-    fits = _fits(data, distribution)
+    fits = _fits(data, distribution or _PAPERS)
     sound = {name: fit for name, fit in fits.items() if fit.converged}
     figures = ["loglik", "aic", "scale", "scale_error"]
     lines = [[getattr(fit, figure) for figure in figures] for fit in sound.values()]
     names = pd.Index(list(DISTRIBUTIONS.values()), name="name")
     compared = pd.DataFrame(lines, list(sound), figures, float).reindex(names)
     compared["gap"] = compared.aic - compared.aic.min()
-    fit = fits[DISTRIBUTIONS[distribution]]
+    fit = fits[DISTRIBUTIONS[distribution or _PAPERS]]
+    if distribution is None and sound and not compared.gap[DISTRIBUTIONS[_PAPERS]] <= FAR_BEHIND:
+        fit = fits[compared.gap.idxmin()]
     warnings = (
         *fit.warnings,
         *few_events(fit.n_events, fit.n_parameters),

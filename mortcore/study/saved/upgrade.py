@@ -14,7 +14,7 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "sections": ["data", "hazard", "break", "drivers", "lifetime", "validation", "lgd", "macro", "stress"]
     },
     "drivers": {"cohort_ratios": True},
-    "lifetime": {"lgd": 1.0, "prepayment": False},
+    "lifetime": {"distribution": "loglogistic", "lgd": 1.0, "prepayment": False},
     "validation": {"sample": "in", "later_share": 0.2, "realised_economy": False},
     "break_test": {"shocks": False},
     "stress": {"model": "hazard", "lgd_source": "model", "bands": "coefficients"},

@@ -103,7 +103,7 @@ def discrimination(predictions: Predictions) -> Iterator[Line]:
     if ranking.brier and ranking.brier[1] > 0:
         skill = 1 - ranking.brier[0] / ranking.brier[1]
         side = f"{words.percent(abs(skill))} {'below' if skill > 0 else 'above'}"
-        adds = BY_CONSTRUCTION if predictions.fitted else "Adds value" if skill > 0 else "Weak"
+        adds = BY_CONSTRUCTION if predictions.fitted else "Adds value" if skill > 0 else "No gain"
         meaning = f"The squared error is {side} that of predicting the average for every row."
         yield Line("Brier score", f"{ranking.brier[0]:.4g}", TOO_FEW if verdict == TOO_FEW else adds, meaning)
     if len(predictions.scores) == 2:
@@ -174,7 +174,8 @@ def _level(predictions: Predictions, settings: Assessment, title: str) -> Line:
         return Line(
             title, figure, BY_CONSTRUCTION, "A fit matches the level of its own rows, so this shows nothing."
         )
-    said = f"it predicted a {predictions.measure.lower()} of {predicted}, and {observed} followed."
+    measure = predictions.measure.replace("Default", "default").replace(" a ", " per ")
+    said = f"the {measure} was {observed}, where it predicted {predicted}."
     # A miss fails where even the nearer end of the interval is far from the prediction.
     nearest = (
         max(line.lower / line.predicted, line.predicted / line.upper)
@@ -213,7 +214,8 @@ def _deciles(deciles: pd.DataFrame, title: str, level: Line) -> Line:
         return Line(title, counts, CLOSE, meaning, passed("its deciles miss by little."))
     if len(missed) == 1 and len(deciles) > 4:  # which a true model shows a third of the time
         return Line(title, counts, f"One {widest.verdict.lower()}", meaning)
-    grade = fail if (missed.verdict == OPTIMISTIC).sum() > 1 else caution
+    understated = (missed.rows * missed.gap.abs())[missed.verdict == OPTIMISTIC].sum()
+    grade = fail if understated >= MATERIAL * deciles.events.sum() else caution
     check = grade(
         f"{len(missed)} of its {len(deciles)} deciles are off; {said}.",
         "Recalibrate it, or revise its shapes.",
@@ -259,7 +261,7 @@ def _auc_over_time(predictions: Predictions, found: assessment.Stability, basis:
         return
     fall = found.initial_auc - found.current_auc
     figure = f"{found.current_auc:.3f} against {found.initial_auc:.3f}, {words.p_value(test.p_value)}"
-    said = f"its AUC on grades went from {found.initial_auc:.2f} to {found.current_auc:.2f}."
+    said = f"its AUC, taken on rating grades, went from {found.initial_auc:.2f} to {found.current_auc:.2f}."
     if _is_thin(predictions) or (test.p_value >= LEVEL and fall > _LARGE_AUC):
         yield Line(test.name, figure, TOO_FEW, f"A large fall can be neither shown nor ruled out. {basis}")
     elif test.p_value >= LEVEL:
@@ -281,7 +283,7 @@ def stability(predictions: Predictions, settings: Assessment) -> Iterator[Line]:
     yield from _auc_over_time(predictions, found, basis)
     if found.shifts:
         (_, score), *drivers = found.shifts.items()
-        thin = predictions.total() < _FEWEST_FOR_PSI
+        thin = predictions.total() < _FEWEST_FOR_PSI or n_events(predictions) < _FEWEST_EVENTS
         meaning = "How far the scores' distribution has moved; 0.10 and 0.25 are the usual marks."
         check = None
         if score.verdict == "Shifted" and not thin:
@@ -307,7 +309,7 @@ def stability(predictions: Predictions, settings: Assessment) -> Iterator[Line]:
             words.number(index),
             "Concentrated" if crowded else "Spread",
             f"0 is an even spread and 1 a single grade. {holds}",
-            caution(holds, "Use a finer rating scale.") if crowded else None,
+            caution(holds, "Use a finer rating scale.") if crowded and not _is_thin(predictions) else None,
         )
 
 
