@@ -80,6 +80,7 @@ def agency_book(table: pd.DataFrame, default_days: int) -> tuple[pd.DataFrame, d
         "loan": "loan", "period": "period", "frequency": "monthly", "origination": "origination",
         "default": "default", "prepaid": "prepaid", "balance": "balance", "rate": "rate",
         "rate_unit": "percent", "ltv": "ltv", "ltv_unit": "percent", "maturity": "maturity",
+        "ltv_at_origination": "original_ltv",
         "maturity_kind": "date", "loss": "loss_rate", "application": varying(_APPLICATION),
         "behavioural": varying(_BEHAVIOURAL), "outcomes": _OUTCOMES,
     }  # fmt: skip
@@ -116,7 +117,7 @@ def _drivers(records: _Records, exited: Flags, freddie: bool) -> tuple[dict[str,
         )
     notes.append(
         "'ltv' is the original LTV × balance / original balance. It follows repayment but not house "
-        "prices, so it is not a current LTV."
+        "prices, so it is not a current LTV: one is derived where a macro file has house prices."
     )
     if masked.any():
         notes.append(

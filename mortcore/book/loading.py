@@ -10,10 +10,13 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.book import events
+from mortcore.book.current_ltv import with_current_ltv
+from mortcore.book.derived import series_and_region, without_derived
 from mortcore.book.gathering import Assembled, assemble
 from mortcore.book.macro_series import macro_table, read_series, series_names
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.quality import QualityLine, quality_table, respelling, screen
+from mortcore.book.regions import released_for_regions, with_regions
 from mortcore.book.role_completion import assign_roles, checked_choices, is_simulated, require
 from mortcore.book.role_guesses import guess_keys
 from mortcore.book.roles import Roles
@@ -58,13 +61,18 @@ def load_book(
     given = source.roles | given
     frequency = frequency or given.get("frequency")
     given.pop("frequency", None)
-    series: list[str] = [] if second is None else series_names(second)[1]
-    chosen = guess_keys(table, checked_choices(given, table, series))
+    offered = [series_and_region(name) for name in ([] if second is None else series_names(second)[1])]
+    series = [name for name, region in offered if not region]
+    own = without_derived(given, table.columns, {name for name, _ in offered} - set(series))
+    if source_ltv := own.get("ltv_at_origination"):
+        own.setdefault("ltv", source_ltv)
+    chosen = guess_keys(table, checked_choices(own, table, series))
     require(chosen, table, ("loan",), ("period",), ("default",))
 
     panel = arrange(
         table, chosen["loan"], chosen["period"], checked_frequency(frequency) if frequency else None
     )
+    chosen, by_region = released_for_regions(panel, chosen)
     roles, role_notes = assign_roles(panel, chosen, series)
     for role in ("rate", "ltv"):
         if columns.had_percent_signs(table, getattr(roles, role)) and f"{role}_unit" not in given:
@@ -110,7 +118,8 @@ def load_book(
         notes=(*source.notes, *timing.notes, *_assumptions(roles), *macro_notes, *role_notes),
         simulated=is_simulated(table),
     )
-    return replace(book, quality=quality_table(book, panel, marks, timing.origination, mended))
+    book = replace(book, quality=quality_table(book, panel, marks, timing.origination, mended))
+    return with_current_ltv(with_regions(book, joined, given, by_region), given)
 
 
 def _table(source: Source, reading: dict[str, Any] | None = None) -> pd.DataFrame:

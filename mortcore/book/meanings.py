@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from mortcore.book.derived import GAP
 from mortcore.book.portfolio import Portfolio
 from mortcore.files.columns import spaced
 
@@ -54,6 +55,8 @@ def adverse_direction(series: str) -> int:
 def riskier_direction(book: Portfolio, column: str) -> int:
     """+1 if a rise in the column should raise defaults, −1 if a fall should, 0 if its role and name do not say."""
     roles, name = book.roles, spaced(column)
+    if column.endswith(GAP):
+        return adverse_direction(column.removesuffix(GAP))
     if column in book.macro.columns:
         return -1 if column == roles.house_prices else adverse_direction(column)
     if column in (roles.ltv, roles.rate, roles.redefault) or re.search(_RISKIER_UP, name):

@@ -36,6 +36,9 @@ class Portfolio:
     quality: pd.DataFrame = field(repr=False)  # columns: check, count, unit, action
     notes: tuple[str, ...] = ()  # what was assumed in reading the book
     simulated: bool = False
+    regional: pd.DataFrame | None = field(
+        default=None, repr=False
+    )  # as `macro`, with columns "series [region]"
     span: tuple[int, int] | None = None  # of a piece of a larger book: that book's first and last periods
 
     @property

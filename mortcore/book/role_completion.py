@@ -38,6 +38,10 @@ def checked_choices(given: Chosen, table: pd.DataFrame, series: list[str]) -> Ch
             raise DataError(f"{role} cannot be '{value}'. Choose {words.listing(_OPTIONS[role], last='or')}.")
         elif role == "default_threshold" and value is not None and not isinstance(value, Real):
             raise DataError(f"default_threshold must be a number, such as 90, not '{value}'.")
+        if role == "region" and value is not None and value not in table:
+            raise DataError(
+                f"There is no column '{value}' for the region. {words.suggestion(value, table.columns)}"
+            )
         columns = [*table.columns, *(series if role in ("macro", "house_prices") else [])]
         for name in value if role in LIST_ROLES else [value] if role in COLUMN_ROLES and value else []:
             if name not in columns:

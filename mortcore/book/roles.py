@@ -30,6 +30,9 @@ class Roles:
     house_prices: str | None = None  # one of `macro`: the index that re-values collateral
     redefault: str | None = None
     moratorium: str | None = None
+    region: str | None = None  # the column by which some macro series differ
+    ltv_at_origination: str | None = None  # where `ltv` is derived: the column that it is derived from
+    special_codes: tuple[tuple[str, float], ...] = ()  # a column, and a value in it that stands for unknown
     application: tuple[str, ...] = ()  # drivers known at origination
     behavioural: tuple[str, ...] = ()  # drivers that move over a loan's life
     macro: tuple[str, ...] = ()  # drivers with one value a period

@@ -121,7 +121,13 @@ def _is_text_category(kind: Any) -> bool:
 
 def _guess(table: pd.DataFrame, options: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
     """A partition is a random sample of whole loans, so what is guessed from one is given to all."""
-    book = load_book(table, **options)
+    if options.get("region"):
+        raise DataError(
+            "Series by region are not read on a cluster. Give national ones, or load the book without it."
+        )
+    # Either would be worked out from each partition's own rows, and so differ between them.
+    national: dict[str, Any] = {**options, "region": None, "ltv_at_origination": None}
+    book = load_book(table, **national)
     return asdict(book.roles) | {"frequency": book.calendar.frequency}, book.notes
 
 

@@ -19,6 +19,7 @@ from mortcore.stress.models import corrections
 from mortcore.stress.paths import house_price_series
 from mortcore.stress.pieces import series_read, terms_of
 from mortcore.stress.projection import Projector
+from mortcore.stress.regional import gaps_of
 from mortcore.stress.whole import BookProjector
 
 _MEASURED = {"difference": "the change in ", "growth": "the growth of ", "log": "the log of "}
@@ -106,7 +107,10 @@ def idle_series(
     felt = {*used, *([house_price_series(book)] if projector.high_ltv else [])}
     base, *others = (path.loc[projector.end + 1 : projector.end + horizon] for path in paths.values())
     moved = [
-        name for name in base if any(not np.allclose(base[name], o[name], equal_nan=True) for o in others)
+        name
+        for name in base
+        if name not in gaps_of(base)
+        and any(not np.allclose(base[name], o[name], equal_nan=True) for o in others)
     ]
     if idle := [f"'{name}'" for name in moved if name not in felt]:
         yield caution(

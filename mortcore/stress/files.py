@@ -12,6 +12,7 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from mortcore import words
+from mortcore.book.derived import series_and_region
 from mortcore.errors import DataError
 from mortcore.files.archives import File, file_content, file_name
 from mortcore.files.calendar import Calendar
@@ -37,7 +38,9 @@ class ScenarioFile:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(column for frame in self.scenarios.values() for column in frame))
+        """A series that is given by region, as "series [region]", counts once."""
+        names = (column for frame in self.scenarios.values() for column in frame)
+        return list(dict.fromkeys(series_and_region(name)[0] for name in names))
 
 
 def read_scenarios(source: File) -> dict[str, pd.DataFrame]:

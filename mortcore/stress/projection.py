@@ -1,16 +1,18 @@
 """The live book run forward, loan by loan, along a macro path."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mortcore.arrays import Floats, Integers
+from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.meanings import market_rate
 from mortcore.book.portfolio import Portfolio
+from mortcore.book.regions import is_proportional
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor
 from mortcore.kernels import projection as kernel
@@ -24,6 +26,7 @@ from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series
 from mortcore.stress.pieces import Sorter, links_of, moving_columns, parts_of, terms_of
+from mortcore.stress.regional import regional_paths, regions_of
 
 _LOANS_A_TASK = 2048
 _LONGEST_YEARS = 60
@@ -35,6 +38,7 @@ class Economy(NamedTuple):
     scales: Floats  # each piece's macro factor
     prices: Floats  # what house prices multiply LTV by
     cheaper: Floats  # how far the market rate has fallen, in points
+    regions: "tuple[tuple[str, Economy], ...]" = ()  # those that follow a path of their own
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +114,9 @@ class Projector:
         self.n_unscored, self.n_filled = len(live) - len(order), int(live.filled[order].sum())
         self.n_open = int(np.isinf(live.remaining[order]).sum())
         self.n_no_rate = int(live.no_rate[order].sum())
+        self._regions = regions_of(book, self.rows)
+        self._proportional = {name for name in book.macro if is_proportional(book, name)} | {self._prices}
+        self._groups: dict[bytes, Projector] = {}
         self._fitted = self._loan_parts([part.fit.estimate for part in self.parts])
 
     @property
@@ -163,7 +170,36 @@ class Projector:
         if self._market:
             series, points = self._market
             cheaper = points * (path[series][self.end] - np.asarray(read(str(series), 0)))
-        return Economy(scales, prices, cheaper)
+        own = regional_paths(path, self._proportional, set(self._regions.categories))
+        return Economy(
+            scales, prices, cheaper, tuple((name, self.economy(p, steps)) for name, p in own.items())
+        )
+
+    def _only(self, members: Flags) -> "Projector":
+        """Some of the loans, laid out as they are here."""
+        key = np.packbits(members).tobytes()
+        if key not in self._groups:
+            some = copy(self)
+            some._loans, some._past = self._loans.compress(members, -1), self._past.compress(members, -1)
+            some.rows = self.rows[members]
+            some._pieces = [
+                replace(piece, steady=None if piece.steady is None else piece.steady.compress(members, -1))
+                for piece in self._pieces
+            ]
+            some._fitted = some._loan_parts([part.fit.estimate for part in self.parts])
+            self._groups[key] = some
+        return self._groups[key]
+
+    def _run_by_region(self, economy: Economy, *how: Any) -> tuple[Floats, Floats]:
+        groups = [(self._regions == name, own) for name, own in economy.regions]
+        groups.append((~np.any([members for members, _ in groups], axis=0), economy._replace(regions=())))
+        flows = np.zeros((len(economy.prices), len(kernel.FLOWS)))
+        by_loan = np.zeros((len(kernel.BY_LOAN), len(self.rows)))
+        for members, own in groups:
+            if members.any():
+                part, by_loan[:, members] = self._only(members).run(own, *how)
+                flows += part
+        return flows, by_loan
 
     def run(
         self,
@@ -176,7 +212,9 @@ class Projector:
 
         `shocks` add to the two hazards' predictors, by step.
         """
-        scales, prices, cheaper = economy
+        if economy.regions:
+            return self._run_by_region(economy, estimates, horizon, shocks)
+        scales, prices, cheaper, _ = economy
         steady, multipliers = self._fitted if estimates is None else self._loan_parts(estimates)
         estimates = estimates or [part.fit.estimate for part in self.parts]
         by_age, regime, by_step = self._baselines(estimates, len(prices))

@@ -55,6 +55,7 @@ class ScenarioDesign:
     baseline: str | None = None  # which scenario of the files; None to go by its name
     left_out: tuple[str, ...] = ()
     links: tuple[Link, ...] = ()  # where not the guessed one
+    unneeded: tuple[str, ...] = ()  # columns of the files that are known to move nothing
     reversion: str = "baseline"
     half_life: int = 24
     weights: tuple[tuple[str, float], ...] = ()

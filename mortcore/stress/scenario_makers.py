@@ -1,21 +1,24 @@
 """Paths from each source, as they stand before any reversion."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.book.derived import of_region, series_and_region
 from mortcore.book.meanings import is_index, topic
 from mortcore.book.portfolio import Portfolio
-from mortcore.checks import Check, caution
-from mortcore.stress import joining, paths
+from mortcore.book.regions import by_region, region_codes
+from mortcore.checks import Check, caution, fail
+from mortcore.stress import joining, paths, regional
 from mortcore.stress.files import ScenarioFile, baseline_name
 from mortcore.stress.scenario_design import PRESETS, SEVERITY, Dial, ScenarioDesign, shock_sizes
 
 FLAT = "No change"
+_WIDE = 10  # columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +183,66 @@ def file_names(settings: ScenarioDesign, file: ScenarioFile) -> list[str]:
     return [base, *([name for name in others if name not in settings.left_out] or others)]
 
 
+def _joined(
+    book: Portfolio,
+    past: pd.DataFrame,
+    scenario: pd.DataFrame,
+    links: Sequence[joining.Link],
+    before: pd.DataFrame | None,
+) -> joining.Joined:
+    """The national path, and the gap of each of the book's regions that the scenario names."""
+    steps = joining.length(scenario, book.calendar)
+    known = {name.casefold(): name for name in region_codes(book)[1]} if book.roles.region else {}
+    listed = {link: by_region(scenario, str(link.column)) for link in links}
+    listed = {
+        link: table.loc[:, [name.casefold() in known for name in table]] for link, table in listed.items()
+    }
+    whole = [link for link in links if link.column in scenario or not len(listed[link].columns)]
+    found = joining.joined(past, book.calendar, scenario, whole, steps, before)
+    for link, table in listed.items():
+        own, doubts = {}, list(found.warnings)
+        for name in table:
+            region, column = known[name.casefold()], of_region(str(link.column), name)
+            history = regional.own_history(book, past, link.series, region).to_frame(link.series)
+            one = joining.joined(
+                history, book.calendar, scenario, [replace(link, column=column)], steps, before
+            )
+            own[region] = one.path[link.series]
+            doubts += [check for check in one.warnings if len(doubts) == len(found.warnings)]
+        if own:
+            path = regional.with_gaps(book, found.path, link.series, own, link in whole)
+            rest = "the national path" if link in whole else "their mean"
+            said = f"'{link.series}' has its own path in {len(own)} of {len(known)} regions; any other follows {rest}."
+            rules = [
+                rule for rule in found.rules if link in whole or f"held for '{link.series}'." not in rule
+            ]
+            found = joining.Joined(path, (*rules, said), tuple(doubts))
+    return found
+
+
+def idle_columns(
+    book: Portfolio, settings: ScenarioDesign, file: ScenarioFile, felt: Collection[str | None]
+) -> list[Check]:
+    """For the columns that differ between scenarios, or over time, and reach none of the series that are `felt`."""
+    known = {name.casefold() for name in region_codes(book)[1]} if book.roles.region else set()
+    every = pd.concat([file.scenarios[name] for name in file_names(settings, file) if name in file.scenarios])
+    moving = [series_and_region(name) for name in every if every[name].nunique() > 1]
+    linked = {link.column for link in file_links(book, settings, file) if link.series in felt}
+    used = {name for name, region in moving if name in linked and (not region or region.casefold() in known)}
+    idle = [name for name in dict(moving) if name not in (*used, *settings.unneeded)]
+    if len(file.columns) >= _WIDE:  # a supervisor's file serves many kinds of book
+        covered = {topic(name) for name in used}
+        idle = [name for name in idle if topic(name) in {"unemployment", "house prices"} - covered]
+    finding = (
+        f"The scenario files move {words.listing(map(repr, idle), 4)}, but no default or loss responds, "
+        "so the stress loss leaves that out."
+    )
+    action = (
+        "Link each to a series, state its sensitivity on the Forecast model page, or mark it as not needed."
+    )
+    return [fail(finding, action)] if idle else []
+
+
 def from_files(
     book: Portfolio, settings: ScenarioDesign, file: ScenarioFile, series: Sequence[str]
 ) -> Drafts:
@@ -194,14 +257,11 @@ def from_files(
         made[base] = paths.shocked_path(book, {}, np.zeros(longest))
         said.append(f"The baseline, '{base}', holds every series' last value.")
     for name in names:
-        scenario = file.scenarios[name]
-        found = joining.joined(
-            past, book.calendar, scenario, links, joining.length(scenario, book.calendar), file.history
-        )
+        found = _joined(book, past, file.scenarios[name], links, file.history)
         made[name] = found.path
         said += found.rules
         warnings += found.warnings
     warnings += joining.undriven(
         [link.series for link in links if link.column is None and link.series in series]
     )
-    return Drafts(made, tuple(dict.fromkeys(said)), tuple(dict.fromkeys(warnings)))
+    return Drafts(regional.alike(made), tuple(dict.fromkeys(said)), tuple(dict.fromkeys(warnings)))

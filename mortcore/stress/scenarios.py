@@ -12,6 +12,7 @@ from mortcore.errors import ModelError
 from mortcore.stress import paths
 from mortcore.stress import scenario_makers as makers
 from mortcore.stress.files import ScenarioFile
+from mortcore.stress.regional import gaps_of
 from mortcore.stress.scenario_design import SEVERITY, Dial, ScenarioDesign
 from mortcore.tables import Table
 
@@ -27,8 +28,9 @@ class Scenarios:
     end: int  # the last period of the longest scenario
 
     def table(self, book: Portfolio) -> Table:
-        """The future of every path, in a form that reads back as a scenario file."""
+        """The national future of every path, in a form that reads back as a scenario file."""
         ahead = {name: path.loc[book.last_period + 1 :] for name, path in self.paths.items()}
+        ahead = {name: path.drop(columns=list(gaps_of(path))) for name, path in ahead.items()}
         dated = {
             name: path.set_axis(book.calendar.index(path.index.to_numpy())) for name, path in ahead.items()
         }

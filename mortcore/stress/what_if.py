@@ -8,9 +8,11 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from mortcore.arrays import Floats
+from mortcore.stress.regional import gaps_of
 from mortcore.stress.whole import BookProjector
 
 MOST_MULTIPLE = 10.0
+REGIONS = "Differences between regions"
 TOGETHER = "Together, beyond their sum"
 
 
@@ -32,16 +34,20 @@ class Explorer:
         future = slice(self.projector.end + 1, self.projector.end + self.steps)
         return [
             s
-            for s in self.baseline
+            for s in self.baseline.columns.drop(list(gaps_of(self.baseline)))
             if not np.allclose(self.baseline[s].loc[future], self.scenario[s].loc[future], equal_nan=True)
         ]
 
     def waterfall(self) -> pd.Series:
         """The baseline's loss, what each series adds alone, and what they add by coming together."""
         base = self.loss(self.baseline)
+        causes = {series: [series] for series in self.shocked}
+        gaps = list(gaps_of(self.baseline))
+        if not self.baseline[gaps].equals(self.scenario[gaps]):
+            causes[REGIONS] = gaps
         alone = {
-            series: self.loss(self.baseline.assign(**{series: self.scenario[series]})) - base
-            for series in self.shocked
+            cause: self.loss(self.baseline.assign(**self.scenario[columns])) - base
+            for cause, columns in causes.items()
         }
         rest = {TOGETHER: self.loss(self.scenario) - base - sum(alone.values())} if len(alone) > 1 else {}
         return pd.Series([base, *alone.values(), *rest.values()], ["Baseline", *alone, *rest], name="loss")

@@ -53,10 +53,14 @@ class BookSource:
     default_days: int = 90
     frequency: str | None = None
     roles: Roles | None = None
+    as_written: bool = (
+        False  # where the roles are guessed: look for no special codes, and derive no current LTV
+    )
 
     def keywords(self) -> dict[str, Any]:
         """The roles and frequency, as keywords of `load_portfolio`."""
-        roles = asdict(self.roles) if self.roles else {}
+        plain = {"special_codes": (), "ltv_at_origination": None} if self.as_written else {}
+        roles = asdict(self.roles) if self.roles else plain
         return roles | ({"frequency": self.frequency} if self.frequency else {})
 
 

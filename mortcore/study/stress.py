@@ -18,9 +18,12 @@ from mortcore.stress.assumptions import Models
 from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.diagnosis import diagnose, idle_series
 from mortcore.stress.paths import house_price_series
+from mortcore.stress.pieces import series_read, terms_of
 from mortcore.stress.provisions import Provisions
 from mortcore.stress.replay import replay
+from mortcore.stress.scenario_makers import idle_columns
 from mortcore.stress.scenario_run import Stress
+from mortcore.study import scenarios
 from mortcore.study.lgd import uploaded
 from mortcore.study.projection import StressSettings, assumptions, hazards, setup
 from mortcore.study.scenarios import ScenarioSettings, scenario_paths
@@ -48,7 +51,14 @@ def stress_checks(workspace: Workspace) -> list[Check]:
     of_models = models.warnings
     if not isinstance(lgd := found.projector.models.lgd, LgdModel):
         of_models = tuple(filter(None, [_assumed_lgd(workspace, lgd), economy]))
-    checks = [*found.scenarios.warnings, *of_models, *diagnose(*given), *idle_series(*given, models.series)]
+    checks = [*found.scenarios.warnings, *of_models, *diagnose(*given)]
+    design = workspace.settings(ScenarioSettings)
+    if design.source == "files" and (file := scenarios.uploaded(workspace)).scenarios:
+        prices = house_price_series(found.book) if found.projector.high_ltv else None
+        felt = {*series_read(found.book, terms_of(found.projector.models)), prices}
+        checks += idle_columns(found.book, design, file, felt)
+    else:
+        checks += idle_series(*given, models.series)
     if not found.stresses and not (economy and economy.grade == "fail"):  # which says the same, and why
         checks.append(
             fail(

@@ -24,6 +24,8 @@ ROLE_LABELS = {
     "ltv": "Loan to value",
     "loss": "Loss",
     "house_prices": "House price index",
+    "region": "Region",
+    "ltv_at_origination": "LTV at origination, to derive the current one",
     "redefault": "Redefault flag",
     "moratorium": "Moratorium flag",
     "application": "Application drivers",

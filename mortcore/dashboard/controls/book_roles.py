@@ -39,7 +39,7 @@ _LAYOUT = (
     ("default", "default_threshold", "default_values", "prepaid", "prepaid_values"),
     ("balance", "rate", "rate_unit", "ltv", "ltv_unit"),
     ("maturity", "maturity_kind", "loss"),
-    ("house_prices", "redefault", "moratorium"),
+    ("house_prices", "region", "ltv_at_origination", "redefault", "moratorium"),
     LIST_ROLES[:2],
     LIST_ROLES[2:],
 )

@@ -152,6 +152,10 @@ def _files(workspace: Workspace, controls: Panel) -> None:
 
     with st.expander("Which column drives each series", expanded=True):
         scenario_links.edit(links, file.columns, "scenarios.link", store)
+        tip = "A column that moves nothing fails a check, unless it is listed here."
+        controls.several(
+            "unneeded", "Columns that are not needed", file.columns, help=tip, placeholder="None"
+        )
 
 
 def _table(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None:

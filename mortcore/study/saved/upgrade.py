@@ -24,6 +24,8 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
 def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
     """A table that is none is passed on, for the reader to refuse."""
     tables = {name: (then, document.get(name, {})) for name, then in _FORMAT_1.items() if stated == 1}
+    if stated == 1 and document["book"] != {"simulated": True}:
+        tables["book"] = {"as_written": True}, document["book"]
     return document | {name: then | own for name, (then, own) in tables.items() if isinstance(own, dict)}
 
 
@@ -36,6 +38,11 @@ def on_opening(workspace: Workspace) -> list[str]:
         'does better on most books: switch to it on the Scenarios page, or set model = "forecast" under [stress].',
         "Its validation figures are the same, but a verdict now weighs the size of a gap and the evidence for it.",
     ]
+    if region := workspace.book.roles.region:
+        said.append(
+            f"A correction changes its figures: a series that differs by '{region}' is now a macro series, "
+            "which the scenarios move."
+        )
     with suppress(MortcoreError):
         corrected = corrections(hazards(workspace, "hazard"))
         said += [f"A correction changes its stress figures and allowance. {note}" for note in corrected]
