@@ -31,7 +31,7 @@ class _Records:
     def __init__(self, table: pd.DataFrame) -> None:
         if table["loan"].hasnans or table["period"].hasnans:
             raise DataError("A record has no loan id or no month. Download the files again.")
-        loan, period = table["loan"].cat.codes.to_numpy(np.int64), _months(table["period"])
+        loan, period = table["loan"].cat.codes.to_numpy(np.int64), as_months(table["period"])
         key = (loan << 13) + (period - period.min()).astype(np.int64)
         if (np.diff(key) < 0).any():
             order = np.argsort(key, kind="stable")
@@ -100,13 +100,13 @@ def _drivers(records: _Records, exited: Flags, freddie: bool) -> tuple[dict[str,
     masked = np.isnan(balance)
     repaid_to = balance / np.where(records["original_balance"] > 0, records["original_balance"], np.nan)
     if freddie:
-        origination = _dates(_months(table["first_payment"]) - 1)
+        origination = as_dates(as_months(table["first_payment"]) - 1)
         notes.append("Freddie Mac gives no origination date, so it is the month before the first payment.")
     else:
         origination = table["origination"].array
     columns = {
         "loan": table["loan"], "period": table["period"], "origination": origination,
-        "maturity": _dates(records.completed(_months(table["maturity"]), exited)),
+        "maturity": as_dates(records.completed(as_months(table["maturity"]), exited)),
         "balance": balance, "rate": rate, "ltv": records["original_ltv"] * np.where(masked, 1, repaid_to),
         "modified": modified.astype(np.int8),  # no driver unless asked for: it mostly follows a default
     }  # fmt: skip
@@ -142,7 +142,7 @@ def _outcomes(
     # By month and not by row, so that a record given twice stays an exact duplicate.
     default_month = np.minimum.reduceat(np.where(bad, period, np.inf), records.starts)
     defaulted, default = np.isfinite(default_month), period == records.spread(default_month)
-    matured = (code == _PAID_OFF) & (period >= _months(pd.Series(columns["maturity"], name="maturity")))
+    matured = (code == _PAID_OFF) & (period >= as_months(pd.Series(columns["maturity"], name="maturity")))
 
     ending = records.last(code)
     liquidated = np.isin(ending, list(_CREDIT_EXITS))
@@ -194,7 +194,7 @@ def _outcomes(
 
 def _fannie_loss(records: _Records, balance: Floats, rate: Floats) -> Floats:
     """By loan; blank until the disposal and its proceeds are reported."""
-    disposal, last_paid = (records.last(_months(records.table[name])) for name in ("disposal", "last_paid"))
+    disposal, last_paid = (records.last(as_months(records.table[name])) for name in ("disposal", "last_paid"))
     costs, forgiven, non_interest = (
         np.nan_to_num(records.last(records[name])) for name in ("costs", "forgiven", "non_interest")
     )
@@ -203,12 +203,13 @@ def _fannie_loss(records: _Records, balance: Floats, rate: Floats) -> Floats:
     return balance + costs + forgiven + lost_interest - records.last(records["proceeds"])
 
 
-def _months(column: pd.Series) -> Floats:
+def as_months(column: pd.Series) -> Floats:
+    """Months since 1970, NaN for a blank."""
     if not column.count():
         return np.full(len(column), np.nan)
     return parse_times(column).on(Calendar("monthly", dated=True))
 
 
-def _dates(months: Floats) -> pd.Categorical:
+def as_dates(months: Floats) -> pd.Categorical:
     codes, seen = pd.factorize(months, sort=True)
     return pd.Categorical.from_codes(codes, seen.astype(np.int64).astype("datetime64[M]").astype(str))

@@ -13,9 +13,12 @@ import pandas as pd
 from mortcore import words
 from mortcore.book import column_names
 from mortcore.book.agency import agency_book
+from mortcore.book.esma import esma_book
+from mortcore.book.esma_files import is_esma
 from mortcore.book.role_guesses import guess_keys
 from mortcore.book.stacking import Part, join, quoted, same_headers, same_ids, stack
 from mortcore.errors import DataError
+from mortcore.files import no_data
 from mortcore.files.agency_layouts import FANNIE, LAYOUTS, Layout, layout_of
 from mortcore.files.archives import ZIP, File, file_content, file_name, unpacked_members
 from mortcore.files.dated_names import period_in_name
@@ -56,6 +59,8 @@ def assemble(
     layouts = [layout_of(part.table.columns) for part in parts]
     if any(layouts):
         return _agency(parts, layouts, name, default_days, notes)
+    if is_esma(parts):
+        return _esma(parts, name, notes)
     if len(parts) == 1:
         table = parts[0].table
         return Assembled(table, name, table.attrs.get("format", "table"), notes=tuple(notes))
@@ -147,6 +152,14 @@ def _agency(
     book, roles, derived = agency_book(table.table, default_days)
     form = f"{family} loan performance" if family == FANNIE else f"{family}, loans joined to performance"
     return Assembled(book, name, form, roles, (*notes, *derived))
+
+
+def _esma(parts: list[Part], name: str, notes: list[str]) -> Assembled:
+    book, roles, derived = esma_book(parts)
+    # Every file has these codes, mostly in fields that are not read. The quality table counts those that matter.
+    notes = [f"{no_data.NOTE}." if no_data.NOTE in note else note for note in notes]
+    form = f"ESMA Annex 2 tape, {words.count(book['period'].nunique(), 'cut-off')}"
+    return Assembled(book, name, form, roles, (*derived, *dict.fromkeys(notes)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ def same_ids(parts: list[Part], loan: str, notes: list[str]) -> list[Part]:
     """With one spelling for each loan: a spreadsheet turns 007 into 7 in one file and not in the next."""
     if all(part.table[loan].dtype.kind == "i" for part in parts):
         return parts
-    coded = [distinct(_as_text(part.table[loan])) for part in parts]
+    coded = [distinct(as_text(part.table[loan])) for part in parts]
     spelt = pd.Index(pd.concat([levels.to_series() for _, levels in coded]).unique())
     keys = spelt.str.casefold().str.replace(r"^0*(\d+?)(\.0+)?$", r"\1", regex=True)
     if not keys.has_duplicates:
@@ -164,11 +164,11 @@ def _end_to_end(columns: list[pd.Series]) -> pd.Series:
     """One column. Each file was typed alone, so where types differ they meet as text."""
     if all(map(is_number, columns)) or all(column.dtype == columns[0].dtype for column in columns):
         return pd.concat(columns, ignore_index=True)
-    texts = [_as_text(column) for column in columns]
+    texts = [as_text(column) for column in columns]
     return pd.Series(pd.api.types.union_categoricals(texts, sort_categories=True))
 
 
-def _as_text(column: pd.Series) -> pd.Series:
+def as_text(column: pd.Series) -> pd.Series:
     if is_text(column) and column.cat.categories.dtype == "str":
         return column
     codes, levels = distinct(column)

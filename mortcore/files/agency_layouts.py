@@ -5,11 +5,14 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from mortcore.files.text_rows import BLANKS
+
 FANNIE, FANNIE_OLDER, FREDDIE = "Fannie Mae", "Fannie Mae (older layout)", "Freddie Mac"
 DATES = ("period", "origination", "first_payment", "maturity", "last_paid", "disposal")
 CODES = ("loan", "channel", "first_time_buyer", "purpose", "property_type", "occupancy", "state", "status",
          "modified")  # fmt: skip
 SUMS = ("costs", "proceeds", "recoveries")  # in other columns, a later field stands in for a blank one
+_MOST_ADDED = 10  # fields after the last, by a newer edition or by the user
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +25,23 @@ class Layout:
     missing: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def fits(self, cells: list[str]) -> bool:
-        return len(cells) in self.widths and all(
-            re.fullmatch(pattern, cells[number - 1].strip()) for number, pattern in self.marks.items()
-        )
+        if not min(self.widths) <= len(cells) <= max(self.widths) + _MOST_ADDED:
+            return False
+        cells = ["" if cell.strip() in BLANKS else cell.strip() for cell in cells]
+        return all(re.fullmatch(pattern, cells[number - 1]) for number, pattern in self.marks.items())
+
+    def edition(self, width: int) -> int:
+        """The field count of the known edition that a file begins with. Any further fields were added to it."""
+        return max(known for known in self.widths if known <= width)
 
     def numbers(self, name: str, width: int) -> list[int]:
         """The fields behind a column, of those that an edition of this width has."""
         found = self.fields[name]
-        return [number for number in ((found,) if isinstance(found, int) else found) if number <= width]
+        return [
+            number
+            for number in ((found,) if isinstance(found, int) else found)
+            if number <= self.edition(width)
+        ]
 
 
 _MONTH, _YEAR, _FREDDIE_LOAN = "(0[1-9]|1[0-2])", r"(19|20)\d\d", r"[A-Z]\d{2,3}Q\d+"

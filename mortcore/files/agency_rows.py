@@ -11,6 +11,7 @@ import pyarrow.csv as arrow_csv
 from mortcore.arrays import Floats
 from mortcore.errors import DataError
 from mortcore.files.agency_layouts import CODES, DATES, LAYOUTS, SUMS, Layout
+from mortcore.files.text_rows import BLANKS
 
 _HEAD_BYTES = 2**14
 _TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -33,6 +34,12 @@ def read_agency(name: str, content: bytes) -> pd.DataFrame | None:
             if skipped and re.search(r"\d{6}", lines[0]):
                 raise DataError("Its first line is cut off. Download the file again.")
             table = _table(content, layout, len(cells), skipped)
+            table.attrs["notes"] = []
+            if (known := layout.edition(len(cells))) < len(cells):
+                table.attrs["notes"].append(
+                    f"The {layout.family} {layout.part} layout has {known} fields, and the file has "
+                    f"{len(cells)}. Those after the first {known} are not read."
+                )
             if "actual_loss" in table:
                 _make_losses_positive(table, name, len(cells))
             return table
@@ -47,7 +54,7 @@ def _table(content: bytes, layout: Layout, width: int, skipped: int) -> pd.DataF
         column_names=[str(number + 1) for number in range(width)], skip_rows=skipped, block_size=2**22
     )
     converting = arrow_csv.ConvertOptions(
-        column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
+        column_types=types, include_columns=list(types), null_values=BLANKS, strings_can_be_null=True
     )
     parsing = arrow_csv.ParseOptions(delimiter="|", quote_char=False)
     try:
@@ -59,7 +66,7 @@ def _table(content: bytes, layout: Layout, width: int, skipped: int) -> pd.DataF
         ) from None
     columns: dict[str, Floats | pd.Categorical] = {}
     for name, found in places.items():
-        missing = ("", *layout.missing.get(name, ()))
+        missing = (*BLANKS, *layout.missing.get(name, ()))
         if name in CODES or name in DATES:
             columns[name] = _categories(parsed[found[0]], name, missing)
         elif found:
@@ -120,6 +127,6 @@ def _make_losses_positive(table: pd.DataFrame, name: str, width: int) -> None:
     if table["actual_loss"].count():
         reason = "as their components show" if agreement else f"as is usual with {width} fields"
         sign = "positive" if positive else "negative"
-        table.attrs["notes"] = [f"Losses in '{name}' are stored as {sign} amounts, {reason}."]
+        table.attrs["notes"].append(f"Losses in '{name}' are stored as {sign} amounts, {reason}.")
     if not positive:
         table["actual_loss"] = -table["actual_loss"]

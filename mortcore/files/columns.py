@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,10 @@ def had_percent_signs(table: pd.DataFrame, name: str | None) -> bool:
 def _tidy_column(column: pd.Series) -> pd.Series:
     if column.dtype == object:
         kind = pd.api.types.infer_dtype(column)
-        if kind in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
+        if kind == "decimal" and _are_long_ids(column):
+            digits = column.map(lambda value: str(int(value)), na_action="ignore").astype("str")
+            column = digits.astype(np.int64) if digits.str.fullmatch(r"-?\d{1,18}").all() else digits
+        elif kind in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
             column = pd.to_numeric(column) if kind == "integer" else column.astype("Float64")
     if column.dtype.kind in "bfiu":
         if isinstance(column.dtype, np.dtype) and column.dtype.kind != "b":
@@ -69,11 +73,27 @@ def _tidy_column(column: pd.Series) -> pd.Series:
         raise DataError(f"The cells of '{column.name}' hold lists or records. Remove that column.") from None
 
 
+def _are_long_ids(decimals: pd.Series) -> bool:
+    """Whether these are whole numbers of more digits than a float keeps."""
+    known = decimals.dropna()
+    largest = known.astype(np.float64).abs().max()
+    return bool(2**53 <= largest < np.inf) and all(value == value.to_integral_value() for value in known)
+
+
+def _spelt_out(levels: pd.Index) -> pd.Index:
+    """Bytes as the text that they hold, or else in hexadecimal."""
+    with suppress(UnicodeDecodeError):
+        texts = [level.decode() for level in levels]
+        if all(text.strip().isprintable() for text in texts):
+            return pd.Index(texts, dtype="str")
+    return pd.Index([level.hex() for level in levels], dtype="str")
+
+
 def _trimmed(column: pd.Series) -> pd.Series:
     levels = column.cat.categories
     if levels.dtype.kind != "O" or isinstance(levels.dtype, pd.PeriodDtype):
         return column
-    labels = levels.astype(str).str.strip()
+    labels = (_spelt_out(levels) if levels.inferred_type == "bytes" else levels.astype(str)).str.strip()
     if labels.equals(levels) and "" not in labels:
         return column
     codes, merged = labels.where(labels != "").factorize(sort=True)

@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from mortcore import words
 from mortcore.arrays import Array
 from mortcore.errors import DataError
-from mortcore.files import limits
+from mortcore.files import esma_fields, limits
 from mortcore.files.archives import Content
 from mortcore.files.encoding import from_code_page
 from mortcore.files.headings import LOAN, matches
+from mortcore.files.no_data import NO_DATA
 from mortcore.files.numerals import Numerals, decimal_mark, may_be_thousands, numerals
 from mortcore.files.text_layout import SEPARATORS, Layout, find_layout
 from mortcore.files.text_rows import BLANKS, Progress, parse
@@ -63,6 +64,7 @@ def read_delimited(
         shown.add(".")
 
     notes, habits = list(layout.notes), dict[str, list[str]]()
+    no_data: dict[str, int] = {}
     for name, written in found.items():
         mark = decimal_mark(written, decimal, shown, layout.separator)
         (codes, levels), values = columns[name], written.values(mark)
@@ -74,7 +76,10 @@ def read_delimited(
                 plain = pd.Series(values).astype("str").str.removesuffix(".0")
                 columns[name] = codes, levels.where(written.strays, plain)
             continue
-        if (blank := (levels.notna() & np.isnan(values)).to_numpy()).any():
+        coded = levels.str.fullmatch(f"{NO_DATA}|ND").to_numpy()
+        if coded.any():
+            no_data[name] = int(coded[codes].sum())
+        if (blank := (levels.notna() & np.isnan(values)).to_numpy() & ~coded).any():
             spellings = words.listing(f"'{level}'" for level in levels[blank])
             notes.append(
                 f"In '{name}', {spellings} is read as blank on {words.count(int(blank[codes].sum()), 'row')}."
@@ -89,10 +94,15 @@ def read_delimited(
     table = pd.DataFrame(columns, copy=False)
     table.attrs = {
         "notes": notes,
+        "no_data": no_data,
         "format": f"{SEPARATORS.get(layout.separator, repr(layout.separator))}-separated text",
         "percent": [name for name, written in found.items() if written.percent],
     }
     return table
+
+
+def _is_id(name: str) -> bool:
+    return matches(name, LOAN) or esma_fields.is_id(name)
 
 
 def _is_float(column: pd.Series | Coded) -> bool:
@@ -101,13 +111,13 @@ def _is_float(column: pd.Series | Coded) -> bool:
 
 def _numbers(columns: dict[str, pd.Series | Coded]) -> dict[str, Numerals]:
     texts = {name: column[1] for name, column in columns.items() if isinstance(column, tuple)}
-    found = {name: numerals(name, levels) for name, levels in texts.items() if not matches(name, LOAN)}
+    found = {name: numerals(name, levels) for name, levels in texts.items() if not _is_id(name)}
     return {name: written for name, written in found.items() if written}
 
 
 def _may_be_code(name: str, values: set[str]) -> bool:
     """Whether Arrow's own typing could lose something: leading zeros, digits, or a date's time zone."""
-    if matches(name, LOAN) or any(map(_CODE.match, values)):
+    if _is_id(name) or any(map(_CODE.match, values)):
         return True
     # Codes of one width may start with a zero further down the file.
     widths = {len(value) if value.isdigit() else 0 for value in values}
@@ -149,13 +159,13 @@ def _typed(name: str, cells: pa.ChunkedArray | Array, layout: Layout) -> pd.Seri
         return pd.Series(known.astype("int64").to_numpy()[codes], copy=False)
     levels = levels.reindex(range(len(levels) + 1))
     # As ids, 1.10 and 1.1 are two loans, and 1E5 is no number.
-    if known.str.fullmatch(_WHOLE_NUMBER).all() and (matches(name, LOAN) or known.empty):
+    if known.str.fullmatch(_WHOLE_NUMBER).all() and (_is_id(name) or known.empty):
         return pd.Series(levels.astype("float64").to_numpy()[codes], copy=False)
     return codes, levels
 
 
 def _refuse_damaged(name: str, levels: pd.Series, layout: Layout) -> None:
-    if matches(name, LOAN) and (rounded := levels.str.fullmatch(r"\d[.,]\d{1,5}E\+\d\d")).any():
+    if _is_id(name) and (rounded := levels.str.fullmatch(r"\d[.,]\d{1,5}E\+\d\d")).any():
         raise DataError(
             f"A spreadsheet has rounded the ids in '{name}' to the like of '{levels[rounded].iloc[0]}'. "
             "Export them again as text."

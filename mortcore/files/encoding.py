@@ -36,6 +36,15 @@ def as_utf8(content: Content, encoding: str | None) -> tuple[Content, list[str]]
     return content, notes
 
 
+def decoded_text(content: bytes) -> str:
+    """A small file that is no table, in whichever encoding."""
+    content = as_utf8(content, None)[0][:]
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return from_code_page(content)[0].decode()
+
+
 def from_code_page(content: Content) -> tuple[bytes, list[str]]:
     """For text that is not UTF-8. Digits and separators are the same in every code page."""
     foreign = re.findall(rb"[\x80-\xff][^\r\n,;|\t]*", content[:])[:5000]

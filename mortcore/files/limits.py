@@ -19,6 +19,14 @@ def check_unpacked(size: int) -> None:
         raise DataError(f"It unpacks to over {MOST_UNPACKED_BYTES / 2**30:g} GB. Save it as Parquet.")
 
 
+def check_table(size: int) -> None:
+    if size > MOST_BYTES:
+        raise DataError(
+            f"It would take {size / 2**30:,.0f} GB of memory, and the limit is {MOST_BYTES / 2**30:g} GB. Keep "
+            "fewer loans or columns, or open it on a cluster."
+        )
+
+
 def check_members(count: int) -> None:
     if count > MOST_MEMBERS:
         raise DataError(f"It holds {count:,} files, and the limit is {MOST_MEMBERS:,}. Stack them first.")

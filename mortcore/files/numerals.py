@@ -9,6 +9,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.errors import AmbiguousData, DataError
+from mortcore.files.no_data import NO_DATA
 
 _CURRENCY = r"(?:US|[ACR])?\$|[€£¥₹]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|PLN|kr\.?|zł"
 _SIGN = rf"(?:(?:{_CURRENCY}) ?)?"
@@ -18,7 +19,7 @@ _DRESSED = (
     rf"(?:[-+] ?)?{_SIGN}{_DIGITS}{_UNIT}|{_SIGN}[-+]{_DIGITS}|{_SIGN}{_DIGITS}-{_UNIT}"
     rf"|{_SIGN}\( ?{_SIGN}{_DIGITS}{_UNIT} ?\){_UNIT}"
 )
-_BLANK = r"(?i)none|missing|n\.?[ad]\.?|n/a|null|nan|nd[1-5]|\?|-+|–|—|\.[a-z_]|#[a-z/0]+[!?]"
+_BLANK = rf"(?i)none|missing|n\.?[ad]\.?|n/a|null|nan|{NO_DATA}|\?|-+|–|—|\.[a-z_]|#[a-z/0]+[!?]"
 _THOUSANDS = re.compile(r"[-+]?(0|[1-9]\d{0,2}(\.\d{3})?)")
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortcore.arrays import Array, Floats, Integers
+from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.errors import DataError
 from mortcore.files import headings
 from mortcore.files.calendar import PER_YEAR, Calendar, Frequency
@@ -45,6 +45,16 @@ _FORMS = [
         (_YEAR, 12),
     )
 ]
+# Systems write the year 9999 for 'never', and not always in the form of the column's other dates.
+_NEVER = re.compile(
+    "|".join(
+        re.sub(r"\?P<\w+>", "?:", form.pattern.replace(_ANY_YEAR, "9999").replace(_YEAR, "9999"))
+        for form, _ in _FORMS
+    )
+    + rf"|\d\d?[-/.] ?\d\d?[-/.] ?9999{CLOCK}|9999-?99(?:-?99)?|(?:3112|1231)9999|2958465",  # the last is Excel's
+    re.IGNORECASE,
+)
+NEVER = (9999 - 1970) * 12 + 11  # December 9999
 _SERIAL = re.compile(r"\d{5}")
 _SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # Excel's numbers for 1 January
 DATE_NAMES = (*headings.PERIOD[:3], *headings.ORIGINATION, *headings.MATURITY, r"\b(date|dt)\b")
@@ -68,6 +78,10 @@ class Times:
     @property
     def frequency(self) -> Frequency:
         """The spacing of a dated column's values: quarter ends written as days are quarterly."""
+        if (self.values > NEVER - 12).any():
+            raise DataError(
+                f"'{self.name}' has the year 9999, which is no period. Correct or remove those rows."
+            )
         step = int(np.gcd.reduce(self.values - self.values[0])) or self.span
         return _FREQUENCY[12 if step % 12 == 0 else 3 if step % 3 == 0 else 1]
 
@@ -98,10 +112,32 @@ def parse_times(column: pd.Series) -> Times:
         raise DataError(f"'{name}' is blank throughout. Choose another column.")
     if isinstance(levels, pd.DatetimeIndex):
         return Times(name, codes, np.asarray((levels.year - 1970) * 12 + levels.month - 1, np.int64), 1)
+    never = _are_never(levels)
+    # Among period numbers, or alone, 9999 is a number.
+    if never.any() and not all(label(level) == "9999" for level in levels):
+        known, span = (np.empty(0, np.int64), 1) if never.all() else _read(name, levels[~never])
+        if span:
+            values = np.full(len(levels), NEVER)
+            values[~never] = known
+            return Times(name, codes, values, span)
+    return Times(name, codes, *_read(name, levels))
+
+
+def _are_never(levels: pd.Index) -> Flags:
+    # Five digits, as in 39999, are one of Excel's days.
+    return np.array([len(text) != 5 and bool(_NEVER.fullmatch(text)) for text in map(label, levels)], bool)
+
+
+def _ordinary(column: pd.Series) -> pd.Index:
+    """The values that occur, other than those for 'never'."""
+    levels = distinct(column)[1]
+    return levels[~_are_never(levels)]
+
+
+def _read(name: str, levels: pd.Index) -> tuple[Integers, int]:
+    """The values and their span, as in `Times`."""
     if written := readings(name, levels):
-        return Times(
-            name, codes, np.array([(day.year - 1970) * 12 + day.month - 1 for day in written.alone()]), 1
-        )
+        return np.array([(day.year - 1970) * 12 + day.month - 1 for day in written.alone()]), 1
     days = _serial_days(levels)
     for form, span in _FORMS:
         if all(form.fullmatch(label(level)) for level in levels):
@@ -110,11 +146,11 @@ def parse_times(column: pd.Series) -> Times:
                     f"'{label(levels[0])}' in '{name}' may be a month and year or an Excel date. "
                     "Write it like 2012-01."
                 )
-            return Times(name, codes, _months(form, levels), span)
+            return _months(form, levels), span
     if days is not None:
-        return Times(name, codes, days.astype("datetime64[M]").astype(np.int64), 1)
+        return days.astype("datetime64[M]").astype(np.int64), 1
     if all(_NUMBERED.fullmatch(label(level)) for level in levels):
-        return Times(name, codes, np.array([int(label(level)) for level in levels]), 0)
+        return np.array([int(label(level)) for level in levels]), 0
     forms = (*(form for form, _ in _FORMS), NUMERIC_DATE)
     first = next((form for form in forms if form.fullmatch(label(levels[0]))), _NUMBERED)
     odd = next(level for level in levels if not first.fullmatch(label(level)))
@@ -127,7 +163,7 @@ def parse_times(column: pd.Series) -> Times:
 def try_times(column: pd.Series) -> Times | None:
     """The times of a column that may hold anything, or None."""
     # The first rows rule out most columns cheaply, but are too few to settle a doubt.
-    head = distinct(column.iloc[:200])[1]
+    head = _ordinary(column.iloc[:200])
     forms = (*(form for form, _ in _FORMS), NUMERIC_DATE, _SERIAL, _NUMBERED)
     if not isinstance(head, pd.DatetimeIndex) and not any(
         all(form.fullmatch(label(level)) for level in head) for form in forms
@@ -139,7 +175,7 @@ def try_times(column: pd.Series) -> Times | None:
         return None
     if _serial_days(head) is not None and times.dated and not headings.matches(times.name, DATE_NAMES):
         # Incomes look like Excel's dates too.
-        days = _serial_days(distinct(column)[1])
+        days = _serial_days(_ordinary(column))
         if days is not None and not (len(days) > 2 and _are_whole_months(days)):
             return None
     return times

@@ -12,6 +12,7 @@ from mortcore.files.columns import is_text, tidy
 from mortcore.files.day_order import checked_order, settle_dates
 from mortcore.files.delimited import read_text
 from mortcore.files.encoding import as_utf8
+from mortcore.files.no_data import without_no_data
 from mortcore.files.numerals import checked_decimal
 from mortcore.files.text_rows import Progress
 from mortcore.files.typed_formats import WORKBOOK, read_typed, read_workbook
@@ -33,9 +34,9 @@ def read_table(
     Text comes as categoricals, and so do numbers with leading zeros. In the result's `attrs`, 'notes' says
     what was assumed or left out, 'format' what the file was, and 'percent' which columns had percent signs.
 
-    Where a file can be read in several ways, `AmbiguousData` names the argument that settles it: `sheet`,
-    `decimal` ('.' or ',') or `date_order` ('day-first' or 'month-first'). `encoding` names a code page.
-    `progress` is called with the share done.
+    Where a file can be read in several ways, `AmbiguousData` names the argument that settles it: `sheet` (also
+    for a SAS data set), `decimal` ('.' or ',') or `date_order` ('day-first' or 'month-first'). `encoding` names a
+    code page. `progress` is called with the share done.
     """
     decimal, date_order = checked_decimal(decimal), checked_order(date_order)
     name, content = file_name(source), file_content(source)
@@ -47,8 +48,9 @@ def read_table(
         table = _read(*inside[0], sheet, encoding, decimal, report)
         attrs, table.attrs = {"notes": [], "percent": []} | table.attrs, {}
         table, removed = _rows_and_columns(tidy(table))
+        table, blanked = without_no_data(table, attrs.pop("no_data", {}))
         table, dated = settle_dates(table, date_order)
-    table.attrs = attrs | {"notes": [*attrs["notes"], *removed, *dated]}
+    table.attrs = attrs | {"notes": [*attrs["notes"], *removed, *blanked, *dated]}
     report(1.0)
     return table
 
@@ -63,7 +65,7 @@ def _read(
 ) -> pd.DataFrame:
     if content[:4] in WORKBOOK:
         return read_workbook(content, sheet, decimal, progress)
-    table = read_typed(content, encoding)
+    table = read_typed(content, encoding, sheet)
     if table is not None:
         return table
     content, notes = as_utf8(content, encoding)

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as parquet
 from pandas.io.sas.sas7bdat import SAS7BDATReader
-from pandas.io.sas.sas_constants import magic, sas_date_formats
+from pandas.io.sas.sas_constants import magic
 from python_calamine import CalamineWorkbook
 
 from mortcore import words
@@ -22,23 +22,26 @@ from mortcore.files.archives import ZIP, Content
 from mortcore.files.delimited import read_delimited
 from mortcore.files.headings import matches
 from mortcore.files.periods import DATE_NAMES
+from mortcore.files.sas_transport import TRANSPORT, read_transport, sas_dates
+from mortcore.files.sheet_cells import screened
 from mortcore.files.text_layout import is_value
 from mortcore.files.text_rows import Progress
 
 WORKBOOK = (ZIP, b"\xd0\xcf\x11\xe0")
-_TRANSPORT = b"HEADER RECORD*******LIB"
 _STATA = re.compile(rb"<stata_dta>|[\x69\x6c\x6e-\x73][\x01\x02]\x01[\x00\x01]")
 _ABOUT = re.compile(
     r"notes?|read ?me|cover|about|info\w*|(data )?dictionary|legend|contents|disclaimer|definitions",
     re.IGNORECASE,
 )
 _SAS_DAYS = (3_653, 51_134)  # 1970 to 2099
+_SAS_NEVER = (2_936_185, 2_936_549)  # the year 9999
 _SHEET_ROWS = (2**16, 2**20)
 
 
 def read_workbook(
     content: Content, sheet: str | None, decimal: str | None, progress: Progress
 ) -> pd.DataFrame:
+    content, found = screened(content, sheet)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     if sheet is not None and sheet not in workbook.sheet_names:
         raise DataError(f"It has no sheet '{sheet}'. {words.suggestion(sheet, workbook.sheet_names)}")
@@ -60,6 +63,7 @@ def read_workbook(
     csv.writer(text).writerows(map(_as_text, row) for row in cells.to_python())
     table = read_delimited(text.getvalue().encode(), decimal, progress, from_cells=True)
     table.attrs["format"] = f"workbook, sheet '{tables[0]}'"
+    table.attrs["notes"] += found.get(tables[0], [])
     if filled:
         others = words.listing(f"'{name}'" for name in filled)
         table.attrs["notes"].insert(0, f"The table is read from sheet '{tables[0]}', and not {others}.")
@@ -90,19 +94,20 @@ def _as_text(cell: object) -> object:
     return f"{cell}0" if repr(cell)[-4:-3] == "." else cell
 
 
-def read_typed(content: Content, encoding: str | None) -> pd.DataFrame | None:
+def read_typed(content: Content, encoding: str | None, sheet: str | None = None) -> pd.DataFrame | None:
     """A Parquet, SAS or Stata file; None for anything else."""
     head = content[:64]
     if head.startswith(b"PAR1"):
-        file = parquet.ParquetFile(pa.BufferReader(pa.py_buffer(content)))
+        # In nanoseconds, Arrow's own choice for Spark's timestamps, the year 9999 wraps round to 1816.
+        file = parquet.ParquetFile(pa.BufferReader(pa.py_buffer(content)), coerce_int96_timestamp_unit="us")
         limits.check_columns(len(file.schema_arrow))
-        limits.check_unpacked(file.metadata.num_rows * len(file.schema_arrow) * 4)
+        limits.check_table(parquet_bytes(file))
         return _described(file.read().to_pandas(strings_to_categorical=True), "Parquet")
     try:
         if head.startswith(magic):
             return _with_sas_dates(_described(_sas(content, encoding), "SAS"))
-        if head.startswith(_TRANSPORT):
-            return _with_sas_dates(_described(_sas_transport(content, encoding), "SAS transport"))
+        if head.startswith(TRANSPORT):
+            return _with_sas_dates(_described(read_transport(content, encoding, sheet), "SAS transport"))
         if _STATA.match(head):
             return _described(_stata(content), "Stata")
     except (ValueError, LookupError, TypeError, struct.error, StopIteration, OverflowError) as error:
@@ -110,6 +115,24 @@ def read_typed(content: Content, encoding: str | None) -> pd.DataFrame | None:
             f"It is damaged, cut off or of a version that cannot be read ({str(error)[:150]}). Export it as CSV."
         ) from None
     return None
+
+
+def parquet_bytes(file: parquet.ParquetFile) -> int:
+    """About what the table will take in memory, from the file's account of itself."""
+    groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+    chunks = (group.column(place) for group in groups for place in range(group.num_columns))
+    with_blanks = {
+        chunk.path_in_schema for chunk in chunks if chunk.statistics and chunk.statistics.null_count
+    }
+
+    def cell_bytes(column: pa.Field) -> int:
+        if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
+            return 8 if column.name in with_blanks else max(column.type.bit_width // 8, 1)
+        if pa.types.is_floating(column.type):
+            return column.type.bit_width // 8
+        return 8 if pa.types.is_timestamp(column.type) or pa.types.is_decimal(column.type) else 4  # a code
+
+    return file.metadata.num_rows * sum(map(cell_bytes, file.schema_arrow))
 
 
 def _described(table: pd.DataFrame, form: str) -> pd.DataFrame:
@@ -123,8 +146,9 @@ def _with_sas_dates(table: pd.DataFrame) -> pd.DataFrame:
     for name in table:
         if table[name].dtype.kind == "f" and matches(name, DATE_NAMES):
             days = table[name].dropna()
+            days = days[~days.between(*_SAS_NEVER)]
             if len(days) and days.between(*_SAS_DAYS).all() and not (days % 1).any():
-                table[name] = pd.to_datetime(table[name], unit="D", origin="1960-01-01")
+                table[name] = sas_dates(table[name])
                 table.attrs["notes"].append(f"'{name}' is read as SAS dates: days since 1 January 1960.")
     return table
 
@@ -150,22 +174,6 @@ def _sas(content: Content, encoding: str | None) -> pd.DataFrame:
             raise ValueError("a column's name is missing")
         if len(table) != file.row_count:
             raise ValueError(f"{len(table):,} of {file.row_count:,} rows")
-    return table
-
-
-def _sas_transport(content: Content, encoding: str | None) -> pd.DataFrame:
-    if len(content) % 80:
-        raise ValueError("its last record is incomplete")
-    with pd.read_sas(
-        io.BytesIO(content), format="xport", encoding=encoding or "cp1252", iterator=True
-    ) as file:
-        table, fields = file.read(), file.fields
-    for name, field in zip(table.columns, fields, strict=True):
-        if field["ntype"] == "numeric":
-            # pandas reads this format's zero as 5.4e-79, and leaves its dates as days since 1960.
-            table[name] = table[name].mask(table[name].abs() < 1e-78, 0.0)
-            if field["nform"].decode().upper() in sas_date_formats:
-                table[name] = pd.to_datetime(table[name], unit="D", origin="1960-01-01")
     return table
 
 

@@ -69,6 +69,17 @@ def test_default_at_180_days():
         load_portfolio(freddie(), default_days=100)
 
 
+@pytest.mark.parametrize(("added", "blank"), [(b"|2010Q1", b""), (b"|", b"NULL"), (b"", b"\\N")])
+def test_added_last_fields_and_spelt_blanks_change_nothing(added, blank):
+    def respelt(given):
+        rows = (b"|".join(cell or blank for cell in row.split(b"|")) for row in given.getvalue().splitlines())
+        return file(given.name, b"".join(row + added * 2 + b"\n" for row in rows))
+
+    book = load_portfolio([respelt(given) for given in freddie(35)])
+    assert book.frame.equals(load_portfolio(freddie(35)).frame)
+    assert any("after the first 35 are not read" in note for note in book.notes) == bool(added)
+
+
 def test_a_file_given_twice_changes_nothing():
     book = load_portfolio([*freddie(), *freddie()])
     assert book.frame.equals(load_portfolio(freddie()).frame)

@@ -10,7 +10,8 @@ from typing import Any
 import tomli_w
 
 from mortcore import words
-from mortcore.errors import MortcoreError, StudyError
+from mortcore.errors import DataError, MortcoreError, StudyError
+from mortcore.files.encoding import decoded_text
 from mortcore.study import lgd, loans, macro, scenarios, validation
 from mortcore.study.attachments import Attachment
 from mortcore.study.backtest import BacktestSettings
@@ -133,11 +134,18 @@ def from_toml(content: bytes, name: str) -> Study:
     try:
         if len(content) > MOST_BYTES:
             raise StudyError(f"It is over {MOST_BYTES / 1e6:g} MB, which no study is.")
-        return _study(tomllib.loads(content.decode("utf-8-sig")))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        return _study(tomllib.loads(_text(content)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise StudyError(f"'{name}' is not a study: it is not valid TOML ({error}). Save it again.") from None
     except MortcoreError as error:
         raise StudyError(f"Cannot open the study '{name}'. {error}") from None
+
+
+def _text(content: bytes) -> str:
+    try:
+        return decoded_text(content)
+    except DataError:
+        raise StudyError("It is not text in any one encoding. If it is a study, save it as UTF-8.") from None
 
 
 def _study(document: dict[str, Any]) -> Study:
