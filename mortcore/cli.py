@@ -87,8 +87,7 @@ def _naming_flags(prefix: str = "") -> Iterator[None]:
         yield
     except AmbiguousData as error:
         flag = _flag(prefix + error.argument)
-        answers = (f"{flag} {shlex.quote(value)} ({meaning})" for value, meaning in error.options.items())
-        raise MortcoreError(printable(f"{error.question} Say which with {' or '.join(answers)}.")) from None
+        raise MortcoreError(printable(error.worded(lambda value: f"{flag} {shlex.quote(value)}"))) from None
     except MortcoreError as error:
         keywords = "|".join((*_READING, *_ROLES, "default_days"))
         message = re.sub(
@@ -99,9 +98,19 @@ def _naming_flags(prefix: str = "") -> Iterator[None]:
         raise MortcoreError(printable(message)) from None
 
 
+def _book_and_macro(files: list[Path], macro: list[list[Path]]) -> tuple[list[Path], list[Path]]:
+    """In `check --macro MACRO BOOK`, the flag has taken the book's files too."""
+    if not files and macro:
+        files = macro[-1][1:]
+        macro = [*macro[:-1], macro[-1][:1]]
+    if not files:
+        raise MortcoreError("The book's FILE is missing. See 'mortcore check --help'.")
+    return files, [file for group in macro for file in group]
+
+
 def _check(arguments: argparse.Namespace) -> None:
     from mortcore.book.gathering import assemble
-    from mortcore.files.tables import read_table
+    from mortcore.book.macro_series import MacroFile, macro_source
     from mortcore.loading import load_portfolio
     from mortcore.views.understood import description
 
@@ -111,10 +120,15 @@ def _check(arguments: argparse.Namespace) -> None:
             keyword: None if value == "" else value for keyword, value in values.items() if value is not None
         }
 
-    with _naming_flags("macro_"):
-        macro = read_table(arguments.macro, **given(_READING, "macro_")) if arguments.macro else None
+    files, macro_files = _book_and_macro(arguments.files, arguments.macro)
+    answers = given((*_READING, "series", "area"), "macro_")
+    with _naming_flags("macro_"):  # first, so that a question costs no long read
+        tables = [MacroFile(MacroFile(file, answers).read(), answers) for file in macro_files]
     with _naming_flags():
-        assembled = assemble(arguments.files, default_days=arguments.default_days, **given(_READING))
+        assembled = assemble(files, default_days=arguments.default_days, **given(_READING))
+    with _naming_flags("macro_"):
+        macro = macro_source(tables, given(["period_one"]), assembled.table) if tables else None
+    with _naming_flags():
         book = load_portfolio(assembled, macro_file=macro, **given(_ROLES))
     # A Windows pipe cannot carry every letter that a file may hold.
     encoding = sys.stdout.encoding or "utf-8"
@@ -122,10 +136,18 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _check_flags(check: argparse.ArgumentParser) -> None:
-    check.add_argument("files", type=Path, nargs="+", metavar="FILE", help="several are stacked or joined")
+    check.add_argument("files", type=Path, nargs="*", metavar="FILE", help="several are stacked or joined")
     reading = check.add_argument_group("reading", "Needed only where a file can be read in two ways.")
     macro = check.add_argument_group("macro series")
-    macro.add_argument("--macro", type=Path, metavar="FILE", help="a table of series to join by period")
+    macro.add_argument(
+        "--macro", type=Path, nargs="+", action="append", default=[], metavar="FILE",
+        help="tables of series to join by period",
+    )  # fmt: skip
+    macro.add_argument(
+        "--macro-series", action="append", metavar="NAME", help="of a long table: a series to keep, or all"
+    )
+    macro.add_argument("--macro-area", metavar="REGION", help="of a table by region: the one to use")
+    macro.add_argument("--period-one", metavar="DATE", help="the date of a numbered book's period 1")
     for keyword, meaning in _READING.items():
         reading.add_argument(_flag(keyword), help=meaning)
         macro.add_argument(_flag(f"macro_{keyword}"), metavar=keyword.upper())
@@ -171,7 +193,11 @@ def _run(arguments: argparse.Namespace) -> int:
     from mortcore.study.saved.upgrade import on_opening
     from mortcore.views.understood import printable
 
-    study, shown = arguments.study, set()
+    # In `run --next-macro MACRO STUDY`, the flag has taken the study too.
+    if not (arguments.study or arguments.next_macro[1:]):
+        raise MortcoreError("The STUDY is missing. See 'mortcore run --help'.")
+    study = arguments.study or arguments.next_macro.pop()
+    shown = set()
 
     def progress(share: float, doing: str) -> None:
         if (step := (doing, int(share * 20))) not in shown:
@@ -231,7 +257,7 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="write a study's review pack, with no browser")
     run.add_argument(
-        "study", type=Path, metavar="STUDY", help="a .toml file; its data paths are relative to it"
+        "study", type=Path, nargs="?", metavar="STUDY", help="a .toml file; its data paths are relative to it"
     )
     run.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="for the .html, .docx, .xlsx and .json"
@@ -245,8 +271,9 @@ def _parser() -> argparse.ArgumentParser:
         help="score and validate this later book, with no refit",
     )
     run.add_argument(
-        "--next-macro", type=Path, metavar="FILE", help="its macro series, if in a file of their own"
-    )
+        "--next-macro", type=Path, nargs="+", action="extend", default=[], metavar="FILE",
+        help="its macro series, if in files of their own",
+    )  # fmt: skip
     _cluster_flags(run)
     run.set_defaults(run=_run)
 

@@ -1,17 +1,19 @@
 """Time series of different frequencies, brought to one calendar."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.book.macro_series import series_names
-from mortcore.errors import AmbiguousData, DataError
+from mortcore.book.series_choice import about, chosen, tidy_tables
+from mortcore.errors import DataError
+from mortcore.files.archives import File
 from mortcore.files.calendar import Calendar, Frequency
-from mortcore.files.columns import numbers
 from mortcore.files.periods import parse_times
+from mortcore.files.series.table import read_series_table
 
 # The fewest readings that make a whole month. A daily series skips weekends and holidays.
 _READINGS_A_MONTH = {"daily": 18, "weekly": 4}
@@ -26,6 +28,7 @@ class TimeSeries:
     calendar: Calendar
     spacing: str  # the calendar's frequency, 'weekly' or 'daily'
     values: pd.Series
+    notes: tuple[str, ...] = ()  # on how its file was read
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,39 +39,38 @@ class Aligned:
     notes: tuple[str, ...]
 
 
-def table_series(table: pd.DataFrame, source: str) -> list[TimeSeries]:
-    """Each column of numbers beside a table's dates."""
-    column, names = series_names(table)
-    if not names:
-        raise DataError(f"'{source}' has no column of numbers beside '{column}'. Add the series.")
-    table = table[[column, *names]].dropna(how="all").drop_duplicates()
-    if table[column].hasnans:
-        raise DataError(f"'{column}' is blank on some rows of '{source}'. Fill or remove those rows.")
+def table_series(
+    table: File | pd.DataFrame, source: str, answers: Mapping[str, Any] | None = None
+) -> list[TimeSeries]:
+    """Each series of a file or a frame. One that is by region asks which, as `answers` may say."""
+    read = read_series_table(table, answers or {})
+    with about(source):
+        wanted = chosen(read, answers or {}, {})
+        tables, notes = tidy_tables(wanted)
+        said = tuple(f"{source}: {note}" for note in (*wanted.notes, *notes))
+        found = [one for own in tables for one in _tidy_series(own.drop_duplicates(), source, said)]
+    if not found:
+        raise DataError(f"'{source}' has dates but no values. Download it again.")
+    return found
+
+
+def _tidy_series(table: pd.DataFrame, source: str, notes: tuple[str, ...]) -> list[TimeSeries]:
+    column, *names = table.columns
     if (repeated := table[column].duplicated()).any():
-        raise DataError(
-            f"'{source}' has several rows for {table[column][repeated].iloc[0]}. Keep one row a date."
-        )
-    try:
-        times = parse_times(table[column])
-    except AmbiguousData as error:
-        raise AmbiguousData(f"In '{source}': {error.question}", error.argument, error.options) from None
-    except DataError as error:
-        raise DataError(f"In '{source}': {error}") from None
+        raise DataError(f"It has several rows for {table[column][repeated].iloc[0]}. Keep one row a date.")
+    times = parse_times(table[column])
     if not times.dated:
-        raise DataError(f"'{column}' in '{source}' holds no dates. Write them like 2012-01-31 or 2012Q1.")
+        raise DataError(f"'{column}' holds no dates. Write them like 2012-01-31 or 2012Q1.")
     calendar = Calendar(times.frequency, True)
     periods = times.on(calendar).astype(np.int64)
     readings = float(pd.Series(periods).value_counts().median())
     spacing = "daily" if readings > 10 else "weekly" if readings > 3 else calendar.frequency
     found = []
     for name in names:
-        cells = table[name]
-        values = pd.Series(numbers(cells.where(cells.astype(str).str.strip() != ".")), periods)
+        values = pd.Series(table[name].to_numpy(np.float64), periods)
         values = values[np.isfinite(values)].sort_index(kind="stable")
         if len(values):
-            found.append(TimeSeries(name, source, calendar, spacing, values))
-    if not found:
-        raise DataError(f"'{source}' has dates but no values. Download it again.")
+            found.append(TimeSeries(name, source, calendar, spacing, values, notes))
     return found
 
 
@@ -82,14 +84,14 @@ def align(series: Sequence[TimeSeries], frequency: Frequency | None = None) -> A
     for one in series:
         means, said = _means(one, calendar)
         columns[one.name] = means
-        notes += said
+        notes += [*one.notes, *said]
         rule = "As given" if one.spacing == calendar.frequency else f"Mean of each {calendar.unit}"
         first, last = map(calendar.label, means.index[[0, -1]])
         rules.append((one.name, one.source, one.spacing.capitalize(), rule, first, last))
     frame = pd.DataFrame(columns)
     frame = frame.reindex(pd.RangeIndex(frame.index.min(), frame.index.max() + 1, name="period"))
     headings = ["Series", "Source", "Frequency", "Rule", "From", "To"]
-    return Aligned(calendar, frame, pd.DataFrame(rules, columns=headings), tuple(notes))
+    return Aligned(calendar, frame, pd.DataFrame(rules, columns=headings), tuple(dict.fromkeys(notes)))
 
 
 def _means(one: TimeSeries, calendar: Calendar) -> tuple[pd.Series, list[str]]:

@@ -1,7 +1,9 @@
 """What a series or a driver measures, by its name, and which way is bad for borrowers."""
 
 import re
+from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from mortcore.book.derived import GAP
@@ -10,15 +12,19 @@ from mortcore.files.columns import spaced
 
 _TOPICS = {
     "unemployment": r"unemp|\buer\b|unrate|jobless",
-    "house prices": r"hpi\b|(house|home|housing) ?price|residential.*price|^property price|csushp",
+    "house prices": r"hpi\b|(house|home|housing) ?price|residential.*price|^property price|csushp"
+    r"|\brre\b|\brppi?\b|case shiller",
     "mortgage rate": r"mortgage ?(interest )?rate|mortgage\d\d",
     "short rate": r"policy rate|bank rate|3 month|euribor|libor|sofr|fedfunds|tb3ms|short rate|^interest rate",
     "prices": r"inflation|\bcpi|hicp|consumer price",
     "nominal output": r"nominal gdp",
-    "output": r"\br?gdp",
+    # Not a debt as a share of GDP.
+    "output": r"^(?!.*\b(to|(?<!growth )(?<!change )(?<!level )(?<!index )of) gdp).*(\br?gdp|gross domestic product)",
     "income": r"(disposable|household) income",
 }
-_RATE_OF_CHANGE = r"growth|inflation|yoy|change|^gdp time$"
+_RATE_OF_CHANGE = r"growth|inflation|yoy|change|\b[pr]ch\b|^gdp time$"
+_IN_PERCENT = r"%|(?<![a-z])(pct|per ?cent)"
+_SMALLEST_INDEX = 30  # of those that are based at 100
 _WORSE_UP = r"unemp|\buer\b|unrate|jobless|inflation|\bcpi|hicp|\brate|yield|spread|euribor|libor|sofr|\bvix"
 _WORSE_DOWN = r"gdp|growth|income|wage|\bemployment|\bhpi|house|home|property|equity|stock|confidence"
 _SAFER_UP = r"fico|(credit|bureau|vantage) ?score|^(?!.*(\bto\b|ratio)).*\bincome\b"
@@ -41,7 +47,30 @@ def is_index(name: str, values: pd.Series | None = None) -> bool:
         return False
     if values is None or not values.count():
         return True
+    if re.search(_IN_PERCENT, name.lower()) and values.median() < _SMALLEST_INDEX:
+        return False
     return bool(values.min() > 0 and (values.median() > 15 or topic(name) == "house prices"))
+
+
+def holds_rates(name: str, paths: Iterable[pd.Series]) -> bool:
+    """Whether a scenario's column that is named like an index, such as 'Real GDP', holds its growth.
+
+    Each path begins with the last value of its history, if there is one.
+    """
+    known = [path.dropna() for path in paths if path.count()]
+    if not (known and is_index(name)):
+        return False
+    values = pd.concat(known)
+    if values.median() >= _SMALLEST_INDEX:
+        return False
+    if values.min() <= 0 or re.search(_IN_PERCENT, name.lower()):
+        return True
+    if re.search(r"\b(index|level)\b", spaced(name)):
+        return False
+    # A small level, such as an index based at 1, moves by a fraction of itself. A rate halves or doubles.
+    starts = np.log([path.iloc[0] for path in known])
+    moves = [np.ptp(starts), *(np.log(path).diff().abs().max() for path in known if len(path) > 1)]
+    return bool(max(moves) > np.log(1.5 if topic(name) == "house prices" else 1.25))
 
 
 def adverse_direction(series: str) -> int:

@@ -106,8 +106,8 @@ def _notes(settings: ReportSettings) -> list[Section]:
 
 def _provenance(workspace: Workspace) -> dict:
     source = workspace.source
-    own = [] if source is None else [*(("book", file) for file in source.files), ("macro", source.macro_file)]
-    files = [{"use": use, "file": file.path, "sha256": file.sha256} for use, file in own if file]
+    own = {} if source is None else {"book": source.files, "macro": source.macro_files}
+    files = [{"use": use, "file": file.path, "sha256": file.sha256} for use in own for file in own[use]]
     for slot in SLOTS:
         files += [{"use": slot, "file": file.name, "sha256": file.sha256} for file in workspace.files(slot)]
     versions = {package: version(package) for package in _PACKAGES} | {"Python": platform.python_version()}

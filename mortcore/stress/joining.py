@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,7 @@ CONVERT = {
 _AMERICAN = r"^(unrate|mortgage\d\dus|ussthpi|gdpc1|cpiaucsl|fedfunds|tb3ms|csushp\w+)$|^us "
 _ANNUALISED = r"^(real|nominal) (gdp|disposable income) growth$|^cpi inflation rate$|annuali[sz]ed"
 _PER_YEAR = {"M": 12, "Q": 4, "Y": 1}
+_SMALL = 15  # below this, a number may as well be a rate as a level
 
 
 @dataclass(frozen=True)
@@ -46,17 +47,25 @@ class Joined:
 
 
 def guess_links(
-    series_names: Iterable[str], scenario_columns: Iterable[str], history: pd.DataFrame | None = None
+    series_names: Iterable[str],
+    scenario_columns: Iterable[str],
+    history: pd.DataFrame | None = None,
+    rates: Collection[str] = (),
 ) -> tuple[Link, ...]:
-    """One link for each series, with no column where none fits. `history` tells an index from a rate."""
+    """One link for each series, with no column where none fits.
+
+    `history` tells an index from a rate among the series. `rates` are columns that are only named like an index.
+    """
     columns = list(scenario_columns)
     return tuple(
-        _guess(name, columns, None if history is None else history.get(name)) for name in series_names
+        _guess(name, columns, None if history is None else history.get(name), rates) for name in series_names
     )
 
 
-def _guess(series: str, columns: list[str], values: pd.Series | None) -> Link:
+def _guess(series: str, columns: list[str], values: pd.Series | None, rates: Collection[str]) -> Link:
     if same := [column for column in columns if spaced(column) == spaced(series)]:
+        if same[0] in rates and is_index(series, values) and values is not None and values.median() > _SMALL:
+            return Link(series, same[0], "proportional", "compound")
         # A supervisor's 'Mortgage rate' is another economy's; a column spelled as the series is that series.
         if series in same:
             return Link(series, series, "levels")
@@ -69,12 +78,11 @@ def _guess(series: str, columns: list[str], values: pd.Series | None) -> Link:
         return Link(series, None)
     american = re.search(_AMERICAN, spaced(series))
     column = next((c for c in fitting if american and c.startswith("US ")), fitting[0])
+    is_level = is_index(column) and column not in rates
     if is_index(series, values):
-        return Link(series, column, "proportional", "none" if is_index(column) else "compound")
+        return Link(series, column, "proportional", "none" if is_level else "compound")
     annualised = re.search(_ANNUALISED, spaced(column))
-    return Link(
-        series, column, "additive", "growth" if is_index(column) else "annual" if annualised else "none"
-    )
+    return Link(series, column, "additive", "growth" if is_level else "annual" if annualised else "none")
 
 
 def length(scenario: pd.DataFrame, calendar: Calendar) -> int:
@@ -129,6 +137,7 @@ def joined(
         driven.append(link.series)
         blind += [f"'{link.column}'"] if guessed else []
         warnings += _doubts(link, history[link.series], knots, calendar)
+        warnings += _small_levels(link, scenario[link.column])
         rules.append(_rule(link, int(scenario[link.column].isna().sum())))
     if blind:
         warnings.insert(
@@ -256,6 +265,18 @@ def _rule(link: Link, blanks: int) -> str:
     filled = f" Straight lines fill its {words.count(blanks, 'blank')}; at the ends, the nearest value does."
     said = f"'{link.series}' {verb.get(how, 'takes the levels of')} {source.get(link.convert, '')}'{link.column}'."
     return said + (filled if blanks else "")
+
+
+def _small_levels(link: Link, column: pd.Series) -> list[Check]:
+    """For a column that is read as an index, and whose name and values leave room for its being a rate."""
+    as_index = link.convert == "growth" or (link.how == "proportional" and link.convert == "none")
+    unsaid = is_index(str(link.column)) and not re.search(r"\b(index|level)\b", spaced(str(link.column)))
+    if not (as_index and unsaid and column.median() < _SMALL):
+        return []
+    finding = (
+        f"'{link.column}' is read as a level, though its values are small enough to be growth in percent."
+    )
+    return [caution(finding, "If they are, change its conversion, or put (%) in its name.")]
 
 
 def _doubts(link: Link, past: pd.Series, knots: Floats, calendar: Calendar) -> list[Check]:

@@ -40,7 +40,8 @@ def links_of(model: MacroModel, file: ScenarioFile, changed: tuple[Link, ...]) -
     """The guess for each of the model's series, except where the user's choice suits this file."""
     history = _history(model)
     chosen = {link.series: link for link in changed if link.column is None or link.column in file.columns}
-    return tuple(chosen.get(link.series, link) for link in guess_links(history, file.columns, history))
+    guessed = guess_links(history, file.columns, history, file.rates)
+    return tuple(chosen.get(link.series, link) for link in guessed)
 
 
 def _shocked(model: MacroModel, history: pd.DataFrame, steps: int) -> tuple[Paths, list[str]]:

@@ -159,9 +159,10 @@ def from_replay(book: Portfolio, settings: ScenarioDesign, sliders: Sequence[Dia
 
 def file_links(book: Portfolio, settings: ScenarioDesign, file: ScenarioFile) -> tuple[joining.Link, ...]:
     past, prices = paths.macro_history(book), paths.house_price_series(book)
-    links = {link.series: link for link in joining.guess_links(past, file.columns, past)}
+    links = {link.series: link for link in joining.guess_links(past, file.columns, past, file.rates)}
     if prices and links[prices].column is None:  # the role says what the name does not
-        links[prices] = replace(joining.guess_links(["House price index"], file.columns)[0], series=prices)
+        (link,) = joining.guess_links(["House price index"], file.columns, rates=file.rates)
+        links[prices] = replace(link, series=prices)
     chosen = {link.series: link for link in settings.links if link.column in (None, *file.columns)}
     return tuple(chosen.get(series, link) for series, link in links.items())
 

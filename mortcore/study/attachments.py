@@ -7,6 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from mortcore.book.alignment import TimeSeries, table_series
 from mortcore.files.tables import read_table
 from mortcore.study.source import Reading
 
@@ -27,6 +28,10 @@ class Attachment:
     def table(self) -> pd.DataFrame:
         return read_table(self.open(), **self.reading.keywords())
 
+    @cached_property
+    def series(self) -> list[TimeSeries]:
+        return table_series(self.open(), self.name, self.reading.answers())
+
     @property
     def notes(self) -> list[str]:
         """What the reader assumed, if the file has been read as one table."""
@@ -41,6 +46,6 @@ class Attachment:
     def digest(self) -> str:
         """Of the content and any answers: another sheet of one workbook must not find its results."""
         found = hashlib.sha256(self.content)
-        if answers := self.reading.keywords():
+        if answers := self.reading.answers():
             found.update(repr(answers).encode())
         return found.hexdigest()

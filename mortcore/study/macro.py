@@ -61,14 +61,14 @@ def uploaded(workspace: Workspace) -> Attachment | None:
 
 
 def file_series(file: Attachment) -> list[TimeSeries]:
-    return table_series(file.table, file.name)
+    return file.series
 
 
 @remembered(keep=4)
 def available(workspace: Workspace) -> dict[str, TimeSeries]:
     """The files' series and the book's. Files never mix with a simulated book or with numbered periods."""
     book = workspace.book
-    found = [one for file in workspace.files(SLOT) for one in file_series(file)]
+    found = [one for file in workspace.files(SLOT) for one in file.series]
     if not found or (book.calendar.dated and not book.simulated):
         found = offered.book_series(book) + found
         if book.simulated and book.calendar.dated:

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from mortcore.book.places import places_of
 from mortcore.book.portfolio import Portfolio
 from mortcore.stress import scenario_makers as makers
 from mortcore.stress.files import ScenarioFile, combine, read_scenario_file
@@ -27,7 +28,9 @@ class ScenarioSettings(ScenarioDesign):
 
 @remembered(keep=16, private=True)
 def read_attachment(workspace: Workspace, file: Attachment) -> ScenarioFile:
-    return read_scenario_file(file.open(), **file.reading.keywords())
+    book = workspace.book
+    regions = places_of(book.frame, [book.roles.region]) if book.roles.region else {}
+    return read_scenario_file(file.open(), regions, **file.reading.answers())
 
 
 def uploaded(workspace: Workspace) -> ScenarioFile:

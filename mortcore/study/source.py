@@ -2,20 +2,21 @@
 
 import hashlib
 import os
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
 import pandas as pd
 
 from mortcore.book.gathering import Assembled, assemble
+from mortcore.book.macro_series import MacroFile, macro_source
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.roles import Roles
 from mortcore.cluster import connect
 from mortcore.errors import DataError
 from mortcore.files.archives import File
-from mortcore.files.tables import read_table
+from mortcore.files.series.table import READING, SeriesTable
 from mortcore.loading import load_portfolio
 
 Progress = Callable[[float], None] | None
@@ -36,10 +37,24 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    series: str | None = None  # of a long table: one of its series, or 'all'
+    area: str | None = None  # of a table by region: the one region to use
+    period_one: str | None = None  # of a book with numbered periods: the date of period 1
+    as_written: bool | None = None  # a table of series that needs no laying out keeps all its headings
+
+    def answers(self) -> dict[str, Any]:
+        return {argument: value for argument, value in asdict(self).items() if value is not None}
 
     def keywords(self) -> dict[str, Any]:
-        """The answers given, as keywords of `read_table`."""
-        return {argument: value for argument, value in asdict(self).items() if value is not None}
+        """The answers that are keywords of `read_table`."""
+        return {argument: value for argument, value in self.answers().items() if argument in READING}
+
+
+@dataclass(frozen=True)
+class SeriesFile(DataFile):
+    """A book's macro file. Each has answers of its own."""
+
+    reading: Reading = Reading()
 
 
 @dataclass(frozen=True)
@@ -47,15 +62,30 @@ class BookSource:
     """`frequency` and `roles` are as they were finally loaded; None has them guessed."""
 
     files: tuple[DataFile, ...]
-    macro_file: DataFile | None = None
+    macro_files: tuple[SeriesFile, ...] = ()
     reading: Reading = Reading()
-    macro_reading: Reading = Reading()
     default_days: int = 90
     frequency: str | None = None
     roles: Roles | None = None
     as_written: bool = (
         False  # where the roles are guessed: look for no special codes, and derive no current LTV
     )
+
+    # How a study may give a single macro file, as format 1 did. It becomes the first of `macro_files`.
+    macro_file: DataFile | None = None
+    macro_reading: Reading | None = None
+
+    def __post_init__(self) -> None:
+        if self.macro_file:
+            reading = replace(self.macro_reading or Reading(), as_written=self.as_written or None)
+            single = SeriesFile(self.macro_file.path, self.macro_file.sha256, reading)
+            object.__setattr__(self, "macro_files", (single, *self.macro_files))
+        object.__setattr__(self, "macro_file", None)
+        object.__setattr__(self, "macro_reading", None)
+
+    @property
+    def all_files(self) -> tuple[DataFile, ...]:
+        return (*self.files, *self.macro_files)
 
     def keywords(self) -> dict[str, Any]:
         """The roles and frequency, as keywords of `load_portfolio`."""
@@ -67,7 +97,8 @@ class BookSource:
 def load_source(source: BookSource, open: Callable[[DataFile], File], progress: Progress = None) -> Portfolio:
     """`open` finds each file, and is the place to compare its digest with the recorded one."""
     assembled = read_book(source, open, progress)
-    return load_assembled(assembled, read_macro(source, open), source.keywords())
+    tables = {file.path: read_macro(file, open(file)) for file in source.macro_files}
+    return load_assembled(assembled, joined_macro(source, tables, assembled), source.keywords())
 
 
 def load_assembled(assembled: Assembled, macro: pd.DataFrame | None, keywords: dict[str, Any]) -> Portfolio:
@@ -93,10 +124,19 @@ def read_book(source: BookSource, open: Callable[[DataFile], File], progress: Pr
     return assemble(files, default_days=source.default_days, progress=progress, **source.reading.keywords())
 
 
-def read_macro(source: BookSource, open: Callable[[DataFile], File]) -> pd.DataFrame | None:
-    if source.macro_file is None:
+def read_macro(file: SeriesFile, content: File) -> SeriesTable:
+    return replace(MacroFile(content, file.reading.keywords()).read(), name=file.path)
+
+
+def joined_macro(
+    source: BookSource, tables: Mapping[str, SeriesTable], book: Assembled
+) -> pd.DataFrame | None:
+    """The macro files as one table for this book. `tables` are as `read_macro` gave them, by path."""
+    if not source.macro_files:
         return None
-    return read_table(open(source.macro_file), **source.macro_reading.keywords())
+    files = [MacroFile(tables[file.path], file.reading.answers()) for file in source.macro_files]
+    by_region = None if book.folder else book.table  # a cluster reads national series only
+    return macro_source(files, {"period_one": source.reading.period_one}, by_region)
 
 
 def digest(file: File) -> str:

@@ -6,11 +6,10 @@ import pytest
 
 from mortcore.book.alignment import align, table_series
 from mortcore.errors import DataError
-from mortcore.files.tables import read_table
 
 
 def read(text):
-    return table_series(read_table(io.BytesIO(text.encode())), "file.csv")
+    return table_series(io.BytesIO(text.encode()), "file.csv")
 
 
 def fred(name, dates, values, header="observation_date"):

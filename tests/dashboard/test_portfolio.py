@@ -96,7 +96,7 @@ def test_an_unreadable_file_keeps_the_book_and_its_form(app, tape):
 def test_a_macro_file_joins_and_leaves(app, tape):
     send(app, tape.to_csv(index=False))
     assert "gdp" in book(send(app, "date,gdp\n2008,1\n2009,2\n", slot=1)).macro
-    app.button(key="upload.remove").click()
+    app.button(key="upload.remove.file1.csv").click()
     assert "gdp" not in book(run(app)).macro
     app.button(key="upload.example").click()
     assert book(run(app)).simulated
@@ -154,7 +154,7 @@ def test_a_question_keeps_the_book_until_it_is_answered(app, tape, slot):
     assert book(run(app)) is loaded
     answer(app, "Two")
     assert book(app).macro["gdp"].max() == 4 if slot else book(app).n_rows == 80
-    assert (source(app).macro_reading if slot else source(app).reading) == Reading(sheet="Two")
+    assert (source(app).macro_files[0] if slot else source(app)).reading == Reading(sheet="Two")
 
 
 def test_a_pages_own_upload_asks_too(small_book):

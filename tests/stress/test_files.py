@@ -6,7 +6,11 @@ import pytest
 import xlsxwriter
 
 import mortcore as mc
+from mortcore.book.places import places_of
+from mortcore.errors import AmbiguousData
+from mortcore.files.calendar import Calendar
 from mortcore.stress.files import combine, read_scenario_file
+from mortcore.stress.joining import Link, guess_links, join
 
 
 def text(content, name="mine.csv"):
@@ -95,3 +99,86 @@ def test_plain_tables():
 def test_bad_files_are_refused_by_name(content, message):
     with pytest.raises(mc.MortcoreError, match=f"mine.csv.*{message}"):
         mc.read_scenarios(text(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Scenario,Variable,2025,2026\nBaseline,u,4,5\nBaseline,hpi,100,101\nAdverse,u,6,8\nAdverse,hpi,90,80\n",
+        "Paths,,,\n,,2025,2026\nBaseline,u,4,5\n,hpi,100,101\nAdverse,u,6,8\n,hpi,90,80\n",
+        ",Baseline,,Adverse,\nSeries,2025,2026,2025,2026\nu,4,5,6,8\nhpi,100,101,90,80\n",
+        "Variable,Year,Baseline,Adverse\nu,2025,4,6\nu,2026,5,8\nhpi,2025,100,90\nhpi,2026,101,80\n",
+        "Scenario,Year,u,hpi\nBaseline,2025,4,100\nBASELINE,2026,5,101\nAdverse,2025,6,90\nAdverse,2026,8,80\n",
+    ],
+)
+def test_every_layout_gives_the_same_scenarios(content):
+    found = mc.read_scenarios(text(content))
+    assert {name: frame.to_dict("list") for name, frame in found.items()} == {
+        "Baseline": {"u": [4, 5], "hpi": [100, 101]},
+        "Adverse": {"u": [6, 8], "hpi": [90, 80]},
+    }
+    assert found["Adverse"].index.equals(pd.period_range("2025", "2026", freq="Y"))
+
+
+def test_regions_are_kept_for_a_book_that_has_them():
+    content = "Scenario,State,Year,u\nAdverse,California,2025,9\nAdverse,Texas,2025,7\n"
+    regions = places_of(pd.DataFrame({"state": pd.Categorical(["CA", "TX"])}))
+    found = read_scenario_file(text(content), regions).scenarios["Adverse"]
+    assert found.to_dict("list") == {"u [CA]": [9], "u [TX]": [7]}
+    with pytest.raises(AmbiguousData, match="area='Texas'"):
+        mc.read_scenarios(text(content))
+    assert mc.read_scenarios(text(content), area="TX")["Adverse"].to_dict("list") == {"u": [7]}
+
+
+def eba_sheet(kind, shift):
+    groups = ["Historical value (%)", f"Baseline {kind} (%)", "", f"Adverse {kind} (%)", ""]
+    return [
+        ["", "Scenario for the stress test"],
+        ["", "", "", *groups, "Cumulative growth (%)", "Level of deviation in 2026 (%)"],
+        ["", "", "", 2024, 2025, 2026, 2025, 2026, "", 2026],
+        ["", "Belgium", "BE", *(shift + np.arange(7.0))],
+        ["", "Netherlands", "NL", *(shift + 10 + np.arange(7.0))],
+        ["", "Euro area", "EA", *(shift + 20 + np.arange(7.0))],
+        ["", "Note: annual averages."],
+    ]
+
+
+def test_the_ebas_workbook_asks_for_a_country():
+    sheets = {"Cover": [["ESRB"]], "Stock prices": [row for row in eba_sheet("growth", 0) if "NL" not in row]}
+    sheets |= {"RRE prices": eba_sheet("growth", 0.5), "Unemployment": eba_sheet("rate", 1)}
+    with pytest.raises(AmbiguousData) as asked:
+        read_scenario_file(workbook(sheets))
+    assert asked.value.options == {"Belgium": "BE", "Netherlands": "NL", "Euro area": "EA"}
+    found = read_scenario_file(workbook(sheets), area="NL")
+    assert list(found.scenarios) == ["Baseline", "Adverse"]
+    assert found.scenarios["Adverse"].to_dict("list") == {
+        "RRE prices growth (%)": [13.5, 14.5],
+        "Unemployment (%)": [14, 15],
+    }
+    assert found.history.loc["2024"].tolist() == [10.5, 11]
+    assert "'Stock prices' has no row for NL" in " ".join(found.notes)
+    assert guess_links(["hpi", "unemployment"], found.columns) == (
+        Link("hpi", "RRE prices growth (%)", "proportional", "compound"),
+        Link("unemployment", "Unemployment (%)"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected"),
+    [
+        ("Residential property prices (%)", [3, 3, 3], 200 * 1.03**2),
+        ("house_prices (%)", [3, 3, 3], 200 * 1.03**2),
+        ("house_prices", [4, 1, 0.5], 200 * 1.01 * 1.005),
+        ("House prices", [4, -10, -10], 200 * 0.9**2),
+        ("House prices", [100, 90, 80], 160),
+        ("House prices", [1, 0.9, 0.8], 160),
+        ("House prices (% of 2024)", [100, 90, 80], 160),
+    ],
+)
+def test_growth_under_a_levels_name_is_read_as_growth(name, values, expected):
+    table = pd.DataFrame({"Scenario": ["Actual", "A", "A"], "Year": [2024, 2025, 2026], name: values})
+    file = read_scenario_file(text(table.to_csv(index=False)))
+    history = pd.DataFrame({"house_prices": [190.0, 200.0]}, [53, 54])
+    links = guess_links(history, file.columns, history, file.rates)
+    path, _ = join(history, Calendar("yearly", True), file.scenarios["A"], links, 2, file.history)
+    assert path.house_prices[56] == pytest.approx(expected)

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
+from mortcore import words
 from mortcore.dashboard import show, state
 from mortcore.dashboard.controls import question
 from mortcore.dashboard.controls.book_intake import Delivery, Uploads, Waiting
@@ -13,9 +15,10 @@ from mortcore.files.archives import File
 from mortcore.report.export import csv_bytes
 from mortcore.simulate import template_frame
 from mortcore.study import source as sources
-from mortcore.study.source import BookSource, DataFile, Reading
+from mortcore.study.source import BookSource, DataFile, SeriesFile
 
 KEY = "uploads"
+_CANCELLED = "upload.cancelled"
 Named = tuple[str, File]
 
 
@@ -31,14 +34,15 @@ def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
             raise DataError(f"'{file.path}' is missing. Upload it, or put it in the data folder.")
         return file.path, files[file]
 
-    macro = named(source.macro_file) if source.macro_file else None
     # The digests are taken anew, so that the record is of the files that were really read.
-    found = _delivery([named(file) for file in source.files], macro)
-    source = replace(source, files=found.source.files, macro_file=found.source.macro_file)
-    uploads, open = Uploads(source, version=current().version + 1), found.files.__getitem__
+    found = _delivery(list(map(named, source.files)), list(map(named, source.macro_files)))
+    pairs = zip(source.macro_files, found.source.macro_files, strict=True)
+    macro_files = tuple(replace(new, reading=saved.reading) for saved, new in pairs)
+    source = replace(source, files=found.source.files, macro_files=macro_files)
+    uploads = Uploads(source, version=current().version + 1)
     with show.progress("Reading the files…") as progress:
-        uploads.macro = sources.read_macro(source, open)
-        assembled = sources.read_book(source, open, progress)
+        uploads.tables = {file.path: sources.read_macro(file, found.content(file)) for file in macro_files}
+        assembled = sources.read_book(source, found.content, progress)
     uploads.replace_book(assembled, Delivery(source, found.files, source.keywords()))
     uploads.open()
     st.session_state[KEY] = uploads
@@ -70,25 +74,30 @@ def panel() -> Uploads:
         "and Fannie Mae's and Freddie Mac's as downloaded. Choose several files together to stack "
         "snapshots, or to join a table of loans to their performance.",
     )
-    macro_file = middle.file_uploader(
+    macro_files = middle.file_uploader(
         "Macro series, if not in the book",
         key=f"upload.macro.{uploads.version}",
-        help="One row a period and one column a series. History from before the book serves the lags.",
+        accept_multiple_files=True,
+        help="Any number of files, of any frequency, as FRED or a statistics office gives them. Series by region "
+        "are joined on the book's own. History from before the book serves the lags.",
     )
     with right.container(gap=None):
         _buttons(uploads)
-    if book_files or macro_file:
-        macro = (macro_file.name, macro_file) if macro_file else None
+    if book_files or macro_files:
+        macro = [(file.name, file) for file in macro_files]
         uploads.receive(_delivery([(file.name, file) for file in book_files], macro))
         st.rerun()
+    if uploads.source.macro_files:
+        _macro_files(uploads)
     if sources.data_folder():
         _folder(uploads)
     if uploads.waiting:
         _ask(uploads, uploads.waiting)
     elif error := uploads.read_error or uploads.load_error:
         st.error(f"{show.plain(error)}\n\n{show.plain(_still())}", icon=":material/error:")
-    elif uploads.macro is not None and uploads.table is None:
-        st.info(show.plain(f"'{uploads.macro_name}' will be joined to the loan book that you upload next."))
+    elif uploads.tables and uploads.table is None:
+        names = words.listing(f"'{path}'" for path in uploads.tables)
+        st.info(show.plain(f"{names} will be joined to the loan book that you upload next."))
     return uploads
 
 
@@ -96,14 +105,13 @@ def _still() -> str:
     return f"The figures below are still those of '{state.current().book.name}', as last loaded."
 
 
-def _delivery(book: Sequence[Named], macro: Named | None) -> Delivery:
+def _delivery(book: Sequence[Named], macro: Sequence[Named]) -> Delivery:
+    macro = list(dict(macro).items())  # of two with one name, the later
     with st.spinner("Opening the files…"):
-        found = [
-            (DataFile(name, sources.digest(file)), file)
-            for name, file in [*book, *([macro] if macro else [])]
-        ]
+        found = [(DataFile(name, sources.digest(file)), file) for name, file in [*book, *macro]]
     files = tuple(record for record, _ in found)
-    return Delivery(BookSource(files[: len(book)], files[-1] if macro else None), dict(found))
+    macro_files = tuple(SeriesFile(file.path, file.sha256) for file in files[len(book) :])
+    return Delivery(BookSource(files[: len(book)], macro_files), dict(found))
 
 
 def _folder(uploads: Uploads) -> None:
@@ -115,30 +123,40 @@ def _folder(uploads: Uploads) -> None:
         book = left.multiselect(
             "Files of the loan book", [*sources.data_folders(), *names], key=f"folder.book.{uploads.version}"
         )
-        macro = middle.selectbox(
-            "File of macro series", names, None, key=f"folder.macro.{uploads.version}", placeholder="None"
-        )
+        macro = middle.multiselect("Files of macro series", names, key=f"folder.macro.{uploads.version}")
         load = right.button("Load", key="folder.load", type="primary", disabled=not (book or macro))
     if load and (book or macro):
         try:
             picked = [(name, sources.data_path(name)) for name in book]
-            uploads.receive(_delivery(picked, (macro, sources.data_path(macro)) if macro else None))
+            uploads.receive(_delivery(picked, [(name, sources.data_path(name)) for name in macro]))
         except MortcoreError as error:
             uploads.clear_messages(str(error))
         st.rerun()
 
 
 def _ask(uploads: Uploads, waiting: Waiting) -> None:
-    delivery, key = waiting.delivery, f"upload.question.{uploads.version}"
-    before = getattr(delivery.source, waiting.about)
-    if reading := question.ask(waiting.error, waiting.name, before, key, uploads.clear_messages):
-        if waiting.about == "reading":
-            source = replace(delivery.source, reading=reading)
-        else:
-            source = replace(delivery.source, macro_reading=reading)
-        uploads.receive(replace(delivery, source=source))
+    key, cancel = (
+        f"upload.question.{uploads.version}",
+        partial(st.session_state.__setitem__, _CANCELLED, True),
+    )
+    if st.session_state.pop(_CANCELLED, False):  # not in the button's callback, since it may load a book
+        uploads.cancel(waiting)
+        st.rerun()
+    if reading := question.ask(waiting.error, waiting.name, waiting.reading, key, cancel):
+        uploads.answer(waiting, reading)
         st.rerun()
     show.remarks([_still()])
+
+
+def _macro_files(uploads: Uploads) -> None:
+    with st.container(horizontal=True):
+        for file in uploads.source.macro_files:
+            label, key = show.plain(file.path), f"upload.remove.{file.path}"
+            if st.button(
+                label, key=key, help="Remove this macro file", type="tertiary", icon=":material/close:"
+            ):
+                uploads.remove_macro(file.path)
+                st.rerun()
 
 
 def _buttons(uploads: Uploads) -> None:
@@ -152,15 +170,6 @@ def _buttons(uploads: Uploads) -> None:
         icon=":material/download:",
         help="A few simulated loans in the layout that mortcore reads.",
     )
-    if uploads.macro is not None and st.button(
-        f"Remove {show.plain(uploads.macro_name)}",
-        key="upload.remove",
-        type="tertiary",
-        icon=":material/close:",
-    ):
-        uploads.replace_macro(None, None, Reading())
-        uploads.load()
-        st.rerun()
     if uploads.table is not None and st.button(
         "Back to the simulated book", key="upload.example", type="tertiary", icon=":material/science:"
     ):

@@ -27,7 +27,7 @@ def choices(workspace: Workspace) -> None:
     with st.expander("Series files", icon=":material/upload:"):
         attach.uploader(
             workspace, macro.SLOT, "Default rates and macro series", several=True, accept=macro.file_series,
-            help="FRED downloads, or any table of dates and series. Frequencies may differ between files.",
+            help="As FRED or a statistics office gives them. Frequencies may differ between files.",
         )  # fmt: skip
     settings = macro.model_choices(workspace)
     series = macro.available(workspace)

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
 from mortcore.dashboard.show import plain
 from mortcore.errors import AmbiguousData, MortcoreError
 from mortcore.study.source import Reading
+
+_TITLES = {"series": "Series", "area": "Region", "period_one": "Period 1 is"}
+_MOST_LISTED = 13
 
 
 def is_open(error: MortcoreError, reading: Reading) -> bool:
@@ -22,8 +26,12 @@ def ask(
     about = "" if name in error.question else f"{name}: "
     with st.container(border=True):
         st.warning(plain(about + error.question), icon=":material/help:")
-        labels = {value: plain(_label(error, value)) for value in error.options}
-        answer = st.radio("Read it as", list(labels), None, labels.__getitem__, key=f"{key}.{error.argument}")
+        labels = {value: _label(error, value) for value in error.options}
+        if len(labels) <= _MOST_LISTED:  # a list box shows its options as they are
+            labels = {value: plain(label) for value, label in labels.items()}
+        widget: Any = st.radio if len(labels) <= _MOST_LISTED else st.selectbox
+        title = _TITLES.get(error.argument, "Read it as")
+        answer = widget(title, list(labels), None, labels.__getitem__, key=f"{key}.{error.argument}")
         with st.container(horizontal=True):
             read = st.button("Read the file", key=f"{key}.read", type="primary", disabled=answer is None)
             st.button("Cancel", key=f"{key}.cancel", on_click=cancel)
@@ -32,5 +40,7 @@ def ask(
 
 def _label(error: AmbiguousData, value: str) -> str:
     meaning = error.options[value]
-    named = error.argument in ("sheet", "encoding") and not meaning.startswith(value)
+    if not meaning:
+        return value
+    named = error.argument in ("sheet", "encoding", *_TITLES) and not meaning.startswith(value)
     return f"{value}: {meaning}" if named else meaning[:1].upper() + meaning[1:]

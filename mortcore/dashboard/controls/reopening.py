@@ -12,9 +12,9 @@ from mortcore.dashboard.controls import book_upload
 from mortcore.errors import MortcoreError, StudyError
 from mortcore.study.attachments import Attachment
 from mortcore.study.saved.file import Study, from_toml, restore
-from mortcore.study.saved.opening import changed, judge_saved_model
+from mortcore.study.saved.opening import changed, judge_saved_model, reading_of
 from mortcore.study.saved.upgrade import on_opening
-from mortcore.study.source import BookSource, DataFile
+from mortcore.study.source import BookSource
 from mortcore.study.workspace import Workspace
 
 _KEY = "reopening"
@@ -85,11 +85,11 @@ def _receive(waiting: _Reopening, uploads: list[Any], workspace: Workspace) -> s
 def _open(study: Study, offered: list[Attachment], workspace: Workspace) -> None:
     at_hand = [*(file for files in workspace.attachments.values() for file in files), *offered]
     loaded = study.book is not None and workspace.source is not None and _same(study.book, workspace.source)
-    own = [] if study.book is None or loaded else _book_files(study.book)
+    own = () if study.book is None or loaded else study.book.all_files
     needed: list[Any] = [*own, *study.files]
     found = {file: _match(file.path, file.sha256, at_hand) for file in needed}
     if missing := [file for file, attachment in found.items() if attachment is None]:
-        held = _book_files(workspace.source) if workspace.source else []
+        held = workspace.source.all_files if workspace.source else ()
         others = [
             *((file.name, file.sha256) for file in at_hand),
             *((file.path, file.sha256) for file in held),
@@ -107,9 +107,8 @@ def _open(study: Study, offered: list[Attachment], workspace: Workspace) -> None
         book_upload.with_roles(study.book)
     else:
         book_upload.restore(study.book, {file: files[file].open() for file in own})
-    restore(
-        state.current(), study, {file: replace(files[file], reading=file.reading) for file in study.files}
-    )
+    attached = {file: replace(files[file], reading=reading_of(study, file)) for file in study.files}
+    restore(state.current(), study, attached)
 
 
 def _name(path: str) -> str:
@@ -123,18 +122,14 @@ def _match(path: str, sha256: str, files: list[Attachment]) -> Attachment | None
     )
 
 
-def _book_files(source: BookSource) -> list[DataFile]:
-    return [*source.files, *filter(None, [source.macro_file])]
-
-
 def _same(one: BookSource, other: BookSource) -> bool:
     """The same files, read in the same way."""
 
     def identity(source: BookSource) -> object:
         return (
-            sorted(file.sha256 for file in _book_files(source)),
+            sorted(file.sha256 for file in source.files),
             source.reading,
-            source.macro_reading,
+            [(file.sha256, _name(file.path), file.reading) for file in source.macro_files],
             source.default_days,
         )
 

@@ -33,8 +33,9 @@ REVERSIONS = {
 }
 Panel = Controls[ScenarioSettings]
 _FILES = (
-    "The Federal Reserve's scenarios with their history file, the Bank of England's workbook, or a table "
-    "with a Date or Period column, perhaps a Scenario column, and a column for each series."
+    "The Federal Reserve's scenarios with their history file, the Bank of England's or the EBA's workbook, or "
+    "a table with a Date or Period column, perhaps a Scenario column, and a column for each series. "
+    "Years may run along the header."
 )
 
 

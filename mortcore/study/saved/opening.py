@@ -1,14 +1,17 @@
 """A study on disk as a workspace, for the command line. Its data paths are relative to it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mortcore.errors import StudyError
 from mortcore.simulate import simulated_portfolio
+from mortcore.study import macro, scenarios
 from mortcore.study.attachments import Attachment
 from mortcore.study.report import ReportSettings
-from mortcore.study.saved.file import Study, from_toml, restore
-from mortcore.study.source import BookSource, DataFile, digest, load_source
+from mortcore.study.saved.file import AttachedFile, Study, from_toml, restore
+from mortcore.study.source import BookSource, DataFile, Reading, SeriesFile, digest, load_source
 from mortcore.study.validation import AssessmentSettings, ValidationSettings
 from mortcore.study.workspace import Workspace
 
@@ -27,6 +30,12 @@ def changed(name: str) -> StudyError:
     )
 
 
+def reading_of(study: Study, file: AttachedFile) -> Reading:
+    """The choices of a format 1 study name a table's series by its headings."""
+    as_written = study.format == 1 and file.use in (macro.SLOT, scenarios.SLOT)
+    return replace(file.reading, as_written=True) if as_written else file.reading
+
+
 def _found(folder: Path, name: str, sha256: str) -> Path:
     path = folder / name
     if not path.exists():
@@ -43,9 +52,8 @@ def open_study(path: Path) -> Workspace:
     files = {}
     for file in study.files:
         try:
-            files[file] = Attachment(
-                file.path, _found(folder, file.path, file.sha256).read_bytes(), file.reading
-            )
+            content = _found(folder, file.path, file.sha256).read_bytes()
+            files[file] = Attachment(file.path, content, reading_of(study, file))
         except OSError as error:
             raise StudyError(
                 f"Cannot open '{file.path}': {error.strerror}. Correct its path in the study."
@@ -53,14 +61,14 @@ def open_study(path: Path) -> Workspace:
     if study.book is None:
         workspace = Workspace(simulated_portfolio())
     else:
-        own = [file for file in (*study.book.files, study.book.macro_file) if file]
-        paths = {file: _found(folder, file.path, file.sha256) for file in own}
-        measured = {file: replace(file, sha256=file.sha256 or digest(path)) for file, path in paths.items()}
-        macro = measured[study.book.macro_file] if study.book.macro_file else None
-        source = replace(
-            study.book, files=tuple(measured[file] for file in study.book.files), macro_file=macro
-        )
-        workspace = Workspace(load_source(study.book, paths.__getitem__), source=source)
+        book = study.book
+        paths = {file: _found(folder, file.path, file.sha256) for file in book.all_files}
+
+        def measured(own: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(replace(file, sha256=file.sha256 or digest(paths[file])) for file in own)
+
+        source = replace(book, files=measured(book.files), macro_files=measured(book.macro_files))
+        workspace = Workspace(load_source(book, paths.__getitem__), source=source)
     restore(workspace, study, files)
     return workspace
 
@@ -78,20 +86,34 @@ def judge_saved_model(workspace: Workspace, study: Study) -> None:
     workspace.choose(ReportSettings, sections=("data", "validation"))
 
 
-def open_on_next(path: Path, files: list[Path], macro: Path | None) -> Workspace:
-    """The next period's files, read with the study's roles. Without `macro`, the study's own macro file serves."""
+def _next_macro(saved: tuple[SeriesFile, ...], given: Sequence[Path]) -> dict[SeriesFile, Path]:
+    """Each is read with the answers of the study's file of its name, or else of the one in its place."""
+    namesakes = {Path(file.path).name: file for file in saved}
+    found = {}
+    for place, path in enumerate(given):
+        before = namesakes.get(path.name) or (saved[place] if len(saved) == len(given) else None)
+        found[SeriesFile(str(path), digest(path), before.reading if before else Reading())] = path
+    return found
+
+
+def open_on_next(path: Path, files: Sequence[Path], macro_files: Sequence[Path] = ()) -> Workspace:
+    """The next period's files, read with the study's roles.
+
+    `macro_files` replace the study's own: their namesakes if each has one, and otherwise all.
+    """
     study = read_study(path)
-    for file in filter(None, [*files, macro]):
+    for file in (*files, *macro_files):
         if not file.exists():
             raise StudyError(f"There is no file '{file}'. Check the path.")
-    paths = {DataFile(str(file), digest(file)): file for file in filter(None, [*files, macro])}
-    named = list(paths)
     base = study.book or BookSource(())
-    source = replace(
-        base, files=tuple(named[: len(files)]), macro_file=named[-1] if macro else base.macro_file
-    )
-    if source.macro_file and not macro:
-        paths[source.macro_file] = _found(path.parent, source.macro_file.path, source.macro_file.sha256)
+    book = {DataFile(str(file), digest(file)): file for file in files}
+    series = _next_macro(base.macro_files, macro_files)
+    names = {file.name for file in macro_files}
+    if names <= {Path(file.path).name for file in base.macro_files}:
+        kept = [own for own in base.macro_files if Path(own.path).name not in names]
+        series |= {own: _found(path.parent, own.path, own.sha256) for own in kept}
+    source = replace(base, files=tuple(book), macro_files=tuple(series))
+    paths: dict[DataFile, Path] = dict([*book.items(), *series.items()])
     workspace = Workspace(load_source(source, paths.__getitem__), source=source)
     judge_saved_model(workspace, study)
     return workspace

@@ -1,0 +1,102 @@
+"""A sheet or a text file as rows of cells, before it is known where its table lies."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass, replace
+
+import pandas as pd
+from python_calamine import CalamineWorkbook
+
+from mortcore import words
+from mortcore.files.archives import File, file_content, file_name, members, naming
+from mortcore.files.columns import label
+from mortcore.files.encoding import as_utf8, from_code_page
+from mortcore.files.sheet_cells import screened
+from mortcore.files.text_layout import SEPARATORS
+from mortcore.files.typed_formats import WORKBOOK, data_sheets
+
+Row = list[str]
+_MOST_BYTES = 2**25  # a larger file is no publisher's page of figures, and is left to `read_table`
+_TYPED = re.compile(rb"PAR1|HEADER RECORD|<stata_dta>|\x00{8}|[i-s][\x01\x02]\x01")
+_DECLARED = re.compile(r'\ufeff*(?:"?sep=(.)"?[,;\t]*[\r\n]+)?', re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    rows: list[Row]  # without the blank ones
+    separator: str = ","
+    sheet: str = ""
+    whole: bool = True  # False if the last line may have been cut off
+    notes: tuple[str, ...] = ()
+
+
+def read_cells(source: File, sheet: str | None, encoding: str | None) -> Cells | None:
+    """None where only `read_table` can tell what to do: a typed format, or a choice of sheets."""
+    name, content = file_name(source), file_content(source)
+    with naming(name):
+        inside = members(name, content) if len(content) <= _MOST_BYTES else []
+        if len(inside) != 1 or len(inside[0][1]) > _MOST_BYTES:
+            return None
+        content = inside[0][1][:]
+        if content[:4] not in WORKBOOK:
+            return None if _TYPED.match(content) else _text_cells(content, encoding)
+        sheets, notes = workbook_rows(content)
+    wanted = [sheet] if sheet else data_sheets(sheets)
+    if len(wanted) != 1 or wanted[0] not in sheets:
+        return None
+    said = notes.get(wanted[0], [])
+    if others := [f"'{name}'" for name in sheets if name != wanted[0] and not sheet]:
+        said.append(f"The table is read from sheet '{wanted[0]}', and not {words.listing(others)}.")
+    return replace(sheet_cells(wanted[0], sheets[wanted[0]]), notes=tuple(said))
+
+
+def workbook_rows(content: bytes) -> tuple[dict[str, list[list]], dict[str, list[str]]]:
+    """The filled rows of each filled sheet, and notes by sheet."""
+    sound, notes = screened(content, None)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(sound))
+    sheets = ((name, workbook.get_sheet_by_name(name)) for name in workbook.sheet_names)
+    rows = {
+        name: [row for row in sheet.iter_rows() if any(cell != "" for cell in row)]
+        for name, sheet in sheets
+        if sheet.height
+    }
+    return rows, notes
+
+
+def sheet_cells(name: str, rows: list[list]) -> Cells:
+    return Cells([[_text(cell) for cell in row] for row in rows], sheet=name)
+
+
+def frame_cells(table: pd.DataFrame) -> Cells:
+    body = table.astype(object).where(table.notna(), "").to_numpy().tolist()
+    return sheet_cells("", [list(table.columns), *body])
+
+
+def _text(cell: object) -> str:
+    text = " ".join(label(cell).split())
+    # A fourth decimal keeps a true 1.234 from passing for thousands.
+    return f"{text}0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text
+
+
+def _text_cells(content: bytes, encoding: str | None) -> Cells:
+    decoded, notes = as_utf8(content, encoding)
+    try:
+        text = decoded[:].decode()
+    except UnicodeDecodeError:
+        decoded, notes = from_code_page(decoded)
+        text = decoded.decode()
+    lead = _DECLARED.match(text)
+    text = text[lead.end() if lead else 0 :].rstrip("\x1a")
+    separator = (lead and lead[1]) or _separator(text)
+    lines = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    rows = ([" ".join(cell.split()) for cell in row] for row in lines)
+    whole = text.endswith(("\n", "\r", '"'))
+    return Cells([row for row in rows if any(row)], separator, whole=whole, notes=tuple(notes))
+
+
+def _separator(text: str) -> str:
+    """The first that most lines of figures have. A comma comes last, since it may be the decimal mark."""
+    lines = re.sub(r'"[^"]*"', "0", text[: 2**16]).splitlines()
+    lines = [line for line in lines if re.search(r"\d", line)]
+    return next((mark for mark in SEPARATORS if 2 * sum(mark in line for line in lines) > len(lines)), ",")
