@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import book_roles, book_upload
+from mortcore.dashboard.controls import book_roles, misplaced
 from mortcore.dashboard.controls import portfolio as controls
 from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
@@ -11,10 +11,12 @@ from mortcore.dashboard.widgets import open_tab
 from mortcore.views import portfolio
 
 workspace = start_page("Portfolio")
-uploads = book_upload.panel()
+uploads = misplaced.upload_panel()
+recognised = misplaced.offer(uploads, workspace)
 if uploads.load_error:
-    st.subheader(f"Column roles of {show.plain(uploads.name)}", anchor=False)
-    book_roles.form(uploads)
+    title = f"Column roles of {show.plain(uploads.name)}"
+    with st.expander(title, expanded=not recognised):
+        book_roles.form(uploads)
 
 render(portfolio.opening, workspace)
 controls.how_it_was_read(uploads, workspace)

@@ -111,7 +111,7 @@ def test_check_prints_how_the_file_was_understood(tmp_path, capsys):
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert {
         "Rows read 4", "Rows at risk 3", "Loans 2", "Defaults 1", "Frequency yearly", "Default zz",
-        "'ltv' is read as a fraction.", "ltv 0.800 0.500 1.200 – 0", "Exact duplicates 1 rows Dropped",
+        "'ltv' is read as a fraction.", "ltv 0.800 0.500 1.200 – 0", "Exact duplicates 1 row Dropped",
     } <= set(lines)  # fmt: skip
 
 

@@ -10,7 +10,16 @@ from mortcore.arrays import Array, Flags
 from mortcore.book import column_names
 from mortcore.book.macro_series import by_period
 from mortcore.book.row_order import Panel
-from mortcore.files.columns import comparable, differ, distinct, is_number, is_text, spaced, stray_text
+from mortcore.files.columns import (
+    comparable,
+    differ,
+    distinct,
+    is_flag,
+    is_number,
+    is_text,
+    spaced,
+    stray_text,
+)
 from mortcore.files.periods import try_times
 
 MOST_LEVELS = 100
@@ -57,9 +66,7 @@ def why_no_driver(panel: Panel, column: pd.Series) -> str | None:
     times = try_times(column[:: max(len(column) // _SAMPLE, 1)] if is_number(column) else column)
     if not (is_number(column) or is_text(column)) or (times is not None and times.dated):
         return "a date"
-    if name.startswith("unnamed") or (
-        column_names.matches(name, column_names.ANY_ID) and _names_things(name, column, panel)
-    ):
+    if is_id(panel, column):
         return "an id"
     if is_text(column):
         return _why_no_category(column)
@@ -71,12 +78,14 @@ def why_no_driver(panel: Panel, column: pd.Series) -> str | None:
     return "a date" if "date" in name.split() else None
 
 
-def _names_things(name: str, column: pd.Series, panel: Panel) -> bool:
-    """'borrower id' and 'contract number' do; 'number of borrowers' and a few product codes are drivers."""
-    levels = column.nunique()
+def is_id(panel: Panel, column: pd.Series) -> bool:
+    """'borrower id' and 'contract number' are; 'number of borrowers' and a few product codes are drivers."""
+    name = spaced(str(column.name))
+    if not column_names.matches(name, column_names.ANY_ID):
+        return name.startswith("unnamed")
     if is_number(column) and name.split()[-1] == "id":
         return True
-    return levels > min(MOST_LEVELS, max(2, len(panel.starts) / 2))
+    return column.nunique() > min(MOST_LEVELS, max(2, len(panel.starts) / 2))
 
 
 def _why_no_category(column: pd.Series) -> str | None:
@@ -100,10 +109,18 @@ class OutcomeTest:
         self._prepaid = panel.any_by_loan(prepaid)
         self._last = np.append(panel.starts[1:], len(default)) - 1
 
+    def is_outcome(self, column: pd.Series) -> bool:
+        """By its name or by its values."""
+        name = str(column.name)
+        target = column_names.matches(name, column_names.LOOKS_AHEAD) and is_flag(column)
+        return target or column_names.matches(name, column_names.OUTCOME) or self.reveals(column)
+
     def reveals(self, column: pd.Series) -> bool:
         values = comparable(column)
         filled = column.notna().to_numpy()
         marks = [filled, filled & (values != 0)] if is_number(column) else [filled]
+        if (filler := _filler(column, values)) is not None:
+            marks.append(filled & (values != filler))
         for marked in (marked for marked in marks if not marked.all()):
             loans = self._panel.any_by_loan(marked)
             if _only_among(loans, self._defaulted) or _only_among(loans, self._prepaid):
@@ -111,6 +128,15 @@ class OutcomeTest:
         return _determines(values[self._rows], self._default, is_number(column)) or _determines(
             values[self._last], self._defaulted, ordered=False
         )
+
+
+def _filler(column: pd.Series, values: Array) -> object | None:
+    """What most rows have in place of a blank, such as 'ND' or 1900-01-01 in a column of dates."""
+    rows = slice(None, None, len(values) // _SAMPLE + 1)
+    counts = pd.Series(values[rows][column.iloc[rows].notna().to_numpy()]).value_counts()
+    if len(counts) < 3 or counts.iloc[0] <= counts.sum() / 2 or (is_number(column) and counts.index[0] == 0):
+        return None
+    return counts.index[0]
 
 
 def _only_among(marked: Flags, group: Flags) -> bool:

@@ -11,22 +11,24 @@ from mortcore.errors import DataError
 from mortcore.files.columns import among, distinct, flags, label, numbers
 
 
+def marks(column: pd.Series, statuses: tuple[str, ...], threshold: float | None, cure: str) -> Flags:
+    """The rows with one of the statuses, or at the threshold or above. With neither, the column is a flag."""
+    if statuses:
+        return _statuses(column, statuses)
+    return flags(column, cure) if threshold is None else numbers(column) >= threshold
+
+
 def defaults(table: pd.DataFrame, roles: Roles) -> tuple[Flags, Flags]:
     """The rows in default, and the rows on which that is unknown."""
     column = table[roles.default]
     blank = column.isna().to_numpy()
     if roles.default_values and roles.default_threshold is not None:
         raise DataError("A default is set by a threshold or by statuses, not both. Clear one of them.")
-    if roles.default_values:
-        marked = _statuses(column, roles.default_values)
-    elif roles.default_threshold is not None:
-        marked = numbers(column) >= roles.default_threshold
-    else:
-        marked = flags(
-            column,
-            "Give the threshold from which it means default (default_threshold=), "
-            "or the statuses that do (default_values=).",
-        )
+    cure = (
+        "Give the threshold from which it means default (default_threshold=), "
+        "or the statuses that do (default_values=)."
+    )
+    marked = marks(column, roles.default_values, roles.default_threshold, cure)
     if blank.all():
         raise DataError(f"'{roles.default}' is blank throughout. Choose the column that marks defaults.")
     # A column that is filled only when a loan exits says "no" by its blanks.

@@ -9,25 +9,36 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.book import events
+from mortcore.arrays import Flags
+from mortcore.book import column_names, events
 from mortcore.book.current_ltv import with_current_ltv
 from mortcore.book.derived import series_and_region, without_derived
+from mortcore.book.event_guesses import guess_default, guess_prepaid
 from mortcore.book.gathering import Assembled, assemble
-from mortcore.book.macro_series import macro_table, read_series, series_names
+from mortcore.book.key_guesses import guess_row_keys
+from mortcore.book.macro_series import macro_source, macro_table, read_series, series_names
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.quality import QualityLine, quality_table, respelling, screen
 from mortcore.book.regions import released_for_regions, with_regions
-from mortcore.book.role_completion import assign_roles, checked_choices, is_simulated, require
-from mortcore.book.role_guesses import guess_keys
-from mortcore.book.roles import Roles
-from mortcore.book.row_order import arrange
+from mortcore.book.role_completion import (
+    assign_roles,
+    checked_choices,
+    is_simulated,
+    refuse_overlaps,
+    require,
+)
+from mortcore.book.role_guesses import guess_keys, guess_start
+from mortcore.book.role_scores import Casting
+from mortcore.book.roles import Code, Roles
+from mortcore.book.row_order import Panel, arrange
+from mortcore.book.special_codes import applied_codes, without_codes
+from mortcore.book.split_dates import with_joined_dates
 from mortcore.book.timing import find_timing
 from mortcore.errors import DataError
 from mortcore.files import columns
 from mortcore.files.archives import File
 from mortcore.files.day_order import settle_dates
 from mortcore.files.periods import checked_frequency
-from mortcore.files.tables import read_table
 
 Source: TypeAlias = File | pd.DataFrame
 
@@ -55,9 +66,7 @@ def load_book(
         if macro_file is not None:
             raise DataError("Both macro= and macro_file= give a table. Join them into one.")
         macro_file = given.pop("macro")
-    second = (
-        None if macro_file is None else _table(macro_file, {k: v for k, v in reading.items() if k != "sheet"})
-    )
+    second = None if macro_file is None else macro_source(macro_file, reading, table)
     given = source.roles | given
     frequency = frequency or given.get("frequency")
     given.pop("frequency", None)
@@ -66,26 +75,22 @@ def load_book(
     own = without_derived(given, table.columns, {name for name, _ in offered} - set(series))
     if source_ltv := own.get("ltv_at_origination"):
         own.setdefault("ltv", source_ltv)
-    chosen = guess_keys(table, checked_choices(own, table, series))
-    require(chosen, table, ("loan",), ("period",), ("default",))
-
-    panel = arrange(
-        table, chosen["loan"], chosen["period"], checked_frequency(frequency) if frequency else None
-    )
-    chosen, by_region = released_for_regions(panel, chosen)
-    roles, role_notes = assign_roles(panel, chosen, series)
+    cast = Casting(checked_choices(own, table, series))
+    table, years = with_joined_dates(table, cast.chosen)
+    panel = _ordered(cast, table, frequency)
+    default, unknown, prepaid = _events(cast, panel)
+    running = ~(default | prepaid | panel.after_first(default | prepaid))
+    panel, codes = _without_codes(cast, panel, running)
+    cast.chosen, by_region = released_for_regions(panel, cast.chosen)
+    national = {} if second is None else {name: second[name] for name in series}
+    roles, role_notes = assign_roles(cast, panel, national, default, prepaid, running)
     for role in ("rate", "ltv"):
         if columns.had_percent_signs(table, getattr(roles, role)) and f"{role}_unit" not in given:
             roles = replace(roles, **dict[str, Any]({f"{role}_unit": "percent"}))
     timing = find_timing(panel, roles, frequency_given=bool(frequency))
     joined, macro_notes = (None, []) if second is None else read_series(second, timing.calendar)
     macro_notes += [f"Macro file: {note}" for note in getattr(second, "attrs", {}).get("notes", ())]
-    marks = screen(
-        panel,
-        timing.origination,
-        *events.defaults(panel.table, roles),
-        events.prepayments(panel.table, roles),
-    )
+    marks = screen(panel, timing.origination, default, unknown, prepaid)
     events.refuse_loan_level(panel, roles.default, marks.default)
     events.refuse_loan_level(panel, roles.prepaid, marks.prepaid)
     kept = marks.kept
@@ -115,16 +120,65 @@ def load_book(
         macro=macro_table(panel, roles.macro, joined),
         after_exit=typed[marks.after_exit].reset_index(drop=True),
         quality=pd.DataFrame(),
-        notes=(*source.notes, *timing.notes, *_assumptions(roles), *macro_notes, *role_notes),
+        notes=(*source.notes, *timing.notes, *_assumptions(roles, years), *macro_notes, *role_notes),
         simulated=is_simulated(table),
+        codes=codes,
+    )
+    mended += [(f"Code {code}", code.loans, "loans", "Treated as unknown") for code in codes if code.unknown]
+    mended.append(
+        ("Maturity of 9999-12-31 or the like", timing.open_ended, "loans", "Kept, with no maturity")
     )
     book = replace(book, quality=quality_table(book, panel, marks, timing.origination, mended))
-    return with_current_ltv(with_regions(book, joined, given, by_region), given)
+    book = with_regions(book, joined, given, by_region)
+    # A regional index may have taken the place of the guess.
+    standing = tuple(
+        guess for role, guess in cast.guesses.items() if getattr(book.roles, role) == guess.column
+    )
+    return with_current_ltv(replace(book, guesses=standing), given)
 
 
-def _table(source: Source, reading: dict[str, Any] | None = None) -> pd.DataFrame:
-    if not isinstance(source, pd.DataFrame):
-        return read_table(source, **reading or {})
+def _ordered(cast: Casting, table: pd.DataFrame, frequency: str | None) -> Panel:
+    guess_row_keys(cast, table)
+    loan, period = cast.chosen["loan"], cast.chosen["period"]
+    if not (loan and period):
+        require(guess_keys(table, cast.chosen), table, ("loan",), ("period",), ("default",))
+    return arrange(table, loan, period, checked_frequency(frequency) if frequency else None)
+
+
+def _events(cast: Casting, panel: Panel) -> tuple[Flags, Flags, Flags]:
+    """How loans begin and end. Returns the rows in default, those where that is unknown, and the prepayments."""
+    guess_default(cast, panel.table, panel)
+    require(cast.chosen, panel.table, ("default",))
+    guess_start(cast, panel)
+    require(cast.chosen, panel.table, ("origination", "age"))
+    guess_prepaid(cast, panel)
+    roles = Roles(**cast.chosen)
+    refuse_overlaps(roles, panel.table)
+    return *events.defaults(panel.table, roles), events.prepayments(panel.table, roles)
+
+
+def _without_codes(cast: Casting, panel: Panel, running: Flags) -> tuple[Panel, tuple[Code, ...]]:
+    """Before the amounts are guessed, so that no code sways a role or a unit."""
+    roles = Roles(**cast.chosen)
+    # A blank in one of these would take the loan out of the book.
+    keys = {roles.loan, roles.period, roles.default, roles.prepaid, roles.origination, roles.age}
+    spared = keys | {roles.region, *roles.outcomes} - {roles.loss}
+    for column, value in roles.special_codes:
+        if column in (roles.loan, roles.period, roles.default, roles.prepaid):
+            raise DataError(
+                f"'{column}' says which loan, period or event a row is, so {value:g} cannot be a code there."
+            )
+    given = cast.chosen.get("special_codes")
+    never_zero = [
+        cast.likeliest(role, panel.table, patterns)
+        for role, patterns in (("rate", column_names.RATE), ("ltv", column_names.LTV))
+    ]
+    panel, codes = without_codes(panel, given, spared, never_zero, running)
+    cast.chosen["special_codes"] = applied_codes(codes)
+    return panel, codes
+
+
+def _table(source: pd.DataFrame) -> pd.DataFrame:
     if source.empty:
         raise DataError("The table is empty. It needs one row for each loan and period.")
     return columns.tidy(source)
@@ -166,8 +220,10 @@ def _without_unused_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     return frame
 
 
-def _assumptions(roles: Roles) -> list[str]:
-    notes = []
+def _assumptions(roles: Roles, years: Mapping[str, str]) -> list[str]:
+    """`years` has the column of years that was joined to each column of months or quarters."""
+    dates = [name for name in (roles.period, roles.origination, roles.maturity) if name and name in years]
+    notes = [f"'{name}' is read together with '{years[name]}'." for name in dates]
     if roles.default_threshold is not None:
         notes.append(
             f"A default is the first row with '{roles.default}' at {roles.default_threshold:g} or more."

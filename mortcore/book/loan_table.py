@@ -1,16 +1,23 @@
 """One row a loan or household: a book reduced, or a table that already is so."""
 
-import re
-from dataclasses import dataclass
-from typing import Any, Literal, Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.book import column_names
+from mortcore.arrays import Flags
+from mortcore.book import column_names, events
 from mortcore.book.column_summaries import joined_tables
+from mortcore.book.driver_kinds import OutcomeTest, is_id
+from mortcore.book.event_guesses import default_rule, statuses
+from mortcore.book.loan_roles import LoanRoles
 from mortcore.book.portfolio import Portfolio
+from mortcore.book.role_scores import doubts, explanations
+from mortcore.book.roles import Code
+from mortcore.book.row_order import Panel
+from mortcore.book.special_codes import checked_codes, without_codes
+from mortcore.checks import Check
 from mortcore.errors import DataError
 from mortcore.files import columns
 
@@ -40,6 +47,28 @@ class Loans:
     remarks: tuple[str, ...] = ()
     # Drivers that say when a loan was made or first seen, and so which years it went on to meet.
     cohort_markers: tuple[str, ...] = ()
+    coded: tuple[str, ...] = ()  # drivers with blanks for a special code, which take a missing category
+    # Of an uploaded table:
+    codes: tuple[Code, ...] = ()
+    kept_out: tuple[str, ...] = ()  # outcomes and ids
+    checks: tuple[Check, ...] = ()  # where its columns may have been misread
+
+
+def _with_coded(loans: Loans, coded: tuple[str, ...]) -> Loans:
+    """A category with no default would carry no risk at all, so such loans are taken as typical instead."""
+    frame, remarks, apart = loans.frame.copy(deep=False), list(loans.remarks), []
+    for name in (name for name in loans.drivers if name in coded and frame[name].hasnans):
+        blank = frame[name].isna()
+        if frame[DEFAULTED][blank].nunique() > 1 or not columns.is_number(frame[name]):
+            apart.append(name)
+        else:
+            median = frame[name].quantile(0.5, interpolation="lower")
+            frame[name] = frame[name].fillna(median)
+            remarks.append(
+                f"'{name}' is unknown for {words.count(blank.sum(), 'loan')}, whose outcomes are all alike and so "
+                f"show no effect of that. Its median, {median:,.6g}, stands in."
+            )
+    return replace(loans, frame=frame, remarks=tuple(remarks), coded=tuple(apart))
 
 
 def _explains(column: pd.Series) -> bool:
@@ -56,9 +85,10 @@ def reduce_book(book: Portfolio) -> Loans:
         remarks.append(f"For {words.count(at_once, 'loan')}, that is the very period of the default.")
     external = tuple(series for series in roles.macro if series in drivers)
     markers = tuple(name for name in drivers if name in external or _follows_vintage(frame, name))
-    return Loans(
+    loans = Loans(
         book.name, frame, drivers, external, calendar.unit, calendar.per_year, tuple(remarks), markers
     )
+    return _with_coded(loans, book.coded_drivers)
 
 
 def _follows_vintage(frame: pd.DataFrame, name: str) -> bool:
@@ -125,67 +155,7 @@ def _reduced(book: Portfolio) -> pd.DataFrame:
     return frame.assign(**added)
 
 
-@dataclass(frozen=True)
-class LoanRoles:
-    """Columns of an uploaded table."""
-
-    defaulted: str | None = None
-    loan: str | None = None
-    duration: str | None = None
-    entry: str | None = None
-    live: str | None = None  # without it, every loan that has not defaulted is live
-    balance: str | None = None
-    rate: str | None = None
-    rate_unit: Literal["percent", "fraction"] = "percent"
-    remaining: str | None = None
-    collateral: str | None = None
-    unit: Literal["month", "quarter", "year"] = "month"
-    external: tuple[str, ...] = ()
-
-    @classmethod
-    def guess(cls, table: pd.DataFrame) -> Self:
-        def find(pattern: str, among: list[str]) -> list[str]:
-            return [name for name in among if re.search(pattern, columns.spaced(name))]
-
-        flags = [name for name in table if columns.is_flag(table[name])]
-        amounts = [name for name in table if name not in flags and columns.is_number(table[name])]
-        found = {
-            "defaulted": find(r"\b(default(ed)?|bad|event|outcome|target|y|delinquent)\b", flags),
-            "loan": find(
-                r"^(id|loan|contract|account|household)$|\b(loan|contract|account|household) ?(id|no|nr|number)\b",
-                list(table),
-            ),
-            "duration": find(
-                r"\b(duration|lifetime|survival|loan age|on book|seasoning)\b|^(months|quarters|years|time)$",
-                amounts,
-            ),
-            "entry": find(r"\b(entry|truncation)\b", amounts),
-            "live": find(r"\b(live|active|open|performing)\b", flags),
-            "balance": find(r"\b(balance|exposure|ead|upb|outstanding)\b", amounts),
-            "rate": find(r"^((interest|note|contract|loan) )?rate$|\bcoupon\b", amounts),
-            "remaining": find(r"\b(remaining|residual|to maturity)\b", amounts),
-            "collateral": find(r"\b(collateral|(property|house|home) value)\b", amounts),
-        }
-        roles = {role: next(iter(matches), None) for role, matches in found.items()}
-        unit: Any = next(
-            (unit for unit in ("quarter", "year") if unit in (roles["duration"] or "").lower()), "month"
-        )
-        percent = not roles["rate"] or table[roles["rate"]].median() > 0.5
-        percent = percent or columns.had_percent_signs(table, roles["rate"])
-        external = find(
-            r"\b(gdp|unemp\w*|uer|inflation|cpi|hpi|house prices|macro|exchange|policy rate|mortgage rate)\b",
-            amounts,
-        )
-        return cls(
-            **roles, rate_unit="percent" if percent else "fraction", unit=unit, external=tuple(external)
-        )
-
-
 def read_loans(table: pd.DataFrame, roles: LoanRoles, name: str) -> Loans:
-    if roles.defaulted is None:
-        raise DataError(
-            f"'{name}' has no column that marks defaults with 1 or 0. Choose it under the table's columns."
-        )
     amounts = {
         DURATION: roles.duration,
         ENTRY: roles.entry,
@@ -194,33 +164,74 @@ def read_loans(table: pd.DataFrame, roles: LoanRoles, name: str) -> Loans:
         REMAINING: roles.remaining,
         COLLATERAL: roles.collateral,
     }
-    for column in (roles.defaulted, roles.loan, roles.live, *amounts.values()):
-        if column is not None and column not in table:
-            raise DataError(f"'{name}' has no column '{column}'. {words.suggestion(column, table)}")
-    if roles.loan and (again := table[roles.loan].dropna().duplicated()).any():
-        raise DataError(
-            f"'{name}' has more than one row for {roles.loan} {table[roles.loan][again.idxmax()]}. "
-            "This page takes one row "
-            "a loan; load a table of loans and periods on the Portfolio page."
-        )
-    defaulted = columns.flags(table[roles.defaulted], "Choose another column for the defaults.")
-    live = (
-        columns.flags(table[roles.live], "Choose another column for the live loans.") if roles.live else True
-    )
+    _check_columns(table, roles, name, *amounts.values())
+    defaulted, paid_off, rule = _endings(table[roles.defaulted], roles)
+    live = ~paid_off
+    if roles.live:
+        live &= columns.flags(table[roles.live], "Choose another column for the live loans.")
+    guesses = roles.standing_guesses(table)
+    keys = (roles.defaulted, roles.loan, roles.duration, roles.entry, roles.live)
+    given = None if roles.special_codes is None else checked_codes(roles.special_codes, table)
+    panel, codes = without_codes(Panel.of_loans(table), given, keys, (roles.rate,), live & ~defaulted)
+    table = panel.table
+
     added = {key: columns.numbers(table[column]) for key, column in amounts.items() if column}
     if RATE in added and roles.rate_unit == "percent":
         added[RATE] = added[RATE] / 100
     ids = table[roles.loan] if roles.loan else np.arange(1, len(table) + 1)
     outcome = np.where(table[roles.defaulted].isna(), np.nan, defaulted)
-    states = {LIVE: live & (outcome == 0), LEFT: np.logical_not(live) & (outcome == 0)}
+    states = {LIVE: live & (outcome == 0), LEFT: ~live & (outcome == 0)}
     frame = table.assign(**added, **{LOAN: ids, DEFAULTED: outcome}, **states)
-    keys = (roles.defaulted, roles.loan, roles.duration, roles.entry, roles.live, roles.remaining)
-    usable = [
+
+    offered = [
         c
         for c in table
-        if c not in keys and not column_names.matches(c, column_names.OUTCOME) and _explains(table[c])
+        if c not in (*keys, roles.remaining)
+        and not column_names.matches(c, column_names.OUTCOME)
+        and _explains(table[c])
     ]
+    kept_out = roles.kept_out
+    if kept_out is None:
+        test = OutcomeTest(panel, defaulted, paid_off)
+        kept_out = tuple(c for c in offered if is_id(panel, table[c]) or test.is_outcome(table[c]))
+    usable = [column for column in offered if column not in kept_out]
     external = tuple(column for column in roles.external if column in usable)
-    drivers = (*(column for column in usable if column not in external), *external)
-    per_year = {"month": 12, "quarter": 4, "year": 1}[roles.unit]
-    return Loans(name, frame, drivers, external, roles.unit, per_year, (f"From '{name}', one row a loan.",))
+    remarks = [f"From '{name}', one row a loan.", rule, *explanations(guesses, codes)]
+    if kept_out:
+        remarks.append(f"Kept out of the drivers, as outcomes or ids: {words.listing(map(repr, kept_out))}.")
+    loans = Loans(
+        name,
+        frame,
+        drivers=(*(column for column in usable if column not in external), *external),
+        external=external,
+        unit=roles.unit,
+        per_year={"month": 12, "quarter": 4, "year": 1}[roles.unit],
+        remarks=tuple(filter(None, remarks)),
+        codes=codes,
+        kept_out=kept_out,
+        checks=doubts(guesses, codes),
+    )
+    return _with_coded(loans, tuple(code.column for code in codes if code.unknown))
+
+
+def _check_columns(table: pd.DataFrame, roles: LoanRoles, name: str, *amounts: str | None) -> None:
+    if roles.defaulted is None:
+        raise DataError(f"'{name}' has no column that marks defaults. Choose it under the table's columns.")
+    for column in (roles.defaulted, roles.loan, roles.live, *amounts):
+        if column is not None and column not in table:
+            raise DataError(f"'{name}' has no column '{column}'. {words.suggestion(column, table)}")
+    if roles.loan and (again := table[roles.loan].dropna().duplicated()).any():
+        raise DataError(
+            f"'{name}' has more than one row for {roles.loan} {table[roles.loan][again.idxmax()]}. "
+            "This page takes one row a loan; load a table of loans and periods on the Portfolio page."
+        )
+
+
+def _endings(column: pd.Series, roles: LoanRoles) -> tuple[Flags, Flags, str | None]:
+    """The loans that defaulted, those whose status says that they were paid off, and the rule in words."""
+    found, threshold = (roles.default_values, None) if roles.default_values else default_rule(column)
+    cure = "Choose another column for the defaults, or the statuses that mean one."
+    defaulted = events.marks(column, found, threshold, cure)
+    paid_off = columns.among(column, statuses(column, column_names.PAID_OFF)) & ~defaulted
+    meaning = words.listing(found, last="or") if threshold is None else f"{threshold:g} or more"
+    return defaulted, paid_off, f"A default is where '{column.name}' is {meaning}." if meaning else None

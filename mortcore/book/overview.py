@@ -62,6 +62,21 @@ def _live(piece: Portfolio) -> Floats:
     return np.array([len(rows), np.nansum(balances), np.isnan(balances).sum()])
 
 
+def live_mean(book: Portfolio, role: str) -> float:
+    """Of the live loans' 'ltv' or 'rate', as a fraction, weighted by their balances where the book has them."""
+    total, weight = book.pieces.total(_live_sums, getattr(book.roles, role))
+    unit = 100 if getattr(book.roles, f"{role}_unit") == "percent" else 1
+    return float(total / weight / unit) if weight else np.nan
+
+
+def _live_sums(piece: Portfolio, name: str) -> Floats:
+    live, balance = piece.frame.iloc[piece.live_rows], piece.roles.balance
+    values = live[name].to_numpy(np.float64) if name in live else np.full(len(live), np.nan)
+    weights = live[balance].to_numpy(np.float64) if balance else np.ones(len(live))
+    known = np.isfinite(values) & (weights > 0)
+    return np.array([values[known] @ weights[known], weights[known].sum()])
+
+
 @dataclass(frozen=True, eq=False)
 class Vintages:
     curves: pd.DataFrame  # vintage, duration, at_risk, defaults, cumulative

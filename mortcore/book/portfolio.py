@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
-from mortcore.book.roles import Roles
+from mortcore.book.role_scores import RoleGuess
+from mortcore.book.roles import Code, Roles
 from mortcore.files.calendar import Calendar
 from mortcore.partitions import Partitions
 
@@ -40,6 +41,8 @@ class Portfolio:
         default=None, repr=False
     )  # as `macro`, with columns "series [region]"
     span: tuple[int, int] | None = None  # of a piece of a larger book: that book's first and last periods
+    guesses: tuple[RoleGuess, ...] = field(default=(), repr=False)  # of the roles that were not given
+    codes: tuple[Code, ...] = field(default=(), repr=False)  # the special codes, applied or only suspected
 
     @property
     def local(self) -> bool:
@@ -55,6 +58,14 @@ class Portfolio:
         """Whether a driver holds categories."""
         own = column in self.schema and column not in self.macro.columns
         return own and isinstance(self.schema[column].dtype, pd.CategoricalDtype)
+
+    @property
+    def coded_drivers(self) -> tuple[str, ...]:
+        """The loans' own drivers that have blanks for a special code. Models should give them a missing category."""
+        roles, coded = self.roles, {code.column for code in self.codes if code.unknown and code.rows}
+        coded |= {str(roles.ltv)} if roles.ltv_at_origination in coded else set()
+        own = dict.fromkeys((*roles.application, *roles.behavioural, str(roles.ltv)))
+        return tuple(name for name in own if name in coded)
 
     def made_of(self, pieces: "Partitions[Portfolio]") -> "Portfolio":
         """The book whose pieces are these, which were made from this one's."""

@@ -1,15 +1,19 @@
 """From the roles that a user gave to a full, consistent set."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from numbers import Real
 
 import pandas as pd
 
 from mortcore import words
-from mortcore.book import column_names, driver_kinds, events
-from mortcore.book.role_guesses import Chosen, guess_columns
+from mortcore.arrays import Flags
+from mortcore.book import driver_kinds
+from mortcore.book.role_guesses import guess_columns
+from mortcore.book.role_scores import RULED_OUT, Casting, Chosen
 from mortcore.book.roles import COLUMN_ROLES, LIST_ROLES, Roles
 from mortcore.book.row_order import Panel
+from mortcore.book.special_codes import checked_codes
 from mortcore.errors import DataError
 from mortcore.files.columns import is_number, is_text, label
 from mortcore.partitions import in_threads
@@ -32,6 +36,8 @@ def checked_choices(given: Chosen, table: pd.DataFrame, series: list[str]) -> Ch
         if role in LIST_ROLES or role.endswith("_values"):
             several = [] if value is None else [value] if isinstance(value, str | Real) else value
             value = tuple(dict.fromkeys(label(item).strip() for item in several))
+        elif role == "special_codes":
+            value = checked_codes(value, table)
         elif role in COLUMN_ROLES and value is not None:
             value = str(value).strip()
         elif role in _OPTIONS and value not in _OPTIONS[role]:
@@ -63,19 +69,27 @@ def require(chosen: Chosen, table: pd.DataFrame, *needs: tuple[str, ...]) -> Non
         )
 
 
-def assign_roles(panel: Panel, given: Chosen, series: list[str]) -> tuple[Roles, list[str]]:
-    """All roles, and notes on the columns that were kept out of the drivers."""
-    chosen = guess_columns(panel, given, series)
-    require(chosen, panel.table, ("origination", "age"))
-    roles = Roles(**chosen)
-    _refuse_overlaps(roles, panel.table)
+def assign_roles(
+    cast: Casting,
+    panel: Panel,
+    series: Mapping[str, pd.Series],
+    default: Flags,
+    prepaid: Flags,
+    running: Flags,
+) -> tuple[Roles, list[str]]:
+    """All roles, and notes on the columns that were kept out of the drivers. `running` marks rows before an exit."""
+    guess_columns(cast, panel, series, default, running)
+    given = cast.chosen
+    roles = Roles(**given)
+    refuse_overlaps(roles, panel.table)
     lists = {kind: list(getattr(roles, kind)) for kind in LIST_ROLES}
     placed = {name for listed in lists.values() for name in listed}
     placed |= {roles.loan, roles.period, roles.default, roles.origination, roles.age, roles.maturity}
     driving = {getattr(roles, role) for role in _DRIVING}
-    test = driver_kinds.OutcomeTest(
-        panel, events.defaults(panel.table, roles)[0], events.prepayments(panel.table, roles)
-    )
+    test = driver_kinds.OutcomeTest(panel, default, prepaid)
+    # What is named like the default, and is set before it, has seen it coming.
+    defaults = cast.guesses["default"].candidates if "default" in cast.guesses else ()
+    targets = [one.column for one in defaults if one.weight >= RULED_OUT]
 
     def sort(name: str) -> tuple[str, str | None]:
         """The column's kind, or the reason why it is of no use."""
@@ -83,11 +97,7 @@ def assign_roles(panel: Panel, given: Chosen, series: list[str]) -> tuple[Roles,
         if name in driving:
             kind = "macro" if name == roles.house_prices else driver_kinds.driver_kind(panel, column)
             return kind, "constant" if driver_kinds.is_constant(column) else None
-        if (
-            name in (roles.prepaid, roles.loss)
-            or column_names.matches(name, column_names.OUTCOME)
-            or test.reveals(column)
-        ):
+        if name in (roles.prepaid, roles.loss, *targets) or test.is_outcome(column):
             return "outcomes", None
         reason = driver_kinds.why_no_driver(panel, column)
         return "" if reason else driver_kinds.driver_kind(panel, column), reason
@@ -116,7 +126,7 @@ def assign_roles(panel: Panel, given: Chosen, series: list[str]) -> tuple[Roles,
     ]
     found: Chosen = {kind: tuple(listed) for kind, listed in lists.items()}
     roles = replace(roles, **found)
-    _refuse_overlaps(roles, panel.table)
+    refuse_overlaps(roles, panel.table)
     return roles, notes
 
 
@@ -126,7 +136,7 @@ def is_simulated(table: pd.DataFrame) -> bool:
     return all(label(value).lower() in ("1", "true") for value in table["simulated"].unique())
 
 
-def _refuse_overlaps(roles: Roles, table: pd.DataFrame) -> None:
+def refuse_overlaps(roles: Roles, table: pd.DataFrame) -> None:
     seen = {roles.loan: "loan", roles.period: "period"}
     if roles.default in seen:
         raise DataError(f"'{roles.default}' cannot be both the {seen[roles.default]} and the default.")

@@ -13,6 +13,8 @@ from mortcore.files.calendar import Calendar, Frequency
 from mortcore.files.columns import comparable, differ, distinct, is_number, label
 from mortcore.files.periods import parse_times
 
+_SAMPLE_ROWS = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -28,6 +30,12 @@ class Panel:
         default_factory=dict
     )  # what macro.by_period found
 
+    @classmethod
+    def of_loans(cls, table: pd.DataFrame) -> "Panel":
+        """A table of one row a loan, all in one period."""
+        loans = np.arange(len(table), dtype=np.int32)
+        return cls(table, Calendar("monthly", dated=False), pd.Index(loans), loans, np.zeros_like(loans), 0)
+
     @cached_property
     def span(self) -> tuple[int, int]:
         return int(self.period.min()), int(self.period.max())
@@ -40,6 +48,22 @@ class Panel:
     @cached_property
     def starts(self) -> Integers:
         return np.flatnonzero(np.append(True, ~self.same_loan))
+
+    @cached_property
+    def sample_rows(self) -> Integers:
+        """Those of some whole loans, spread over the book."""
+        step = len(self.loan) // _SAMPLE_ROWS + 1
+        starts, sizes = self.starts[::step], np.diff(self.starts, append=len(self.loan))[::step]
+        return np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+
+    @cached_property
+    def sample(self) -> "Panel":
+        return self.only(self.sample_rows)
+
+    def only(self, rows: Integers) -> "Panel":
+        loans, loan = np.unique(self.loan[rows], return_inverse=True)
+        table = self.table.take(rows).reset_index(drop=True)
+        return Panel(table, self.calendar, self.loan_ids[loans], loan, self.period[rows], 0)
 
     def any_by_loan(self, marked: Flags) -> Flags:
         return np.logical_or.reduceat(marked, self.starts)

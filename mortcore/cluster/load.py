@@ -20,6 +20,8 @@ from mortcore.book.gathering import Assembled
 from mortcore.book.loading import load_book
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.role_guesses import guess_keys
+from mortcore.book.role_scores import RoleGuess
+from mortcore.book.special_codes import combined_codes
 from mortcore.cluster.book import ClusterPortfolio
 from mortcore.cluster.partitions import ClusterPartitions, cluster_errors
 from mortcore.errors import DataError, MortcoreError
@@ -46,18 +48,29 @@ def load_on_cluster(
     if (macro := options.get("macro_file")) is not None and not isinstance(macro, pd.DataFrame):
         options["macro_file"] = read_table(macro)  # here, since the workers need not see it
     with cluster_errors():
-        tables = _by_loan(Path(folder).resolve(), client, options.get("loan"), partition_rows)
+        tables, loan = _by_loan(Path(folder).resolve(), client, options.get("loan"), partition_rows)
         filled = [part for part, rows in zip(tables.parts, tables.collect(len), strict=True) if rows]
-        tables = replace(tables, parts=filled)
-        settled, notes = tables.first(_guess, options)
+        return load_partitions(replace(tables, parts=filled), options | {"loan": loan})
+
+
+def load_partitions(tables: Any, options: dict[str, Any]) -> Portfolio:
+    """`tables` are partitions that each hold whole loans."""
+    settled, notes, guesses = tables.first(_guess, options)
+
+    def loaded() -> tuple[Any, list[_Described]]:
         pieces = tables.map(_load, options | settled)
-        try:
-            found = pieces.collect(_describe)
-        except MortcoreError as error:
-            raise DataError(
-                f"{error} (Row numbers count within a group of loans, not within a file.)"
-            ) from None
-        return _agreed(pieces, found, notes)
+        return pieces, pieces.collect(_describe)
+
+    try:
+        pieces, found = loaded()
+        seen = {(code.column, code.value) for piece in found for code in piece.known["codes"]}
+        # A rare code may be missing from the first partition, and must be unknown in all alike.
+        if "special_codes" not in options and seen - set(settled["special_codes"]):
+            settled["special_codes"] = tuple(sorted(seen))
+            pieces, found = loaded()
+    except MortcoreError as error:
+        raise DataError(f"{error} (Row numbers count within a group of loans, not within a file.)") from None
+    return _agreed(pieces, found, notes, guesses)
 
 
 def preview(folder: Path, client: Client) -> Assembled:
@@ -95,13 +108,13 @@ def _reading(folder: Path, client: Client) -> Iterator[Any]:
 
 def _by_loan(
     folder: Path, client: Client, loan: str | None, partition_rows: int | None
-) -> ClusterPartitions[pd.DataFrame]:
-    """Files are often split by month, and every check and lag needs a loan's rows together."""
+) -> tuple[ClusterPartitions[pd.DataFrame], str]:
+    """Files are often split by month, and every check and lag needs a loan's rows together. Also gives the id."""
     with _reading(folder, client) as table:
         loan = loan or guess_keys(_first_rows(table), {}).get("loan")
         if loan not in table.columns:
             raise DataError(
-                f"'{folder.name}' has no loan column that can be told. Name one of its columns with loan=."
+                f"'{folder.name}' has no loan column that can be told. Choose one of its columns (loan=)."
             )
         rows = len(table)
         parts = math.ceil(rows / (partition_rows or PARTITION_ROWS))
@@ -110,16 +123,17 @@ def _by_loan(
         regrouped = client.persist(
             table.shuffle(on=loan, npartitions=parts, ignore_index=True, shuffle_method="p2p")
         )
-    return ClusterPartitions(
-        [(future,) for future in sorted(futures_of(regrouped), key=lambda f: f.key[1])], client
-    )
+    futures = sorted(futures_of(regrouped), key=lambda future: future.key[1])
+    return ClusterPartitions([(future,) for future in futures], client), str(loan)
 
 
 def _is_text_category(kind: Any) -> bool:
     return isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind == "O"
 
 
-def _guess(table: pd.DataFrame, options: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
+def _guess(
+    table: pd.DataFrame, options: dict[str, Any]
+) -> tuple[dict[str, Any], tuple[str, ...], tuple[RoleGuess, ...]]:
     """A partition is a random sample of whole loans, so what is guessed from one is given to all."""
     if options.get("region"):
         raise DataError(
@@ -128,7 +142,7 @@ def _guess(table: pd.DataFrame, options: dict[str, Any]) -> tuple[dict[str, Any]
     # Either would be worked out from each partition's own rows, and so differ between them.
     national: dict[str, Any] = {**options, "region": None, "ltv_at_origination": None}
     book = load_book(table, **national)
-    return asdict(book.roles) | {"frequency": book.calendar.frequency}, book.notes
+    return asdict(book.roles) | {"frequency": book.calendar.frequency}, book.notes, book.guesses
 
 
 def _load(table: pd.DataFrame, options: dict[str, Any]) -> Portfolio:
@@ -150,6 +164,7 @@ def _describe(book: Portfolio) -> _Described:
         *_SHARED,
         *_SUMMED,
         "macro",
+        "codes",
         "schema",
         "first_period",
         "last_period",
@@ -165,7 +180,10 @@ def _describe(book: Portfolio) -> _Described:
 
 
 def _agreed(
-    pieces: ClusterPartitions[Portfolio], found: list[_Described], notes: tuple[str, ...]
+    pieces: ClusterPartitions[Portfolio],
+    found: list[_Described],
+    notes: tuple[str, ...],
+    guesses: tuple[RoleGuess, ...],
 ) -> Portfolio:
     def each(name: str) -> list[Any]:
         return [piece.known[name] for piece in found]
@@ -187,6 +205,8 @@ def _agreed(
         macro=macro,
         schema=pieces.first(getattr, "schema"),
         span=span,
+        guesses=guesses,
+        codes=combined_codes(code for codes in each("codes") for code in codes),
         longest_duration=max(each("longest_duration")),
         last_maturity=max(filter(lambda last: last is not None, each("last_maturity")), default=None),
         notes=(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from textwrap import shorten
 
 import pandas as pd
@@ -10,22 +11,33 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mortcore import words
+from mortcore.book.roles import Roles
 from mortcore.checks import Check
 from mortcore.dashboard import state
 from mortcore.errors import MortcoreError
 from mortcore.report.export import csv_bytes
+from mortcore.study.source import Reading
 from mortcore.tables import FORMATS, VERDICT_COLOURS, Table
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 _LINK_START = re.compile(r"(?<=\w)(?=://|@)|(?<=www)(?=\.)|(?<=:)(?=[\w+-]+[:/\[])", re.IGNORECASE)
+# An error names the arguments that mend it, for a program. A page has controls instead.
+_ARGUMENT = (
+    "(?:" + "|".join([*(own.name for own in (*fields(Roles), *fields(Reading))), "frequency", "lgd"]) + ")="
+)
+_ARGUMENTS_IN_BRACKETS = re.compile(rf" \((?:{_ARGUMENT}(?:, | or )?)+\)")
+_ARGUMENT_AS_CURE = re.compile(
+    rf"(?:(?<= with )|(?<=\) or )|(?<=Try )){_ARGUMENT}(?=')| with {_ARGUMENT}(?=\.)"
+)
 _MOST_ROWS = 1000
 _PAGE_WIDTH, _NUMBER_WIDTH = 1000, 70  # pixels, on a laptop
 
 
 def plain(value: object) -> str:
     """Text that Markdown shows as written. Everything that may hold a user's words goes through here."""
+    text = _ARGUMENT_AS_CURE.sub("", _ARGUMENTS_IN_BRACKETS.sub("", str(value)))
     # Streamlit finds links, emoji and icons after unescaping, so a word joiner has to break them.
-    return _PUNCTUATION.sub(r"\\\1", _LINK_START.sub("\u2060", str(value))).replace("\n", " ")
+    return _PUNCTUATION.sub(r"\\\1", _LINK_START.sub("\u2060", text)).replace("\n", " ")
 
 
 def finding(sentence: str) -> None:

@@ -16,6 +16,7 @@ from mortcore.estimation.coding import Coding, Column, Reader
 from mortcore.estimation.collinearity import collinear_note, orthonormaliser
 from mortcore.estimation.results import coefficient_table
 from mortcore.estimation.terms import Term, as_terms
+from mortcore.files.columns import flags, is_flag, is_text
 
 INTERCEPT = "intercept"
 
@@ -43,7 +44,11 @@ def number_column(frame: pd.DataFrame, column: str) -> Floats:
 
 
 def flag_column(frame: pd.DataFrame, column: str) -> Floats:
-    """1, 0, or NaN for blanks."""
+    """1, 0, or NaN for blanks. Text may say yes and no, or true and false."""
+    require_columns(frame, [column])
+    written = pd.Series(coder.column_values(frame[column]), name=column)
+    if is_text(written) and is_flag(written):
+        return np.where(written.isna(), np.nan, flags(written, ""))
     values = number_column(frame, column)
     if (odd := (values != 0) & (values != 1) & ~np.isnan(values)).any():
         raise DataError(

@@ -55,7 +55,7 @@ class DriverSettings:
             name
             for name in table.drivers
             if name != VINTAGE
-            and frame[name].isna().mean() <= 0.2
+            and (name in table.coded or frame[name].isna().mean() <= 0.2)
             and (name in numbers or frame[name].nunique() <= _PROPOSED_LEVELS)
         )
         later = {second for _, second in logits.twins(table, drivers)}
@@ -107,6 +107,8 @@ def hazard_ratios(workspace: Workspace) -> pd.Series:
             )
             if same_base:
                 estimates |= dict(zip(names, fit.coefficients.estimate.iloc[place], strict=True))
+            if factor.blanks and factor.base is None:  # the hazard's is against a value of zero, not the mean
+                del estimates[names[-1]]
     return (effects.term.map(estimates).astype(float) * effects.by).apply(np.exp)
 
 

@@ -148,7 +148,10 @@ def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
         series = book.macro[column].reindex(range(book.first_period, book.last_period + 1))
         return bool(series.isna().mean() <= _MOST_BLANK)
     few_levels = not book.is_text(column) or len(book.schema[column].cat.categories) <= _MOST_LEVELS
-    return few_levels and extent(book, column).blanks <= _MOST_BLANK * book.n_rows
+    # A driver with a special code starts with a missing category, so its blanks cost no rows.
+    return few_levels and (
+        column in book.coded_drivers or extent(book, column).blanks <= _MOST_BLANK * book.n_rows
+    )
 
 
 def _is_borrower_age(book: Portfolio, column: str) -> bool:

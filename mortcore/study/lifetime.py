@@ -1,10 +1,11 @@
 """The Lifetime loss page's choices, and the model and the loss that follow from them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 from mortcore.book.loan_table import BALANCE, VINTAGE
+from mortcore.estimation.terms import Term
 from mortcore.files import columns
 from mortcore.models.lifetime.comparison import LifetimeModel, compare_distributions
 from mortcore.models.lifetime.exposures import LossAssumptions
@@ -52,7 +53,7 @@ class LifetimeSettings:
             name
             for name in own
             if (name in classes or columns.is_number(frame[name]))
-            and frame[name].notna().mean() > 0.95
+            and (name in table.coded or frame[name].notna().mean() > 0.95)
             # The latest balance has seen how long the loan lasted.
             and not (BALANCE in frame and (frame[name].astype(object) == frame[BALANCE]).mean() > 0.95)
         ]
@@ -65,7 +66,13 @@ class LifetimeSettings:
 @remembered()
 def lifetime_model(workspace: Workspace) -> LifetimeModel:
     chosen = workspace.some(LifetimeSettings, "drivers", "distribution")
-    return compare_distributions(loans(workspace), **chosen)
+    table = loans(workspace)
+    # So that no loan leaves the loss for having a special code.
+    chosen["drivers"] = tuple(
+        Term(n, missing="category") if n in table.coded else n for n in chosen["drivers"]
+    )
+    model = compare_distributions(table, **chosen)
+    return replace(model, warnings=(*table.checks, *model.warnings))
 
 
 def loss_given_default(workspace: Workspace) -> Lgd:

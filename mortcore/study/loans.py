@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from mortcore.book.loan_table import LoanRoles, Loans, read_loans, reduce_book
+from mortcore.book.loan_roles import LoanRoles
+from mortcore.book.loan_table import Loans, read_loans, reduce_book
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace, remembered
 

@@ -16,4 +16,4 @@ class PortfolioSettings:
     def propose(cls, book: Portfolio) -> Self:
         roles = book.roles
         driver = roles.ltv if roles.ltv in roles.drivers else next(iter(roles.drivers), None)
-        return cls(driver=driver, lag=book.calendar.periods_in(3))
+        return cls(driver=driver, lag=book.calendar.periods_in(3), missing_as_category=book.coded_drivers)

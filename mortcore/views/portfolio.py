@@ -8,12 +8,13 @@ from mortcore.book import overview
 from mortcore.book.overview import QUANTILES, DriverHistory, Vintages
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.quality import blanks
+from mortcore.book.role_scores import doubts
 from mortcore.charts import portfolio as charts
 from mortcore.checks import Check, caution
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
-from mortcore.views.understood import quality_finding, quality_table, role_table
+from mortcore.views.understood import headlines, quality_finding, quality_table, reading_remarks, role_table
 from mortcore.views.view import View
 
 _LEVEL = 0.05
@@ -24,8 +25,11 @@ _FEWEST_AT_PEAK = 10
 def opening(out: View, workspace: Workspace) -> None:
     book = workspace.book
     out.finding(_finding(book, workspace.compute(overview.history)))
-    out.figures(*_headlines(workspace))
+    out.figures(*workspace.compute(headlines))
     out.checks(_costly_blanks(workspace))
+    for check in doubts(book.guesses, book.codes):
+        out.checks([check])  # one by one, so that none folds away: every figure rests on them
+    out.remarks(*reading_remarks(book))
     span = [book.calendar.label(period) for period in (book.first_period, book.last_period)]
     out.key_figures |= {"loans": book.n_loans, "rows": book.n_rows, "defaults": book.n_defaults, "span": span}
 
@@ -49,29 +53,6 @@ def _finding(book: Portfolio, history: pd.DataFrame) -> str:
     peak = book.calendar.phrase(book.first_period + rates.idxmax())
     among = "" if rates.max() == history["default_rate"].max() else f", {unit}s with few loans aside"
     return f"{said} and peaked at {words.percent(rates.max())} in {peak}{among}."
-
-
-def _headlines(workspace: Workspace) -> list[tuple[str, str, str]]:
-    book = workspace.book
-    unit = book.calendar.unit
-    yearly = 1 - (1 - book.n_defaults / book.n_rows) ** book.calendar.per_year
-    live, balance, unknown = workspace.compute(overview.live_totals)
-    figures = [
-        ("Loans", f"{book.n_loans:,}", "Loans with at least one row at risk."),
-        (f"Loan-{unit}s at risk", f"{book.n_rows:,}", "Rows up to each loan's first default or prepayment."),
-        ("Defaults", f"{book.n_defaults:,}", "First defaults only."),
-        ("Default rate a year", words.percent(yearly), f"Defaults per loan-{unit}, compounded over a year."),
-        (
-            "Live loans",
-            f"{live:,.0f}",
-            f"Still at risk at the end of {book.calendar.phrase(book.last_period)}.",
-        ),
-    ]
-    if book.roles.balance:
-        blank = f" It is blank for {words.count(unknown, 'loan')}." if unknown else ""
-        total = words.money(balance)
-        figures.append(("Live balance", total, f"Owed on the live loans, in the book's currency.{blank}"))
-    return figures
 
 
 def _costly_blanks(workspace: Workspace) -> list[Check]:

@@ -6,8 +6,11 @@ from collections.abc import Iterable
 import pandas as pd
 
 from mortcore import words
+from mortcore.book import overview
 from mortcore.book.gathering import Assembled
 from mortcore.book.portfolio import Portfolio
+from mortcore.book.role_scores import doubts, explanations
+from mortcore.book.roles import ROLE_WORDS
 from mortcore.files.columns import is_number
 from mortcore.tables import Columns, Table
 
@@ -34,6 +37,39 @@ ROLE_LABELS = {
     "outcomes": "Outcomes, kept out of the drivers",
 }
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def headlines(book: Portfolio) -> list[tuple[str, str, str]]:
+    """The figures by which an analyst knows their own book, each with an explanation."""
+    roles, unit = book.roles, book.calendar.unit
+    yearly = 1 - (1 - book.n_defaults / book.n_rows) ** book.calendar.per_year
+    live, balance, unknown = overview.live_totals(book)
+    end = book.calendar.phrase(book.last_period)
+    figures = [("Live loans", f"{live:,.0f}", f"Still at risk at the end of {end}.")]
+    if roles.balance:
+        blank = f" It is blank for {words.count(unknown, 'loan')}." if unknown else ""
+        owed = f"The live loans' '{roles.balance}', in the book's currency.{blank}"
+        figures.append(("Live balance", words.money(balance), owed))
+    for role, label, digits in (("ltv", "Mean LTV", 1), ("rate", "Mean rate", 2)):
+        if column := getattr(roles, role):
+            meaning = f"The live loans' '{column}'{', weighted by balance' if roles.balance else ''}."
+            figures.append((label, words.percent(overview.live_mean(book, role), digits), meaning))
+    return [
+        *figures,
+        ("Default rate a year", words.percent(yearly), f"Defaults per loan-{unit}, compounded over a year."),
+        ("Defaults", f"{book.n_defaults:,}", "First defaults only."),
+        (f"Loan-{unit}s at risk", f"{book.n_rows:,}", "Rows up to each loan's first default or prepayment."),
+    ]
+
+
+def reading_remarks(book: Portfolio) -> list[str]:
+    """Columns that were passed over, special codes, and the amounts that no column gives."""
+    questioned = {guess.role for guess in book.guesses}
+    lacking = [
+        ROLE_WORDS[r] for r in ("balance", "ltv", "rate") if not (getattr(book.roles, r) or r in questioned)
+    ]
+    absent = [f"No column is the {words.listing(lacking, last='or')}."] if lacking else []
+    return [*explanations(book.guesses, book.codes), *absent]
 
 
 def role_table(book: Portfolio, name: str) -> Table:
@@ -105,12 +141,17 @@ def description(book: Portfolio, assembled: Assembled) -> str:
         "Span": f"{calendar.phrase(book.first_period)} to {calendar.label(book.last_period)}",
         "Frequency": calendar.frequency,
     }
+    figures = [(label, value) for label, value, _ in headlines(book) if label not in facts]
+    checks = doubts(book.guesses, book.codes)
+    notes = [*reading_remarks(book), *book.notes]
     sections = [
         [f"{name:<14}{value}" for name, value in facts.items()],
+        [f"{label:<23}{value}" for label, value in figures],
+        ["Check", *(f"  {check}" for check in checks)] if checks else [],
         _lines(role_table(book, "Roles")),
-        ["Assumed", *(f"  {note}" for note in book.notes)] if book.notes else [],
+        ["Assumed", *(f"  {note}" for note in notes)] if notes else [],
         _lines(column_table(book)),
-        _lines(quality_table(book)),
+        _lines(quality_table(book, book.coded_drivers)),
         [quality_finding(book)],
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)

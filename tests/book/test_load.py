@@ -207,7 +207,7 @@ def test_a_macro_file_of_another_frequency(dates, expected, note):
         (tiny(period=[3, 6, 9] * 2), {}, "steps of 3"),
         (tiny(age=[40] * 6), {"age": "age"}, "not the loan's age"),
         (tiny(balance=["1", "2", "3", "4", "5", "#REF!"]), {}, "'balance' should hold numbers"),
-        (tiny(x=range(6)), {"macro": ["x"]}, "'x' is not a macro series.*period 1"),
+        (tiny(x=range(6)), {"macro": ["x"]}, "'x' is not a macro series: loans differ"),
         (tiny(x=range(6)), {"application": ["x"], "behavioural": ["x"]}, "both application and behavioural"),
         (dated(), {"frequency": "quarterly"}, "is monthly, not quarterly"),
         (dated(), {"macro": pd.DataFrame({"date": ["2001-01"], "u": [1]})}, "covers 2001-01"),

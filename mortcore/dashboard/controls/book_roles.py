@@ -11,8 +11,9 @@ from mortcore import words
 from mortcore.book.column_summaries import median_share
 from mortcore.book.macro_series import series_names
 from mortcore.book.role_guesses import guess_keys
-from mortcore.book.roles import LIST_ROLES
+from mortcore.book.roles import LIST_ROLES, ROLE_WORDS
 from mortcore.dashboard import show
+from mortcore.dashboard.controls import special_codes
 from mortcore.dashboard.controls.book_intake import Uploads
 from mortcore.files.calendar import PER_YEAR
 from mortcore.files.columns import distinct, label
@@ -20,6 +21,7 @@ from mortcore.loading import GUESS
 from mortcore.study.workspace import Workspace
 from mortcore.views.understood import ROLE_LABELS
 
+_RESETS = "A change reloads the book and resets the choices on the other pages."
 _UNITS = {"percent": "Percent", "fraction": "Fraction"}
 _SETTINGS = {
     "frequency": ("Frequency", {name: name.capitalize() for name in PER_YEAR}),
@@ -54,15 +56,41 @@ _HELP = {
 }
 
 
+def switches(uploads: Uploads, workspace: Workspace) -> None:
+    """One click to answer each doubt about a role, and to undo each special code."""
+    book, changes = workspace.book, {}
+    questioned = [guess for guess in book.guesses if guess.check]
+    if not questioned and not book.codes:
+        return
+    with st.container(horizontal=True):
+        for guess in questioned:
+            role = ROLE_WORDS[guess.role]
+            kept = f"Keep '{guess.column}' as the {role}" if guess.column else f"Go on with no {role}"
+            answers = {f"Use '{guess.rival}' as the {role}": guess.rival} if guess.rival else {}
+            for answer, column in (answers | {kept: guess.column}).items():
+                if st.button(show.plain(answer), key=f"switch.{guess.role}.{column}", help=_RESETS):
+                    changes[guess.role] = column
+        codes: Any = special_codes.switches(book.codes, "switch.code", _RESETS)
+    if codes is not None:
+        changes["special_codes"] = codes
+    if changes:
+        # A unit or a rule that was set for one column does not go for another.
+        stale = [f"{role}_{part}" for role in changes for part in ("unit", "kind", "values", "threshold")]
+        switched = any(getattr(book.roles, role) != value for role, value in changes.items())
+        kept_choices = {k: v for k, v in uploads.corrections.items() if not (switched and k in stale)}
+        uploads.corrections = kept_choices | changes
+        uploads.load()
+        st.rerun()
+
+
 def assumptions(uploads: Uploads, workspace: Workspace) -> None:
     """The choices that most change the figures, in plain sight and one click from being corrected."""
     roles, days, changes = workspace.book.roles, uploads.source.default_days, {}
-    resets = "A change reloads the book and resets the choices on the other pages."
     with st.container(horizontal=True, gap="large"):
         if uploads.agency_files:
             days = st.segmented_control(
                 "A default is", sorted({90, 180, days}), default=days, required=True,
-                format_func="{} days late".format, key=f"assumed.days.{uploads.version}", help=resets,
+                format_func="{} days late".format, key=f"assumed.days.{uploads.version}", help=_RESETS,
             )  # fmt: skip
         for role in ("ltv", "rate"):
             if column := getattr(roles, role):
@@ -72,7 +100,7 @@ def assumptions(uploads: Uploads, workspace: Workspace) -> None:
                     show.plain(f"{ROLE_LABELS[role]}: median {words.percent(median, 1)}, read as"),
                     list(_UNITS), default=unit, required=True, format_func=_UNITS.__getitem__,
                     key=f"assumed.{role}.{uploads.version}",
-                    help=show.plain(f"Whether '{column}' writes 5% as 5 or as 0.05. {resets}"),
+                    help=show.plain(f"Whether '{column}' writes 5% as 5 or as 0.05. {_RESETS}"),
                 )  # fmt: skip
                 if picked != unit:
                     changes[f"{role}_unit"] = picked

@@ -18,6 +18,7 @@ def how_it_was_read(uploads: Uploads, workspace: Workspace) -> None:
     if not uploads.assembled or uploads.book is not book:
         return
     if not uploads.load_error:
+        book_roles.switches(uploads, workspace)
         book_roles.assumptions(uploads, workspace)
     show.remarks([" ".join([f"Format: {uploads.assembled.format}.", *book.notes[:4]])])
     if rest := book.notes[4:]:

@@ -39,8 +39,15 @@ class Comparison:
     warnings: tuple[Check, ...]
 
 
-def driver_terms(drivers: tuple[str, ...]) -> list[Term]:
-    return [Term(name, transform="category" if name == VINTAGE else "level") for name in drivers]
+def driver_terms(loans: Loans, drivers: tuple[str, ...]) -> list[Term]:
+    return [
+        Term(
+            name,
+            transform="category" if name == VINTAGE else "level",
+            missing="category" if name in loans.coded else "drop",
+        )
+        for name in drivers
+    ]
 
 
 def sample(loans: Loans, terms: list[Term]) -> tuple[TableDesign, Floats]:
@@ -65,7 +72,7 @@ def twins(loans: Loans, drivers: tuple[str, ...]) -> list[tuple[str, str]]:
 @serial_algebra()
 def compare_drivers(loans: Loans, drivers: tuple[str, ...], firth: bool) -> Comparison:
     """Every model is fitted on the same rows. Only Wald's test uses Firth's estimates."""
-    design, y = sample(loans, driver_terms(drivers))
+    design, y = sample(loans, driver_terms(loans, drivers))
     own = [coding for coding in design.layout.codings if coding.term.column not in loans.external]
     external = [coding for coding in design.layout.codings if coding not in own]
     designs = {ALL: design}
@@ -89,7 +96,7 @@ def compare_drivers(loans: Loans, drivers: tuple[str, ...], firth: bool) -> Comp
             likelihood_ratio(plain[ALL], plain[EXTERNAL], "Loan drivers add nothing"),
         ]
     measures = pd.DataFrame(_measures(name, designs[name], y, fit) for name, fit in fits.items())
-    warnings = (*fits[ALL].warnings, *_doubts(fits[ALL], twins(loans, drivers)))
+    warnings = (*loans.checks, *fits[ALL].warnings, *_doubts(fits[ALL], twins(loans, drivers)))
     return Comparison(fits, effects(design, fits[ALL]), measures, tuple(tests), warnings)
 
 
@@ -119,7 +126,7 @@ def select_drivers(
     loans: Loans, drivers: tuple[str, ...], firth: bool, entry: float, stay: float
 ) -> tuple[Selection, dict[str, LogisticFit]]:
     """The stepwise search, and the fits of ALL and of the SELECTED drivers."""
-    design, y = sample(loans, driver_terms(drivers))
+    design, y = sample(loans, driver_terms(loans, drivers))
     found = stepwise(design, y, entry, stay)
     designs = {ALL: design, SELECTED: design.only(found.kept)}
     return found, {name: fit_design(part, y, Estimator(firth=firth)) for name, part in designs.items()}
@@ -153,7 +160,7 @@ def fit_class(
 ) -> ClassEffects:
     """`others` are the drivers to allow for. With no `base`, it is the most frequent level."""
     # The class goes first, so that a driver that is collinear with it is the one left out.
-    design, y = sample(loans, [Term(group, transform="category", base=base), *driver_terms(others)])
+    design, y = sample(loans, [Term(group, transform="category", base=base), *driver_terms(loans, others)])
     coding, *rest = design.layout.codings
     factor = coding.factors[0]
     rows = loans.frame.iloc[design.rows]
@@ -187,9 +194,9 @@ def fit_rare_events(
     systemic: str | None,
 ) -> RareEvents:
     """`household` and `systemic` are one more pair, which gets curves. Only pairs of two `drivers` count."""
-    terms = dict(zip(drivers, driver_terms(drivers), strict=True))
+    terms = dict(zip(drivers, driver_terms(loans, drivers), strict=True))
     interactions: dict[frozenset[str | None], Term] = {
-        frozenset((a, b)): Term(a, transform=terms[a].transform, interaction=terms[b])
+        frozenset((a, b)): replace(terms[a], interaction=terms[b])
         for a, b in (*pairs, (household, systemic))
         if a in terms and b in terms and a != b
     }
