@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from mortcore.estimation.terms import Term
     from mortcore.files.tables import read_table
     from mortcore.loading import load_portfolio
+    from mortcore.models.arrears.rolls import roll_rates
     from mortcore.models.breaks.search import scan_breaks
-    from mortcore.models.forecast.fit import fit_forecast
     from mortcore.models.forecast.spec import ForecastChoices
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mortcore.models.logit.fit import fit_logit
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
+    from mortcore.stress.choice import fit_forecast
     from mortcore.stress.files import read_scenarios
     from mortcore.stress.run import project
     from mortcore.validation.book import validate_hazard
@@ -33,7 +34,7 @@ _HOMES = {
     "HazardSpec": "models.hazard.spec",
     "MortcoreError": "errors",
     "Term": "estimation.terms",
-    "fit_forecast": "models.forecast.fit",
+    "fit_forecast": "stress.choice",
     "fit_hazard": "models.hazard.fit",
     "fit_logit": "models.logit.fit",
     "fit_lifetime": "models.lifetime.fit",
@@ -42,6 +43,7 @@ _HOMES = {
     "load_portfolio": "loading",
     "loss_capture": "validation.loss",
     "project": "stress.run",
+    "roll_rates": "models.arrears.rolls",
     "read_scenarios": "stress.files",
     "read_table": "files.tables",
     "roc": "validation.discrimination",
@@ -66,6 +68,7 @@ __all__ = [
     "read_scenarios",
     "read_table",
     "roc",
+    "roll_rates",
     "scan_breaks",
     "validate_hazard",
 ]

@@ -19,7 +19,7 @@ from mortcore.study.workspace import Workspace
 
 # Section, then each page's script in pages/ (which is also its URL), title and icon.
 PAGES = {
-    "Book": [("portfolio", "Portfolio", "table_view")],
+    "Book": [("portfolio", "Portfolio", "table_view"), ("arrears", "Arrears", "moving")],
     "Default risk": [
         ("hazard", "Hazard model", "show_chart"),
         ("breaks", "Break and backtest", "call_split"),

@@ -13,9 +13,9 @@ KEY = "workspace"
 _NO_BOOK: Any = None
 
 
-@st.cache_resource(show_spinner="Simulating the example book…", max_entries=1)
-def _example() -> Workspace:
-    return Workspace(simulated_portfolio())
+@st.cache_resource(show_spinner="Simulating the example book…", max_entries=2)
+def _example(arrears: bool) -> Workspace:
+    return Workspace(simulated_portfolio(arrears=arrears))
 
 
 def current() -> Workspace:
@@ -29,9 +29,9 @@ def current() -> Workspace:
     return workspace
 
 
-def open_example() -> None:
+def open_example(arrears: bool = True) -> None:
     """Sessions share the simulated book and its results, but not their choices."""
-    example = _example()
+    example = _example(arrears)
     st.session_state[KEY] = Workspace(example.book, example.shared)
 
 

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from mortcore.arrays import Floats, Integers
+from mortcore.kernels.chain import count_stock, move_on
 from mortcore.kernels.compile import vector_kernel
 from mortcore.kernels.exp import exp_into
 
-# The four linear predictors of a loan in a period, and their links.
-DEFAULT, PREPAYMENT, CURE, LOSS = range(4)
-LOGIT, CLOGLOG, IDENTITY = range(3)
+# The linear predictors of a loan in a period, and their links. Moves between states replace the first two.
+DEFAULT, PREPAYMENT, CURE, LOSS, FIRST_MOVE = range(5)
+LOGIT, CLOGLOG, IDENTITY, ODDS = range(4)
 # A feature is a function of a column that moves with the loan. It is the column, lag, span and transform; the
 # floor and ceiling that it is clipped to; its kind; and start, low, high and end, as in splines.Ramp.
 FEATURE_SIZE = 11
@@ -19,8 +20,10 @@ LEVEL, DIFFERENCE, GROWTH, LOG = range(4)
 # The value between low and high, 1 there, 1 where there is no value, or a ramp.
 VALUE, INDICATOR, BLANK, RAMP = range(4)
 # Rows of `loans`.
-RATE, INSTALMENT, EXPOSURE, DISCOUNT, LIFE, AGE = range(6)
+RATE, INSTALMENT, EXPOSURE, DISCOUNT, LIFE, AGE, STATE, CURED_BEFORE = range(8)
 FLOWS = ("at_risk", "defaults", "prepayments", "matured", "exposure", "defaulted_exposure", "loss", "floored")
+# With states: loans late, in default, cured and not in default at the end of the step; and defaults after a first one.
+FLOWS += ("late", "in_default", "cured", "performing", "redefaults")  # type: ignore[assignment]
 BY_LOAN = ("pd_year", "ecl_year", "pd_horizon", "loss_horizon", "pd_life", "ecl_life")
 LEAST_SHARE = 1e-9  # of the balance, so that a logarithm or growth rate exists in a loan's last period
 
@@ -68,10 +71,16 @@ def _feature(feature: Floats, recent: Floats, step: int, size: int, out: Floats)
 
 
 @vector_kernel
-def _probability(eta: Floats, link: int, size: int, spare: Floats) -> None:
+def _probability(eta: Floats, link: int, size: int, spare: Floats, times: Floats) -> None:
     if link == IDENTITY:
         return
     exp_into(eta, spare, size)
+    for i in range(size):
+        spare[i] *= times[i]
+    if link == ODDS:
+        for i in range(size):
+            eta[i] = spare[i]
+        return
     if link == LOGIT:
         for i in range(size):
             eta[i] = spare[i] / (1 + spare[i])
@@ -104,6 +113,12 @@ def project_loans(
     year: int,
     horizon: int,
     by_loan: Floats,
+    fades: Integers,
+    inverse_effects: Floats,
+    fading: Floats,
+    moves: Integers,
+    move_odds: Floats,
+    in_default: int,
 ) -> Floats:
     """FLOWS by step for the loans from `first` up to `last`, whose BY_LOAN figures go into `by_loan`.
 
@@ -113,11 +128,16 @@ def project_loans(
         reach into the past, have a slot each; the last slot is what they fade to, as `memory` falls from 1.
     by_age[predictor, regime, age] and by_step[predictor, step]: the baseline, and the macro series' part.
     products: (predictor, feature, feature, multiplier), −1 for none, each scaled by product_by_step.
+    fades: for each driver that fades as measured, its predictor. Its effect e on the odds becomes
+        fading[driver, 0, step] × e + fading[driver, 1, step].
+    moves, move_odds and in_default: as in `kernels.chain`; no moves where there are no states.
     """
     steps, depth, rested = len(prices), past.shape[1], steady.shape[1] - 1
     flows = np.zeros((steps, len(FLOWS)))
     recent, values = np.empty((len(past), depth, _STRIP)), np.ones((len(features) + 1, _STRIP))
-    eta, spare = np.empty((4, _STRIP)), np.empty(_STRIP)
+    eta, spare = np.empty((len(steady), _STRIP)), np.empty(_STRIP)
+    times, chained = np.ones(_STRIP), len(moves) > 0
+    mix, work = np.zeros((2, in_default + 2, _STRIP)), np.zeros((3, in_default + 2, _STRIP))
     alive, share, discount = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP)
     owed, defaulted, lost, present = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP)
     for start in range(first, last, _STRIP):
@@ -130,6 +150,9 @@ def project_loans(
         for back in range(depth):
             recent[:, -back % depth, :size] = past[:, back, start:stop]
         alive[:], share[:], discount[:], defaulted[:], lost[:], present[:] = 1.0, 1.0, 1.0, 0.0, 0.0, 0.0
+        mix[:] = 0.0
+        for i in range(size if chained else 0):
+            mix[0, int(loans[STATE, start + i]), i] = 1.0
         end = min(steps, int(life.max()))
         for step in range(1, end + 1):
             t, slot, kept = step - 1, min(step, rested) - 1, memory[step - 1]
@@ -151,14 +174,14 @@ def project_loans(
             for f in range(len(features)):
                 _feature(features[f], recent, step, size, values[f])
 
-            for m in range(4):
+            for m in range(2 * chained, len(steady)):
                 out = eta[m]
                 held = steady[m, slot, start:stop]
                 faded = steady[m, rested, start:stop]
                 shared = by_step[m, t]
                 for i in range(size):
                     out[i] = shared + kept * held[i] + (1 - kept) * faded[i]
-                if m < len(by_age):
+                if m < CURE or m >= FIRST_MOVE:
                     curve = by_age[m, regime[m, t], step:]
                     for i in range(size):
                         out[i] += curve[age[i]]
@@ -175,8 +198,20 @@ def project_loans(
                     faded = multipliers[products[p, 3], rested, start:stop]
                     for i in range(size):
                         out[i] += scale * one[i] * two[i] * (kept * held[i] + (1 - kept) * faded[i])
-            for m in range(4):
-                _probability(eta[m], links[m], size, spare)
+            for m in range(2 * chained, len(steady)):
+                times[:] = 1.0
+                for f in range(len(fades)):
+                    if fades[f] == m:
+                        inverse, own, rest = inverse_effects[f, start:stop], fading[f, 0, t], fading[f, 1, t]
+                        for i in range(size):
+                            times[i] *= own + rest * inverse[i]
+                _probability(eta[m], links[m] if m < FIRST_MOVE else ODDS, size, spare, times)
+            if chained:
+                cured = loans[CURED_BEFORE, start:stop]
+                again = move_on(
+                    moves, move_odds, eta, mix, work, cured, alive, eta[DEFAULT], eta[PREPAYMENT], size
+                )
+                flows[t, -1] += again
 
             hazard, payoff, cure, severity = eta[DEFAULT], eta[PREPAYMENT], eta[CURE], eta[LOSS]
             at_risk = defaults = prepaid = matured = balance = hit = loss = floored = 0.0
@@ -194,6 +229,8 @@ def project_loans(
                 floored += fails if severity[i] < 0 else 0.0
                 matured += stays if life[i] <= step else 0.0
                 alive[i] = 0.0 if life[i] <= step else stays
+            if chained:
+                count_stock(mix, alive, life, step, size, flows[t, -5:-1])
             for j, total in enumerate((at_risk, defaults, prepaid, matured, balance, hit, loss, floored)):
                 flows[t, j] += total
             for j, mark in enumerate((year, horizon, steps)):

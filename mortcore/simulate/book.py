@@ -10,6 +10,7 @@ from mortcore.arrays import Array
 from mortcore.book.loading import load_book
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError
+from mortcore.simulate.arrears import RELEASED_MEASURES, TRUTH_WITH_ARREARS, days_late, with_later_months
 from mortcore.simulate.borrowers import borrower_traits
 from mortcore.simulate.economy import LAST_MONTH, SERIES, Economy, as_months, macro_history
 from mortcore.simulate.loans import PRODUCTS, Loans, draw_loans
@@ -68,7 +69,7 @@ def _rows(
 
 
 def simulate_batches(
-    loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, reviews: bool = False
+    loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, reviews: bool = False, arrears: bool = False
 ) -> Iterator[pd.DataFrame]:
     """The rows of `simulate_book`, some thousands of loans at a time, for books too large to hold."""
     if loans < 1:
@@ -76,32 +77,43 @@ def simulate_batches(
     if seed < 0:
         raise DataError(f"The seed must be 0 or more, not {seed}.")
     economy = Economy.of(macro_history())
+    truth = TRUTH_WITH_ARREARS if arrears and truth is TRUTH else truth
     digits = max(6, len(str(loans)))  # equal widths, so that ids sort as text in the book's order
     ids = pd.Categorical([f"SIM-{number:0{digits}}" for number in range(1, loans + 1)])
 
     def batch(start: int) -> pd.DataFrame:
         streams, batch_ids = Streams(seed, start // _BATCH), ids[start : start + _BATCH]
         granted = draw_loans(len(batch_ids), economy, streams)
-        rows = _rows(granted, batch_ids, _history(granted, economy, truth, streams), economy, streams)
-        return with_workouts(rows, economy, streams, reviews)
+        months = _history(granted, economy, truth, streams)
+        rows = _rows(granted, batch_ids, months, economy, streams)
+        if not arrears:
+            return with_workouts(rows, economy, streams, reviews)
+        hazard = np.array([month.hazard for month in months]).T[
+            np.array([month.at_risk for month in months]).T
+        ]
+        rows = rows.drop(columns=list(RELEASED_MEASURES)).assign(days_late=days_late(rows, hazard, streams))
+        return with_later_months(with_workouts(rows, economy, streams, reviews=True), economy, streams)
 
     return map(batch, range(0, loans, _BATCH))
 
 
 def simulate_book(
-    loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, reviews: bool = False
+    loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, reviews: bool = False, arrears: bool = False
 ) -> pd.DataFrame:
     """A book from 2008-01 to 2014-10, sorted by loan and month, that defaults and prepays by `truth`.
 
     With `reviews`, a default is followed by a row for each later year of its workout.
+    With `arrears`, the book has days late in place of its other measures of arrears, and every month after a default.
     """
-    return pd.concat(simulate_batches(loans, seed, truth, reviews), ignore_index=True)
+    return pd.concat(simulate_batches(loans, seed, truth, reviews, arrears), ignore_index=True)
 
 
-def simulated_portfolio(loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH) -> Portfolio:
+def simulated_portfolio(
+    loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, arrears: bool = False
+) -> Portfolio:
     """`simulate_book` with its roles given, and the macro history from before the book opens."""
     book = load_book(
-        simulate_book(loans, seed, truth, reviews=True).drop(columns=list(SERIES)),
+        simulate_book(loans, seed, truth, reviews=True, arrears=arrears).drop(columns=list(SERIES)),
         macro_file=macro_history(),
         loan="loan_id",
         period="month",
@@ -120,7 +132,7 @@ def simulated_portfolio(loans: int = LOANS, seed: int = SEED, truth: Truth = TRU
         redefault="redefault",
         moratorium="moratorium",
         application=("borrower_age", "product", "urban"),
-        behavioural=("delinquent_to_contract", "delinquency_buckets", "ltv", "redefault", "moratorium"),
+        behavioural=(*(() if arrears else RELEASED_MEASURES), "ltv", "redefault", "moratorium"),
         macro=SERIES,
     )
     return replace(book, name="Simulated book", simulated=True)

@@ -39,6 +39,7 @@ class Month:
     default: Flags
     prepaid: Flags
     gone: Flags  # has defaulted or prepaid, this month or earlier
+    hazard: Floats | None = None  # of default
 
 
 def _behaviour(loans: Loans, month: int, economy: Economy, arrears: Integers, buckets: Integers) -> Behaviour:
@@ -124,8 +125,9 @@ def next_month(loans: Loans, last: Month, economy: Economy, truth: Truth, stream
     recent = (_move_on(loans, last.recent[0], month, economy, streams), *last.recent[:LAG])
     at_risk = ~last.gone & (loans.originated <= month) & (month <= loans.maturity)
     given = (loans, recent[LAG], month, economy, truth)
-    default = at_risk & (streams("default", month).random(len(loans)) < default_hazard(*given))
+    hazard = default_hazard(*given)
+    default = at_risk & (streams("default", month).random(len(loans)) < hazard)
     prepaid = (
         at_risk & ~default & (streams("prepayment", month).random(len(loans)) < prepayment_hazard(*given))
     )
-    return Month(month, recent, at_risk, default, prepaid, last.gone | default | prepaid)
+    return Month(month, recent, at_risk, default, prepaid, last.gone | default | prepaid, hazard)

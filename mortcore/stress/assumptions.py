@@ -7,6 +7,8 @@ import numpy as np
 
 from mortcore.arrays import Floats, Integers
 from mortcore.files.calendar import Calendar
+from mortcore.models.arrears.chain import Chain
+from mortcore.models.forecast.fading import Fading
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.lgd import LgdModel
@@ -21,6 +23,8 @@ class Models:
     lgd: LgdModel | float = 1.0  # a pooled model on the book's own columns, or a stated figure
     shocks: tuple[Shocks, Shocks] = (Shocks(), Shocks())  # of the two hazards
     lgd_spread: float = 0.0  # the standard deviation of one default's loss rate around its prediction
+    fading: tuple[tuple[Fading, ...], tuple[Fading, ...]] = ((), ())  # of the two hazards, as measured
+    chain: Chain | None = None  # where there is one, it takes the place of both hazards
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,12 @@ class Assumptions:
 
     regime: Literal["before", "after"] | None = None
     year: int | Literal["average"] | None = None  # "average" is that of the regime's own rows
-    fading: tuple[str, ...] = ()  # drivers whose effect fades to the live loans' average; the rest stay
+    fading: tuple[str, ...] = ()  # drivers whose effect fades to the live loans' average
+    measured_fading: bool = True  # whether the others fade as the models found, or stay
     half_life: int = 12  # of that fading, in periods
     discount: float | None = None  # a year; None uses each loan's own rate
     open_life: int = 360  # periods left to a loan with no maturity ahead
+    cured: bool = True  # whether loans that have cured since a default are live, where the models have states
 
     @classmethod
     def usual(cls, calendar: Calendar) -> Self:

@@ -10,11 +10,12 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.checks import Check, caution
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import plain_factors
+from mortcore.models.forecast.fading import fadings
 from mortcore.models.forecast.fit import Forecast
 from mortcore.models.hazard.curves import typical_value
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.rows import count_prepayments
+from mortcore.models.hazard.rows import count_prepayments, part_of
 from mortcore.models.hazard.shocks import Shocks, period_residuals
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.models.lgd import LgdSpec
@@ -28,7 +29,14 @@ def of_forecast(forecast: Forecast, prepayment: bool = True) -> Models:
     """Its two hazards. The LGD is the caller's to add."""
     leaving = forecast.prepayment if prepayment else None
     shocks = forecast.default.shocks, leaving.shocks if leaving else Shocks()
-    return Models(forecast.default.fit, leaving.fit if leaving else None, shocks=shocks)
+    fading = forecast.default.fading, leaving.fading if leaving else ()
+    if (chain := forecast.chain) and not prepayment:
+        buckets = chain.buckets
+        staying = [m for m in chain.moves if m.target != buckets.prepaid or m.origin == buckets.default]
+        chain = replace(chain, moves=tuple(staying))
+    return Models(
+        forecast.default.fit, leaving.fit if leaving else None, shocks=shocks, fading=fading, chain=chain
+    )
 
 
 def of_hazard(
@@ -50,7 +58,11 @@ def of_hazard(
         fits.append(fit_hazard(book, spec, sample=sample))
     shocks = [period_residuals(book, own, sample).shocks() for own in fits]
     default, *leaving = map(_finite, fits)
-    return Models(default, next(iter(leaving), None), shocks=(shocks[0], shocks[-1] if leaving else Shocks()))
+    seen = part_of(book, sample)
+    if not leaving:
+        return Models(default, shocks=(shocks[0], Shocks()), fading=(fadings(seen, default), ()))
+    fading = fadings(seen, default), fadings(seen, leaving[0])
+    return Models(default, leaving[0], shocks=(shocks[0], shocks[1]), fading=fading)
 
 
 def _finite(fit: HazardFit) -> HazardFit:

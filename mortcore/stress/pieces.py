@@ -15,8 +15,10 @@ from mortcore.estimation.logistic import LogisticFit
 from mortcore.estimation.table import TableFit
 from mortcore.estimation.terms import Term, level_label
 from mortcore.kernels import projection as kernel
+from mortcore.models.forecast.fading import Fading
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE, implied_columns
 from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.lgd import ALL, LgdModel
 from mortcore.stress.assumptions import Models
 from mortcore.stress.live import LiveLoans
@@ -39,11 +41,21 @@ class Part:
     codings: Sequence[Coding]
     first_slope: int  # the place of the first term's coefficient
     segment: tuple[str, str] | None = None  # the column and level of the loans that it is for
+    fading: tuple[Fading, ...] = ()
 
 
 def parts_of(models: Models) -> list[Part]:
     hazards = {kernel.DEFAULT: models.default, kernel.PREPAYMENT: models.prepayment}
-    parts = [Part(m, fit, fit.codings, len(fit.baseline.names)) for m, fit in hazards.items() if fit]
+    fading = dict(enumerate(models.fading))
+    if models.chain:
+        moves = dict(enumerate(models.chain.modelled, kernel.FIRST_MOVE))
+        hazards = {m: move.fit for m, move in moves.items()}
+        fading = {m: move.fading for m, move in moves.items()}
+    parts = [
+        Part(m, fit, fit.codings, len(fit.baseline.names), fading=fading[m])
+        for m, fit in hazards.items()
+        if fit
+    ]
     if isinstance(lgd := models.lgd, LgdModel):
         if lgd.cure:
             parts.append(Part(kernel.CURE, lgd.cure, lgd.cure.layout.codings, int(lgd.cure.layout.intercept)))
@@ -53,6 +65,22 @@ def parts_of(models: Models) -> list[Part]:
             )
             parts.append(Part(kernel.LOSS, fit, fit.layout.codings, int(fit.layout.intercept), segment))
     return parts
+
+
+def shocks_of(models: Models) -> list[tuple[int, int, Shocks]]:
+    """Each predictor that has period shocks, and their sign in it."""
+    if not models.chain:
+        return [(m, 1, shocks) for m, shocks in enumerate(models.shocks)]
+    moves = enumerate(models.chain.modelled, kernel.FIRST_MOVE)
+    return [(m, 1 if move.worse else -1, move.shocks) for m, move in moves]
+
+
+def moves_of(models: Models) -> tuple[Array, Floats]:
+    """For the kernel: each move's origin, target and predictor, which is −1 where its odds are constant; and those."""
+    moves = models.chain.moves if models.chain else ()
+    predictors = iter(range(kernel.FIRST_MOVE, kernel.FIRST_MOVE + len(moves)))
+    table = [(move.origin, move.target, next(predictors) if move.fit else -1) for move in moves]
+    return np.array(table, np.int64).reshape(-1, 3), np.array([move.odds for move in moves], np.float64)
 
 
 def terms_of(models: Models) -> list[Term]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
+from mortcore.book.arrears import DEFAULTED_BEFORE, known_states
 from mortcore.book.meanings import market_rate
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import is_proportional
@@ -25,7 +26,7 @@ from mortcore.partitions import in_threads
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series
-from mortcore.stress.pieces import Sorter, links_of, moving_columns, parts_of, terms_of
+from mortcore.stress.pieces import Sorter, links_of, moves_of, moving_columns, parts_of, shocks_of, terms_of
 from mortcore.stress.regional import regional_paths, regions_of
 
 _LOANS_A_TASK = 2048
@@ -98,7 +99,19 @@ class Projector:
             piece.steady = None if piece.steady is None else piece.steady.take(order, axis=1)
         discount = self.assumptions.discount
         rate = live.rate if discount is None else discount / book.calendar.per_year
-        columns = live.rate, live.instalment, exposure, 1 / (1 + rate), life, live.duration
+        states = (0, 0)
+        if models.chain:
+            states = known_states(book, live.rows), book.frame[DEFAULTED_BEFORE].to_numpy()[live.rows]  # type: ignore[assignment]
+        columns = live.rate, live.instalment, exposure, 1 / (1 + rate), life, live.duration, *states
+        self._predictors = max(kernel.FIRST_MOVE, max((part.predictor + 1 for part in self.parts), default=0))
+        self._fading = [
+            (part.predictor, own)
+            for part in self.parts
+            for own in part.fading
+            if self.assumptions.measured_fading and own.column not in self.assumptions.fading
+        ]
+        today = [own.effect(live.past[own.column][0])[order] for _, own in self._fading]
+        self._inverse_effects = 1 / np.array(today).reshape(-1, len(order))
         self._loans = np.array(
             [np.broadcast_to(column, len(live))[order] for column in columns], dtype=np.float64
         )
@@ -181,6 +194,7 @@ class Projector:
         if key not in self._groups:
             some = copy(self)
             some._loans, some._past = self._loans.compress(members, -1), self._past.compress(members, -1)
+            some._inverse_effects = self._inverse_effects.compress(members, -1)
             some.rows = self.rows[members]
             some._pieces = [
                 replace(piece, steady=None if piece.steady is None else piece.steady.compress(members, -1))
@@ -210,7 +224,7 @@ class Projector:
     ) -> tuple[Floats, Floats]:
         """The kernel's flows and figures by loan. `estimates`, one for each of `parts`, replace those fitted.
 
-        `shocks` add to the two hazards' predictors, by step.
+        `shocks` add to the predictors of `shocks_of`, by step.
         """
         if economy.regions:
             return self._run_by_region(economy, estimates, horizon, shocks)
@@ -218,7 +232,11 @@ class Projector:
         steady, multipliers = self._fitted if estimates is None else self._loan_parts(estimates)
         estimates = estimates or [part.fit.estimate for part in self.parts]
         by_age, regime, by_step = self._baselines(estimates, len(prices))
-        by_step[:2] += np.array([own.fading(len(prices)) for own in self.models.shocks]) + shocks
+        shocked = shocks_of(self.models)
+        for (m, sign, own), drawn in zip(
+            shocked, np.broadcast_to(shocks, (len(shocked), len(prices))), strict=True
+        ):
+            by_step[m] += sign * (own.fading(len(prices)) + drawn)
         features: dict[tuple[float, ...], int] = {}
         products, scaled, multiplied = [], [], 0
         for piece, scale in zip(self._pieces, scales, strict=True):
@@ -239,6 +257,9 @@ class Projector:
             np.array(products, dtype=np.int64).reshape(-1, 4),
             np.array(scaled).reshape(-1, len(prices)), multipliers, self.assumptions.memory(len(prices)), prices,
             cheaper, links_of(self.models), self.calendar.per_year, horizon or len(prices), by_loan,
+            np.array([m for m, _ in self._fading], np.int64), self._inverse_effects,
+            np.array([own.by_step(len(prices)) for _, own in self._fading]).reshape(-1, 2, len(prices)),
+            *moves_of(self.models), self.models.chain.buckets.default if self.models.chain else 0,
         )  # fmt: skip
         tasks = pairwise([*range(0, len(self.rows), _LOANS_A_TASK), len(self.rows)])
         flows = np.sum(
@@ -248,7 +269,7 @@ class Projector:
 
     def _loan_parts(self, estimates: Sequence[Floats]) -> tuple[Floats, Floats]:
         """The steady part of each predictor, and the steady factors of the columns that also move."""
-        steady, multipliers = np.zeros((4, self._slots, len(self.rows))), []
+        steady, multipliers = np.zeros((self._predictors, self._slots, len(self.rows))), []
         for piece in self._pieces:
             if piece.steady is not None and (piece.moving or piece.macro):
                 multipliers.append(np.broadcast_to(piece.steady, steady.shape[1:]))
@@ -261,9 +282,9 @@ class Projector:
     def _baselines(self, estimates: Sequence[Floats], steps: int) -> tuple[Floats, Integers, Floats]:
         """The baseline is flat outside the ages that a regime observed well."""
         periods, ages = self.end + 1 + np.arange(steps), np.arange(int(self.ages.max()) + steps + 1)
-        by_age = np.zeros((2, 2, len(ages)))
-        regimes = np.zeros((2, steps), np.int64)
-        by_step = np.zeros((4, steps))
+        by_age = np.zeros((self._predictors, 2, len(ages)))
+        regimes = np.zeros((self._predictors, steps), np.int64)
+        by_step = np.zeros((self._predictors, steps))
         present = {part.predictor for part in self.parts}
         by_step[[m for m in (kernel.PREPAYMENT, kernel.CURE) if m not in present]] = -LIMIT
         if not isinstance(self.models.lgd, LgdModel):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -110,6 +110,7 @@ def track_record(
     assumptions: Assumptions | None = None,
     origins: Sequence[int] | None = None,
     progress: Callable[[float], None] = lambda share: None,
+    banded: bool = True,
 ) -> TrackRecord:
     """Each method is run on the book as it stood, along the economy that followed. `losses` is a `Workouts` frame."""
     origins, year = origins or past_dates(book), book.calendar.per_year
@@ -118,7 +119,10 @@ def track_record(
         if losses is not None and LOAN in losses
         else pd.Series()
     )
-    path, figures, banded = macro_history(book), {}, {}
+    path, figures, ends_by_origin = macro_history(book), {}, {}
+    given = replace(
+        assumptions or Assumptions.usual(book.calendar), cured=False
+    )  # only first defaults are counted
     for place, origin in enumerate(origins):
         past, years = until(book, origin), min(YEARS, (book.last_period - origin) // year)
         actual, loans, exposure = _followed(book, origin, years, lgd)
@@ -127,20 +131,22 @@ def track_record(
             progress((place + turn / len(methods)) / len(origins))
             columns[name] = np.full((len(MEASURES), years), np.nan)
             with _if_it_fits():
-                projector = BookProjector(past, method(past), assumptions or Assumptions.usual(book.calendar))
+                projector = BookProjector(past, method(past), given)
                 table = projector.table(path, years * year)
                 scale = loans / projector.n_loans  # loans that it cannot score are taken to be like the rest
                 columns[name] = scale * table[list(MEASURES)].to_numpy().T.reshape(-1, years, year).sum(
                     axis=2
                 )
-                if not turn:
+                if not turn and not banded:
+                    ends_by_origin[origin] = pd.DataFrame()
+                elif not turn:
                     severity = table.loss.iloc[0] / table.defaulted_exposure.iloc[0]
                     ends = bands(projector, {name: path}, {name: table}, years * year)[name][year - 1 :: year]
                     sides = {
                         side: loans * ends[f"cumulative_default_rate_{side}"].to_numpy()
                         for side in ("lower", "upper")
                     }
-                    banded[origin] = pd.DataFrame(sides, range(1, years + 1))
+                    ends_by_origin[origin] = pd.DataFrame(sides, range(1, years + 1))
         columns[LAST_YEAR] = _at_last_years_rate(past, years) * np.array(
             [[loans], [loans], [exposure * severity]]
         )
@@ -148,11 +154,11 @@ def track_record(
             figures[measure, origin] = pd.DataFrame(
                 {name: own[i] for name, own in columns.items()}, range(1, years + 1)
             )
-    if not banded:
+    if not ends_by_origin:
         raise ModelError("No forecast could be made at any past date, so there is no track record.")
     return TrackRecord(
         pd.concat(figures, names=["measure", "origin", "year"]).sort_index(),
-        pd.concat(banded, names=["origin", "year"]),
+        pd.concat(ends_by_origin, names=["origin", "year"]),
     )
 
 

@@ -13,7 +13,7 @@ from mortcore.estimation.results import Z95
 from mortcore.kernels.projection import BY_LOAN, FLOWS
 from mortcore.models.hazard.result import HazardFit
 from mortcore.partitions import in_threads
-from mortcore.stress.pieces import Part
+from mortcore.stress.pieces import Part, shocks_of
 from mortcore.stress.projection import Projector
 from mortcore.stress.whole import BookProjector
 
@@ -109,9 +109,18 @@ def _ratios(
     picked = whole.rows[np.unique(np.linspace(0, len(whole.rows) - 1, LOANS).astype(int))]
     sample = Projector(book, whole.models, whole.assumptions, np.sort(picked), whole.rested)
     rng = np.random.default_rng(0)
-    estimates = list(zip(*(_draws(part, rng) for part in sample.parts), strict=True))
-    shocks = np.zeros((DRAWS, 2, steps))
-    if cover == "outcomes":
+    drawn_parts = [_draws(part, rng) for part in sample.parts]
+    estimates = [[own[i] for own in drawn_parts] for i in range(DRAWS)]
+    shocked = [own for _, _, own in shocks_of(whole.models)]
+    shocks = np.zeros((DRAWS, len(shocked), steps))
+    if cover == "outcomes" and whole.models.chain:
+        # A bad period is bad for every move towards default, so those share their draws.
+        shared, moves = _mirrored(np.eye(steps), rng), whole.models.chain.modelled
+        for place, move in enumerate(moves):
+            root = np.linalg.cholesky(move.shocks.ahead(steps) + 1e-12 * np.eye(steps))
+            exits = move.target == whole.models.chain.buckets.prepaid
+            shocks[:, place] = (_mirrored(np.eye(steps), rng) if exits else shared) @ root.T
+    elif cover == "outcomes":
         shocks = np.stack([_mirrored(own.ahead(steps), rng) for own in whole.models.shocks], axis=1)
 
     def scenario(path: pd.DataFrame) -> tuple[Floats, float]:

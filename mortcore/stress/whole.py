@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Floats, Integers
+from mortcore.book.arrears import with_states
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor
@@ -83,6 +84,8 @@ class BookProjector:
         self, book: Portfolio, models: Models, assumptions: Assumptions, origin: int | None = None
     ) -> None:
         self.calendar, self.models, self.assumptions = book.calendar, models, assumptions
+        if models.chain:
+            book = with_states(book, models.chain.buckets, assumptions.cured and origin is None)
         self.end = book.last_period if origin is None else origin
         codings = [coding for part in parts_of(models) for coding in part.codings]
         factors = {f for coding in codings for f in coding.factors if f.term.column in assumptions.fading}

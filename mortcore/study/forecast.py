@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mortcore.book.workouts import WorkoutRoles
-from mortcore.models.forecast.fit import NO_CHOICES, Forecast, fit_forecast
+from mortcore.models.forecast.fit import NO_CHOICES, Forecast
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.rows import part_of
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+from mortcore.stress.choice import fit_forecast
 from mortcore.study import lgd
+from mortcore.study.arrears import buckets
 from mortcore.study.workspace import Workspace, remembered
 
 Progress = Callable[[float, str], None]
@@ -19,6 +21,7 @@ class ForecastSettings:
     default: ForecastChoices = NO_CHOICES
     prepayment: ForecastChoices = NO_CHOICES
     loss: ForecastChoices = NO_CHOICES
+    states: bool | None = None  # whether to project by states of arrears; None unless they did worse
 
 
 def workout_roles(workspace: Workspace) -> WorkoutRoles | None:
@@ -38,5 +41,10 @@ def _forecast(
     workspace: Workspace, sample: Sample, roles: WorkoutRoles | None, *, progress: Progress | None
 ) -> Forecast:
     chosen = vars(workspace.settings(ForecastSettings))
+    if sample != WHOLE_BOOK:  # it stands for today's model, so it has states if that has
+        chosen = chosen | {"states": forecast(workspace).chain is not None}
     book = part_of(workspace.book, sample)
-    return fit_forecast(book, **chosen, progress=progress, workouts=roles, ranked=sample == WHOLE_BOOK)
+    today = book is workspace.book and not (book.local and book.span)
+    return fit_forecast(
+        book, **chosen, buckets=buckets(workspace), progress=progress, workouts=roles, ranked=today
+    )

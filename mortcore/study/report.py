@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 from mortcore import words
 from mortcore.errors import MortcoreError, StudyError
-from mortcore.study import backtest, breaks, comparison, lgd, loans, macro, validation
+from mortcore.study import arrears, backtest, breaks, comparison, lgd, loans, macro, validation
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
 
 _FIGURE = re.compile(r"(?<![\w'])[-+−]?\d[\d,.]*( m| bn)?\b")
 SECTIONS = (
-    "data", "hazard", "specifications", "break", "break_test", "backtest", "drivers", "household", "lifetime",
-    "validation", "splits", "lgd", "macro", "forecast", "stress",
+    "data", "arrears", "hazard", "specifications", "break", "break_test", "backtest", "drivers", "household",
+    "lifetime", "validation", "splits", "lgd", "macro", "forecast", "stress",
 )  # fmt: skip
 SLOW = ("specifications", "break_test", "backtest", "splits")  # each refits the hazard many times
-USUAL = tuple(key for key in SECTIONS if key not in (*SLOW, "household"))
+USUAL = tuple(key for key in SECTIONS if key not in (*SLOW, "arrears", "household"))
 # The sections that may show an uploaded table in place of the book.
 INSTEAD: dict[str, Callable[[Workspace], Attachment | None]] = {
     "drivers": loans.uploaded,
@@ -26,7 +26,8 @@ INSTEAD: dict[str, Callable[[Workspace], Attachment | None]] = {
     "lgd": lgd.uploaded,
     "macro": macro.uploaded,
 }
-_HAS_RUN: dict[str, Callable[[Workspace], bool]] = {
+_WHEN_THERE: dict[str, Callable[[Workspace], bool]] = {
+    "arrears": lambda workspace: arrears.buckets(workspace) is not None,
     "specifications": comparison.has_paper_fits,
     "break_test": breaks.is_tested,
     "backtest": backtest.has_run,
@@ -81,9 +82,9 @@ def chosen_sections(workspace: Workspace) -> tuple[str, ...]:
     if own and workspace.book.simulated and workspace.source is None:
         return own
     run = []
-    for key, has_run in _HAS_RUN.items():
+    for key, is_there in _WHEN_THERE.items():
         with suppress(MortcoreError):
-            run += [key] * has_run(workspace)
+            run += [key] * is_there(workspace)
     return tuple(key for key in SECTIONS if key in (*USUAL, *run))
 
 

@@ -11,10 +11,11 @@ from mortcore.errors import DataError
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.track import TrackRecord, track_record
 from mortcore.study import lgd
+from mortcore.study.arrears import ArrearsSettings
 from mortcore.study.attachments import Attachment
 from mortcore.study.background import Job, Progress
 from mortcore.study.breaks import fixed_date
-from mortcore.study.forecast import ForecastSettings, workout_roles
+from mortcore.study.forecast import ForecastSettings, forecast, workout_roles
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import MODELS, StressSettings, assumptions, chosen_models
@@ -35,6 +36,7 @@ def track(workspace: Workspace) -> Job[TrackRecord]:
     choices = (
         replace(procedure, regime=None, year=None),  # those chosen for today may lie after a past date
         workspace.settings(ForecastSettings),
+        ArrearsSettings(**workspace.some(ArrearsSettings, "column", "starts")),
         replace(workspace.settings(HazardSettings), errors="model"),
         PortfolioSettings(missing_as_category=workspace.setting(PortfolioSettings, "missing_as_category")),
         workspace.settings(lgd.LgdSettings),
@@ -69,6 +71,7 @@ def _record(
     @lru_cache(maxsize=1)
     def as_then(past: Portfolio) -> Workspace:
         then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
+        then.choose(ForecastSettings, states=forecast(workspace).chain is not None)
         if (date := fixed_date(workspace)) is not None and date > past.last_period:
             then.choose(HazardSettings, break_mode="none")
         return then

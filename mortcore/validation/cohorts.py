@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcore.arrays import Flags, Floats, Integers
+from mortcore.book.arrears import with_states
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
+from mortcore.models.arrears.chain import Chain, Move
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.predict import Shift
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import selected_rows
+from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.hazard.spec import Sample
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Models
 from mortcore.stress.paths import macro_history
@@ -72,17 +75,32 @@ def year_ahead(book: Portfolio, rows: Integers, models: Models, fit_on: Sample) 
     year = book.calendar.per_year
     fits = [models.default, models.prepayment or _leaving(book, models.default, fit_on)]
     history = macro_history(book)
+    if models.chain:
+        book = with_states(book, models.chain.buckets, later=False)
     found = YearAhead(np.full(len(rows), np.nan), np.full(len(rows), np.nan))
     for date in np.unique(book.period[rows]).tolist():
         shifts = [level_shift(models, hazard)(date + 1 + np.arange(year)).mean() for hazard in (0, 1)]
         then = [fit and _shifted(fit, shift) for fit, shift in zip(fits, shifts, strict=True)]
+        dated = Models(*then, fading=models.fading, chain=_chain_at(models, date + 1 + np.arange(year)))  # type: ignore[arg-type,misc]
         with suppress(ModelError):  # a cohort from before the lags have values; the caller counts its loans
-            projector = Projector(book, Models(*then), rows=rows[book.period[rows] == date])  # type: ignore[arg-type]
+            projector = Projector(book, dated, rows=rows[book.period[rows] == date])
             for chances, known in zip(found, (date, date + year), strict=True):
                 path = history.loc[:known].reindex(range(history.index[0], date + year + 1)).ffill()
                 by_loan = projector.project(path, year).by_loan
                 chances[np.searchsorted(rows, by_loan.index)] = by_loan.pd_year
     return found
+
+
+def _chain_at(models: Models, periods: Integers) -> Chain | None:
+    """With each move at the level expected over those periods."""
+
+    def then(move: Move) -> Move:
+        if move.fit is None:
+            return move
+        shift = move.shocks.against_today(models.default.regimes[-1].last_period, periods).mean()
+        return replace(move, fit=_shifted(move.fit, shift if move.worse else -shift), shocks=Shocks())
+
+    return models.chain and replace(models.chain, moves=tuple(map(then, models.chain.moves)))
 
 
 def _shifted(fit: HazardFit, by: float) -> HazardFit:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.models.lgd import LgdModel
+from mortcore.stress.pieces import parts_of
 from mortcore.stress.scenario_run import Stress
 
 
@@ -27,6 +28,12 @@ def _models(found: Stress, is_forecast: bool) -> Iterator[str]:
     chosen, fit = projector.assumptions, projector.models.default
     regime = fit.regimes[0 if chosen.regime == "before" else -1]
     model = "the forecast model" if is_forecast else f"the hazard model ({fit.label})"
+    if projector.models.chain:
+        yield (
+            "Loans move between states of arrears by the forecast model, and those that have cured are live. A loss is "
+            "booked at a loan's next default only, since LGD covers all that follows."
+        )
+        return
     if projector.models.prepayment:
         yield f"Defaults and prepayments follow {model}."
     else:
@@ -55,6 +62,11 @@ def _loans(found: Stress) -> Iterator[str]:
     if chosen.fading:
         half_life = words.count(chosen.half_life, calendar.unit)
         yield f"The effect of {words.listing(chosen.fading)} fades to the live loans' average, halving in {half_life}."
+    measured = {own.column for part in parts_of(found.projector.models) for own in part.fading} - set(
+        chosen.fading
+    )
+    if measured and chosen.measured_fading:
+        yield f"The effect of {words.listing(sorted(measured))} fades as fast as it did in the past."
     yield "Other drivers keep their last values."
 
 

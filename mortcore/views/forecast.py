@@ -55,6 +55,12 @@ def model(out: View, workspace: Workspace) -> None:
     """What can be said without the track record."""
     found = forecast(workspace)
     out.paragraph(_makeup(workspace.book, found))
+    if found.chain:
+        out.paragraph(
+            f"{found.on_states} The Arrears page has the model of each move; those below have no states."
+        )
+    else:
+        out.paragraph(found.on_states)
     out.checks(found.warnings)
 
 

@@ -8,9 +8,11 @@ import pandas as pd
 from mortcore import words
 from mortcore.book.overview import history
 from mortcore.charts import scenarios as charts
+from mortcore.charts.arrears import projected as arrears_chart
 from mortcore.charts.paths import macro_paths
 from mortcore.errors import ModelError
 from mortcore.stress.scenario_run import Stress
+from mortcore.study.arrears import rolls
 from mortcore.study.projection import MODELS, StressSettings, setup
 from mortcore.study.scenarios import scenario_paths, scenarios_in_view, sliders
 from mortcore.study.stress import banded, stress, stress_checks
@@ -105,6 +107,27 @@ def _both_models(out: View, workspace: Workspace) -> None:
     out.key_figures["both_models"] = pd.concat(sums, names=["model"]).reset_index()
 
 
+def _arrears(out: View, workspace: Workspace) -> None:
+    found, stock = stress(workspace), rolls(workspace).stock
+    held = stock.drop(columns="default")
+    past = held.drop(columns=["current", "cured"]).sum(axis=1) / held.sum(axis=1)
+    tables = found.tables()
+    shares = {name: own.late / own.performing for name, own in tables.items()}
+    out.chart("Projected arrears", arrears_chart(workspace.book.calendar, past, shares))
+    ends = _ends(tables).assign(redefaults=[own.redefaults.sum() for own in tables.values()])
+    counted = {
+        "late": "Late",
+        "in_default": "In default",
+        "cured": "Cured",
+        "redefaults": "Further defaults on the way",
+    }
+    columns: Columns = {
+        "scenario": "Scenario",
+        **{name: (title, "tenths") for name, title in counted.items()},
+    }
+    out.tables(Table(ends, "Today's live loans by state, at the horizon", columns))
+
+
 def projection(out: View, workspace: Workspace) -> None:
     found = stress(workspace)
     tables = banded(workspace)
@@ -116,6 +139,8 @@ def projection(out: View, workspace: Workspace) -> None:
     out.charts(
         {"Cumulative default rate": charts.cumulative_rates(calendar, tables), "Cumulative loss": losses}
     )
+    if found.projector.models.chain:
+        _arrears(out, workspace)
     columns: Columns = {
         "scenario": "Scenario",
         "cumulative_default_rate": ("Defaults", "rate"),

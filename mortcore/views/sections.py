@@ -7,6 +7,7 @@ from mortcore.book.role_completion import is_simulated
 from mortcore.study.report import INSTEAD, chosen_sections
 from mortcore.study.workspace import Workspace, remembered
 from mortcore.views import (
+    arrears,
     backtest,
     breaks,
     comparison,
@@ -61,6 +62,7 @@ def _stress(out: View, workspace: Workspace) -> None:
 # By the keys of study.report.SECTIONS, which are also those of the JSON.
 TOPICS = {
     "data": Topic("Data and quality", "portfolio", portfolio.section),
+    "arrears": Topic("Arrears", "arrears", arrears.section),
     "hazard": Topic("Default hazard", "hazard", hazard.section),
     "specifications": Topic("Specifications compared", "hazard", comparison.specifications),
     "break": Topic("The break", "breaks", breaks.date),

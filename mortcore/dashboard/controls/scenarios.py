@@ -32,9 +32,10 @@ def assumptions(workspace: Workspace) -> None:
         named = {None: f"Year {years[-1]}"} | {year: f"Year {year}" for year in reversed(years[:-1])}
         controls.select("year", "Year effect carried forward", named | {"average": "The regime's average"})
     if choices := fading_choices(book, models):
-        tip = "Their effect fades to the live loans' average. The others keep their last values."
+        controls.toggle("measured_fading", "Behaviour fades as it did in the past")
+        tip = "Their effect fades to the live loans' average, with the half-life that you set."
         if controls.several(
-            "fading", "Behavioural drivers that fade", choices, help=tip, placeholder="None", wrap=True
+            "fading", "Drivers to fade by hand", choices, help=tip, placeholder="None", wrap=True
         ):
             controls.number("half_life", f"Half-life ({unit}s)", 1, 20 * year, 1)
     sources = {

@@ -74,7 +74,7 @@ class Columns:
             loglik.sum(), slopes, levels, gradient, products, score, weight, totals[:, kernels.OWN :]
         )
 
-    def top(self, precision: Floats, start: Floats) -> tuple[Evidence, bool]:
+    def top(self, precision: Floats, start: Floats, tolerance: float = 0.1) -> tuple[Evidence, bool]:
         """Around the mode under a normal prior on slopes and levels, and whether it was reached."""
         k, seen = len(self.centre), list[Evidence]()
 
@@ -87,5 +87,5 @@ class Columns:
                 here.loglik - float(theta @ pull) / 2, gradient - pull, information + precision
             )
 
-        converged = newton.maximise(evaluate, start, tolerance=0.1, most=50).converged
+        converged = newton.maximise(evaluate, start, tolerance=tolerance, most=50).converged
         return seen[0], converged

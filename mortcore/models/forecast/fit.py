@@ -11,6 +11,7 @@ from mortcore.book.workouts import WorkoutRoles
 from mortcore.checks import Check, caution, fail
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation.blas import serial_algebra
+from mortcore.models.arrears.chain import Chain
 from mortcore.models.forecast.economy import NO_TERM, NO_TERM_ODDS
 from mortcore.models.forecast.hazard import FEWEST_EVENTS, ForecastHazard, fit_forecast_hazard
 from mortcore.models.forecast.loss import ForecastLoss, fit_forecast_loss
@@ -31,6 +32,10 @@ class Forecast:
     no_loss_model: str | None  # why there is none
     no_economy: Check | None  # why the default hazard's response to the economy cannot be relied on
     remarks: tuple[str, ...]  # what was done to the data
+    chain: Chain | None = field(
+        default=None, repr=False
+    )  # the moves between states, where the projection uses them
+    on_states: str = ""  # why it does or does not, in a book that has them
 
     @property
     def warnings(self) -> tuple[Check, ...]:
@@ -53,7 +58,7 @@ class Forecast:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.warnings, *self.remarks)
+        return (*self.warnings, *self.remarks, *filter(None, [self.on_states]))
 
     @property
     def shows_economy(self) -> bool:
@@ -86,7 +91,7 @@ def _no_economy(book: Portfolio, default: ForecastHazard) -> Check:
 
 
 @serial_algebra()
-def fit_forecast(
+def fit_hazards(
     book: Portfolio,
     default: ForecastChoices = NO_CHOICES,
     prepayment: ForecastChoices = NO_CHOICES,
@@ -96,12 +101,7 @@ def fit_forecast(
     workouts: WorkoutRoles | None = None,
     ranked: bool = True,
 ) -> Forecast:
-    """Choose and fit the default, prepayment and loss models on the book's own past.
-
-    progress: called with the share done and what is under way.
-    workouts: how the book records its losses, if not as guessed.
-    ranked: also try each candidate out of time, for the ranking's `error`.
-    """
+    """`fit_forecast`, with no states of arrears."""
     if not isinstance(book, Portfolio):
         raise ModelError("A forecast needs a loan book. Pass the table through load_portfolio first.")
     for choices, implied in ((default, ()), (prepayment, implied_columns(book)), (loss, ())):

@@ -19,6 +19,7 @@ from mortcore.models.forecast.averaging import Average, Economy, average
 from mortcore.models.forecast.drivers import Driver, Verdict, direction, offered_drivers, slope_precision
 from mortcore.models.forecast.economy import Offer, offer
 from mortcore.models.forecast.evidence import Columns, Evidence
+from mortcore.models.forecast.fading import Fading, fadings
 from mortcore.models.forecast.sample import RowSample, sample_rows
 from mortcore.models.forecast.selection import select
 from mortcore.models.forecast.spec import ForecastChoices
@@ -43,6 +44,7 @@ class ForecastHazard:
     drivers: tuple[Verdict, ...]
     ranking: pd.DataFrame = field(repr=False)  # by candidate: weight, support, right_signs, error
     stated: tuple[str, ...] = ()  # the series whose effect the analyst gave
+    fading: tuple[Fading, ...] = field(default=(), repr=False)
 
 
 def not_converged(event: Event) -> Check:
@@ -87,7 +89,19 @@ def fit_forecast_hazard(
 ) -> ForecastHazard:
     """`ranked` also tries each candidate out of time."""
     lags = _lags(book, event, choices)
-    sample = sample_rows(book, event, lags)
+    found = fit_on_sample(book, event, choices, sample_rows(book, event, lags), lags, report, ranked)
+    return replace(found, fading=fadings(book, found.fit))
+
+
+def fit_on_sample(
+    book: Portfolio,
+    event: Event,
+    choices: ForecastChoices,
+    sample: RowSample,
+    lags: dict[str, int],
+    report: Callable[[float], None] = lambda share: None,
+    ranked: bool = False,
+) -> ForecastHazard:
     others, events = sample.counts.sum(axis=0)
     if min(events, others) < FEWEST_EVENTS:
         raise ModelError(
@@ -114,10 +128,11 @@ def fit_forecast_hazard(
         start = np.append(np.zeros(len(arrays)), np.full(len(loose), np.log(events / others)))
         return arrays, columns, precision, *columns.top(linalg.block_diag(precision, loose), start)
 
-    found = mode(drivers)[3]
+    arrays, columns, precision, found, converged = mode(drivers)
     report(0.5)
     kept, verdicts = select(drivers, *_without_levels(found, loose, age_precision))
-    arrays, columns, precision, found, converged = mode(kept)
+    if len(kept) < len(drivers):
+        arrays, columns, precision, found, converged = mode(kept)
     report(0.7)
     offered = offer(book, event, choices, sample.periods, found.levels)
     grid = processes(book.calendar.per_year)

@@ -76,15 +76,22 @@ def _counts(rows: Rows, event: Event, lagged: bool, last: int) -> Integers:
     return np.append(np.bincount(_cells(rows, happened)[at_risk], minlength=size), lost)
 
 
+def tickets(loans: pd.Index, bounds: Integers, period: Integers) -> Floats:
+    """A uniform draw for each row, which depends on its loan's id and its period alone."""
+    drawn = np.repeat(loan_lottery(loans, 0), np.diff(bounds))
+    drawn += _GOLDEN * period
+    return drawn - np.floor(drawn)
+
+
 def _drawn(
     rows: Rows, event: Event, lags: Mapping[str, int], last: int, shares: Floats
 ) -> tuple[pd.DataFrame, Integers]:
     book = rows.book
     at_risk, happened, _ = _outcomes(rows, event, any(lags.values()), last)
     if (shares < 1).any():
-        tickets = np.repeat(loan_lottery(book.loan_ids[rows.loans], 0), np.diff(rows.bounds))
-        tickets += _GOLDEN * rows.period
-        at_risk &= tickets - np.floor(tickets) < shares.take(_cells(rows, happened))
+        at_risk &= tickets(book.loan_ids[rows.loans], rows.bounds, rows.period) < shares.take(
+            _cells(rows, happened)
+        )
     chosen = np.flatnonzero(at_risk) + rows.span.start
     implied = implied_columns(book)
     table = {

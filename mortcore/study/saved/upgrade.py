@@ -17,7 +17,7 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
     "lifetime": {"distribution": "loglogistic", "lgd": 1.0, "prepayment": False},
     "validation": {"sample": "in", "later_share": 0.2, "realised_economy": False},
     "break_test": {"shocks": False},
-    "stress": {"model": "hazard", "lgd_source": "model", "bands": "coefficients"},
+    "stress": {"measured_fading": False, "model": "hazard", "lgd_source": "model", "bands": "coefficients"},
 }
 
 

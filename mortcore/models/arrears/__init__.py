@@ -1,0 +1,1 @@
+"""Loans that move between states of arrears."""

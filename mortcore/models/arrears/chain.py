@@ -1,0 +1,225 @@
+"""A model of the moves between states: one logit for each move, against the commonest move from its state.
+
+That is Begg and Gray's way to a multinomial logit. Each logit is a forecast hazard whose event is the worse of its
+two moves, so it has that model's directions, macro terms and start at today's level.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Floats, Integers
+from mortcore.book.arrears import DEFAULTED_BEFORE, STATE, Buckets, next_states, with_states
+from mortcore.book.column_summaries import joined_tables
+from mortcore.book.portfolio import Portfolio
+from mortcore.errors import ModelError
+from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.coding import column_values
+from mortcore.files.headings import matches
+from mortcore.models.forecast.fading import Fading, fadings
+from mortcore.models.forecast.hazard import fit_on_sample
+from mortcore.models.forecast.sample import RowSample, tickets
+from mortcore.models.forecast.spec import ForecastChoices
+from mortcore.models.hazard.refinancing import implied_columns, implied_values
+from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.shocks import Shocks
+from mortcore.models.hazard.spec import Event
+
+FEWEST_MOVES = 100  # of a move and of its base, for a model with drivers
+_MOST_ROWS = 15_000  # drawn of one move; the base of current loans gets four times as many
+_RECENT_MOVES = 300  # a constant rate is that of the latest periods that hold so many
+_ARREARS = (r"delinq|arrears|overdue|past due|\bdpd\b|\blate\b",)
+_ALIKE = 0.3  # the correlation with being late from which a driver is another measure of it
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """States are as in `Buckets`. A target of 0 is current or cured, and one of `prepaid` is any exit."""
+
+    origin: int
+    target: int
+    count: int
+    odds: float  # against the base, where there is no fit; 1 for the base itself
+    fit: HazardFit | None = field(default=None, repr=False)  # of the log of those odds
+    worse: bool = True  # than the base. If not, the fit is turned round, and its shocks count the other way
+    shocks: Shocks = field(default=Shocks(), repr=False)
+    fading: tuple[Fading, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    buckets: Buckets
+    moves: tuple[Move, ...]  # by origin, each one's base first
+    replaced: tuple[str, ...]  # the drivers that measure arrears, whose place the states take
+
+    @property
+    def modelled(self) -> list[Move]:
+        return [move for move in self.moves if move.fit]
+
+
+def _cells(piece: Portfolio, buckets: Buckets) -> Integers:
+    """For each row, the period reached, its state and its target as one number; −1 for no move."""
+    size, following = buckets.prepaid + 1, next_states(piece, buckets)
+    target = np.minimum(following, buckets.prepaid) * (following != buckets.cured)
+    cell = ((piece.period - (piece.first_period - 1)) * size + piece.frame[STATE].to_numpy()) * size + target
+    cell[following < 0] = -1
+    if piece.maturity is not None:  # the projection ends loans at maturity by itself
+        exits = np.flatnonzero(following > buckets.default)
+        left = piece.maturity[exits] - piece.period[exits]
+        cell[exits[(left == 0) | (left == 1)]] = -1
+    return cell
+
+
+def _counts(piece: Portfolio, buckets: Buckets) -> Integers:
+    shape = (piece.last_period - piece.first_period + 1, buckets.prepaid + 1, buckets.prepaid + 1)
+    return np.bincount(_cells(piece, buckets) + 1, minlength=np.prod(shape) + 1)[1:].reshape(shape)
+
+
+def _drawn(
+    piece: Portfolio, buckets: Buckets, columns: list[str], shares: Floats
+) -> tuple[pd.DataFrame, Integers]:
+    """Drivers are read on the row that the loan moves from, so none can record the move itself."""
+    cell = _cells(piece, buckets)
+    rows = np.flatnonzero(
+        tickets(piece.loan_ids, piece.bounds, piece.period) < np.append(shares, 0).take(cell)
+    )
+    implied = implied_columns(piece)
+    table = {
+        name: implied_values(piece, name, rows) if name in implied else column_values(piece.frame[name])[rows]
+        for name in columns
+    }
+    return pd.DataFrame(table, range(len(rows))), np.array([cell[rows], piece.duration[rows] + 1])
+
+
+def _measures_arrears(piece: Portfolio, buckets: Buckets) -> list[str]:
+    roles, glance = piece.roles, piece.frame[:: piece.n_rows // 50_000 + 1]
+    late = glance[STATE].between(1, buckets.cured - 1).astype(float)
+
+    def is_alike(name: str) -> bool:
+        values = pd.get_dummies(glance[name]) if piece.is_text(name) else glance[[name]]
+        with np.errstate(all="ignore"):
+            return bool(values.astype(float).corrwith(late).abs().max() > _ALIKE)
+
+    others = [name for name in roles.behavioural if name not in (roles.ltv, roles.balance, roles.rate)]
+    return [name for name in others if name == buckets.column or matches(name, _ARREARS) or is_alike(name)]
+
+
+@dataclass(frozen=True, eq=False)
+class MoveRows:
+    """A sample of every move, drawn so that each period keeps the whole book's rates."""
+
+    book: Portfolio  # with states
+    counts: Integers  # of the whole book, by the period reached, the origin and the target
+    table: pd.DataFrame
+    cell: Integers
+    duration: Integers
+
+    @classmethod
+    def of(cls, book: Portfolio, buckets: Buckets, columns: list[str]) -> "MoveRows":
+        counts = book.pieces.total(_counts, buckets)
+        totals = np.maximum(counts.sum(axis=0), 1)
+        most = np.full(totals.shape, _MOST_ROWS)
+        most[0, 0] *= 4
+        shares = np.minimum(np.maximum(most / totals, 30 / np.maximum(counts, 1)), 1)
+        tables, keys = zip(*book.pieces.collect(_drawn, buckets, columns, shares.ravel()), strict=True)
+        cell, duration = np.hstack(keys)
+        order = np.argsort(cell, kind="stable")
+        return cls(book, counts, joined_tables(list(tables)).take(order), cell[order], duration[order])
+
+    def sample(self, origin: int, other: int, event: int) -> RowSample:
+        place, origins, targets = np.unravel_index(self.cell, self.counts.shape)
+        rows = (origins == origin) & ((targets == other) | (targets == event))
+        happened, counts = targets[rows] == event, self.counts[:, origin, [other, event]]
+        drawn = np.bincount(2 * place[rows] + happened, minlength=counts.size).reshape(-1, 2)
+        filled = drawn.any(axis=1)
+        kept = np.log(np.maximum(drawn, 1) / np.maximum(counts, 1))[filled]
+        return RowSample(
+            table=self.table[rows].reset_index(drop=True),
+            period=self.book.first_period + place[rows],
+            duration=self.duration[rows],
+            event=happened,
+            periods=self.book.first_period + np.flatnonzero(filled),
+            counts=counts[filled],
+            offset=kept[:, 1] - kept[:, 0],
+            first_rows=0,
+        )
+
+
+def _recent_odds(counts: Integers) -> float:
+    """`counts` by period, of the base and the move."""
+    so_far = counts[::-1].cumsum(axis=0)
+    base, moved = so_far[min(int(np.searchsorted(so_far.min(axis=1), _RECENT_MOVES)), len(so_far) - 1)]
+    return float(moved / base)
+
+
+def _move(
+    rows: MoveRows,
+    buckets: Buckets,
+    origin: int,
+    base: int,
+    target: int,
+    choices: dict[Event, ForecastChoices],
+) -> Move:
+    counts = rows.counts[:, origin, [base, target]]
+    constant = Move(origin, target, int(counts[:, 1].sum()), _recent_odds(counts))
+    if target == base or counts.sum(axis=0).min() < FEWEST_MOVES:
+        return constant
+    performing = origin in (0, buckets.cured)
+    if buckets.prepaid in (base, target) and not performing:
+        return constant  # a sale or a write-off, which has none of a prepayment's directions
+    event: Event = "prepayment" if buckets.prepaid in (base, target) else "default"
+    implied = () if event == "prepayment" else implied_columns(rows.book)
+    lags = {name: 1 for name in rows.table if name not in (*implied, *choices[event].exclude)}
+    # A sensitivity is stated for defaults. On every move towards one it would count several times.
+    chosen = replace(
+        choices[event], candidate=None, sensitivities=choices[event].sensitivities if performing else ()
+    )
+    with suppress(ModelError):
+        found = fit_on_sample(rows.book, event, chosen, rows.sample(origin, *sorted((base, target))), lags)
+        if found.fit.converged:
+            fit = found.fit if target > base else replace(found.fit, estimate=-found.fit.estimate)
+            return replace(
+                constant, fit=fit, worse=target > base, shocks=found.shocks, fading=fadings(rows.book, fit)
+            )
+    return constant
+
+
+@serial_algebra()
+def fit_chain(
+    book: Portfolio,
+    buckets: Buckets,
+    default: ForecastChoices,
+    prepayment: ForecastChoices,
+    report: Callable[[float], None] = lambda share: None,
+) -> Chain:
+    book = with_states(book, buckets)
+    replaced = book.pieces.first(_measures_arrears, buckets)
+    own = [name for name in (*book.roles.application, *book.roles.behavioural) if name not in replaced]
+    rows = MoveRows.of(book, buckets, [*own, DEFAULTED_BEFORE, *implied_columns(book)])
+    totals, moves = rows.counts.sum(axis=0), []
+    for origin in range(buckets.prepaid):
+        report(origin / buckets.prepaid)
+        seen = [
+            int(target) for target in np.argsort(-totals[origin], kind="stable") if totals[origin, target]
+        ]
+        moves += [
+            _move(rows, buckets, origin, seen[0], target, {"default": default, "prepayment": prepayment})
+            for target in seen
+        ]
+    for origin in np.flatnonzero(totals[: buckets.prepaid].sum(axis=1) == 0).tolist():
+        # Never seen to move: a default leaves, and any other state moves as the nearest better one that was seen.
+        like = (
+            0
+            if origin == buckets.cured
+            else max(own.origin for own in moves if own.origin < origin)
+            if origin
+            else 0
+        )
+        borrowed = [replace(move, origin=origin, count=0) for move in moves if move.origin == like]
+        moves += (
+            borrowed if borrowed and origin != buckets.default else [Move(origin, buckets.prepaid, 0, 1.0)]
+        )
+    return Chain(buckets, tuple(sorted(moves, key=lambda move: move.origin)), tuple(replaced))
