@@ -20,8 +20,11 @@ if TYPE_CHECKING:
     from mortcore.models.logit.fit import fit_logit
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
+    from mortcore.stress.capital import irb_risk_weight
     from mortcore.stress.choice import fit_forecast
     from mortcore.stress.files import read_scenarios
+    from mortcore.stress.movement import movement
+    from mortcore.stress.provisions import provisions
     from mortcore.stress.run import project
     from mortcore.validation.book import validate_hazard
     from mortcore.validation.discrimination import roc
@@ -43,6 +46,9 @@ _HOMES = {
     "load_portfolio": "loading",
     "loss_capture": "validation.loss",
     "project": "stress.run",
+    "provisions": "stress.provisions",
+    "movement": "stress.movement",
+    "irb_risk_weight": "stress.capital",
     "roll_rates": "models.arrears.rolls",
     "read_scenarios": "stress.files",
     "read_table": "files.tables",
@@ -62,9 +68,12 @@ __all__ = [
     "fit_logit",
     "fit_panel_binary",
     "fit_panel_linear",
+    "irb_risk_weight",
     "load_portfolio",
     "loss_capture",
+    "movement",
     "project",
+    "provisions",
     "read_scenarios",
     "read_table",
     "roc",

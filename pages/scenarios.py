@@ -1,4 +1,4 @@
-"""Scenarios: the live book's defaults, losses and provisions along each macro path."""
+"""Scenarios: the live book's defaults and losses along each macro path."""
 
 import streamlit as st
 
@@ -12,7 +12,7 @@ from mortcore.study.forecast import forecast
 from mortcore.study.projection import setup
 from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.track import track
-from mortcore.views import provisions, scenarios, what_if
+from mortcore.views import scenarios, what_if
 
 workspace = start_page("Scenarios")
 choices, results = st.columns([1, 2.6], gap="medium")
@@ -34,7 +34,7 @@ with results, show.mendable(), st.spinner("Projecting the live book…"):
     record = st.container()
     render(scenarios.figures, workspace)
 
-names = ["Projection", "Paths", "Credit loss", "Causes", "Reverse stress", "Checks"]
+names = ["Projection", "Paths", "Causes", "Reverse stress", "Checks"]
 with results, open_tab("scenarios", names if record else ["Paths"]) as tab:
     if tab == "Projection":
         render(scenarios.projection, workspace)
@@ -44,13 +44,6 @@ with results, open_tab("scenarios", names if record else ["Paths"]) as tab:
         scenario_sources.details(workspace)
         with st.container() if workspace.setting(ScenarioSettings, "source") in ("files", "table") else above:
             render(scenarios.paths, workspace)
-    elif tab == "Credit loss":
-        above = st.container()
-        controls.staging(workspace)
-        with above:
-            render(provisions.allowance, workspace)
-        controls.segment(workspace)
-        render(provisions.by_segment, workspace)
     elif tab == "Causes":
         controls.focus(workspace)
         render(what_if.causes, workspace)

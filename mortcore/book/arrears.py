@@ -148,14 +148,15 @@ def _marked(
     )
 
 
-def _with_later_rows(piece: Portfolio) -> tuple[Portfolio, Flags]:
+@kept_with_its_subject
+def with_later_rows(piece: Portfolio) -> tuple[Portfolio, Flags]:
     """`default` and `prepaid` may then mark any row. Also which rows were put back."""
     roles, later = piece.roles, piece.after_exit
     last = piece.bounds[1:] - 1
     loan = piece.loan_ids.get_indexer(np.asarray(later[roles.loan]))
     kept = (loan >= 0) & piece.default[last[loan]]
     if not kept.any():
-        return piece, np.zeros(piece.n_rows, bool)
+        return replace(piece), np.zeros(piece.n_rows, bool)
     later, loan = later[kept].reset_index(drop=True), loan[kept]
     period = np.asarray(period_numbers(piece, later), dtype=np.int32)
     prepaid = _marked(later, roles.prepaid, roles.prepaid_values)
@@ -190,7 +191,7 @@ def _with_later_rows(piece: Portfolio) -> tuple[Portfolio, Flags]:
 
 @kept_with_its_subject
 def _with_states(piece: Portfolio, buckets: Buckets, later: bool) -> Portfolio:
-    book, after = _with_later_rows(piece) if later else (piece, np.zeros(piece.n_rows, bool))
+    book, after = with_later_rows(piece) if later else (piece, np.zeros(piece.n_rows, bool))
     days = days_late(book.frame[buckets.column], buckets.unit)
     state = sum(((days >= start).view(np.int8) for start in buckets.starts), np.zeros(len(days), np.int8))
     state[after & (state == 0)] = buckets.cured

@@ -10,13 +10,13 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.book.derived import CURRENT_LTV, with_driver
+from mortcore.book.holdings import ORIGINAL_BALANCE
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import own_values
 from mortcore.errors import DataError
 from mortcore.files.columns import is_number
-from mortcore.files.headings import ORIGIN, matches, ranked
+from mortcore.files.headings import matches, ranked
 
-_ORIGINAL_BALANCE = (rf"^(?=.*({ORIGIN})).*\b(balance|upb|principal|amount|bal)\b",)
 _CURRENT = (r"\b(current|indexed|updated|estimated|mtm)\b",)
 
 
@@ -35,7 +35,7 @@ def _share_owed(book: Portfolio) -> tuple[Floats | float, str]:
     balance = book.frame[book.roles.balance].astype(np.float64)
     balance = balance.where(balance > 0).groupby(book.loan).ffill()  # some files clear it when a loan ends
     opening, said = balance.groupby(book.loan).transform("first"), "the balance over the first one seen"
-    named = [name for name in ranked(book.frame, _ORIGINAL_BALANCE) if name != book.roles.balance]
+    named = [name for name in ranked(book.frame, ORIGINAL_BALANCE) if name != book.roles.balance]
     if column := next((name for name in named if is_number(book.frame[name])), None):
         opening, said = (
             book.frame[column].where(book.frame[column] > 0, opening),

@@ -63,14 +63,14 @@ def beside_macro(
     return fig.update_layout(hovermode="x unified")
 
 
-def waterfall(shares: pd.Series) -> go.Figure:
-    """`shares` runs from the baseline, through each cause, to the scenario."""
-    fig = theme.figure("", "Loss, of exposure", rates="y", height=420)
+def waterfall(shares: pd.Series, money: str = "") -> go.Figure:
+    """`shares` runs from the baseline, through each cause, to the scenario. `money` names them if they are amounts."""
+    fig = theme.figure("", money or "Loss, of exposure", rates="" if money else "y", height=420)
     fig.add_waterfall(
         x=["<br>".join(map(theme.text, wrap(cause, 14, break_long_words=False))) for cause in shares.index],
         y=shares,
         measure=["absolute", *["relative"] * (len(shares) - 2), "total"],
-        text=[words.percent(share) for share in shares],
+        text=[(words.money if money else words.percent)(share) for share in shares],
         textposition="outside",
         cliponaxis=False,
         hoverinfo="skip",
@@ -88,6 +88,19 @@ def heat_map(shares: pd.DataFrame) -> go.Figure:
     cells = {"texttemplate": "%{z:.2%}", "hoverinfo": "skip", "showscale": False, "xgap": 2, "ygap": 2}
     fig.add_heatmap(z=shares.to_numpy(), colorscale=[[0, "#FFF3E0"], [1, "#B84A00"]], **labels, **cells)
     return fig.update_layout(yaxis_type="category", margin_t=10)
+
+
+def by_year(amounts: pd.DataFrame, title: str) -> go.Figure:
+    """A column for each scenario."""
+    fig = theme.figure("Year ahead", title, height=320)
+    for name, (colour, _) in theme.scenario_style(amounts).items():
+        fig.add_bar(
+            x=[str(year) for year in amounts.index],
+            y=amounts[name],
+            name=theme.text(name),
+            marker_color=colour,
+        )
+    return fig.update_layout(xaxis_type="category")
 
 
 def coverage(frame: pd.DataFrame, title: str) -> go.Figure:

@@ -30,6 +30,7 @@ PAGES = {
     "Stress": [
         ("forecast", "Forecast model", "online_prediction"),
         ("scenarios", "Scenarios", "thunderstorm"),
+        ("provisions", "Provisions and capital", "account_balance"),
         ("macro", "Macro models", "public"),
     ],
     "Review": [

@@ -25,6 +25,8 @@ FLOWS = ("at_risk", "defaults", "prepayments", "matured", "exposure", "defaulted
 # With states: loans late, in default, cured and not in default at the end of the step; and defaults after a first one.
 FLOWS += ("late", "in_default", "cured", "performing", "redefaults")  # type: ignore[assignment]
 BY_LOAN = ("pd_year", "ecl_year", "pd_horizon", "loss_horizon", "pd_life", "ecl_life")
+# At the horizon: the chance of being there, and of being late if so; the discounted loss so far; the discount factor.
+BY_LOAN += ("alive", "late", "ecl_horizon", "discount")  # type: ignore[assignment]
 LEAST_SHARE = 1e-9  # of the balance, so that a logarithm or growth rate exists in a loan's last period
 
 _STRIP = 256
@@ -233,6 +235,12 @@ def project_loans(
                 count_stock(mix, alive, life, step, size, flows[t, -5:-1])
             for j, total in enumerate((at_risk, defaults, prepaid, matured, balance, hit, loss, floored)):
                 flows[t, j] += total
+            if step == min(horizon, end):
+                by_loan[6, start:stop] = alive[:size]
+                if chained:
+                    by_loan[7, start:stop] = 1 - mix[0, 0, :size] - mix[0, in_default - 1, :size]
+                by_loan[8, start:stop] = present[:size]
+                by_loan[9, start:stop] = discount[:size]
             for j, mark in enumerate((year, horizon, steps)):
                 if step == min(mark, end):
                     by_loan[2 * j, start:stop] = defaulted[:size]

@@ -38,6 +38,7 @@ class Assumptions:
     half_life: int = 12  # of that fading, in periods
     discount: float | None = None  # a year; None uses each loan's own rate
     open_life: int = 360  # periods left to a loan with no maturity ahead
+    interest_only: bool = True  # whether loans that are found to pay only interest keep their balance
     cured: bool = True  # whether loans that have cured since a default are live, where the models have states
 
     @classmethod

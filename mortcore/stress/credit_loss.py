@@ -1,30 +1,78 @@
-"""Expected credit loss under IFRS 9: stages by a rule, and scenarios weighted by their probability."""
+"""When a performing loan's risk has risen enough for it to carry its lifetime loss."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from mortcore.arrays import Floats, Integers
+from mortcore.arrays import Flags, Floats, Integers
+from mortcore.book.arrears import DEFAULTED_BEFORE, STATE
+from mortcore.book.holdings import first_known
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import links
 from mortcore.models.hazard.result import HazardFit
-from mortcore.stress.projection import Projection
+from mortcore.stress.paths import macro_history
+from mortcore.stress.scenario_makers import trending
 
 WEIGHTED = "Probability-weighted"
 
 
+RULES = {
+    "relative": "Risk has risen since first seen",
+    "absolute": "Risk is high",
+    "backstop": "Late, or past another backstop",
+    "probation": "Cured, and on probation",
+}
+
+
 @dataclass(frozen=True)
 class StagingRule:
-    """A live loan is in stage 2, and carries its lifetime loss, if any of these holds; otherwise in stage 1."""
+    """A performing loan is in stage 2 if it meets any of RULES, and otherwise in stage 1."""
 
-    multiple: float = 3.0  # its one-year PD is so many times what was expected when it was first seen ...
-    low_risk: float = 0.01  # ... and above this
+    basis: Literal["ifrs9", "cecl"] = "ifrs9"  # under CECL every loan carries its lifetime loss
+    relative: Literal["life", "year"] = "life"  # the span of the PDs compared
+    multiple: float = 3.0  # its PD is so many times what was first expected ...
+    low_risk: float = 0.01  # ... and its one-year PD is above this
     high_risk: float = 0.2  # its one-year PD is above this
-    backstop: str | None = None  # this column, such as days late, is at or above the next figure
+    late_backstop: bool = True  # it is over 30 days late
+    backstop: str | None = None  # this column is at or above the next figure
     backstop_from: float = 30.0
-    workout_months: int = 12  # stage 3 is the loans that defaulted within so many months
+    probation_months: int = 12  # it was in default so recently
+    workout_months: int | None = None  # the longest workout, after which a default counts as written off
+
+    def by_risk(self, pd_year: Floats, now: Floats, first: Floats) -> dict[str, Flags]:
+        """A lifetime PD cannot triple once it is large, so those are compared as the hazards that add up to them."""
+        if self.relative == "life":
+            now, first = (-np.log1p(-np.minimum(own, 1 - 1e-12)) for own in (now, first))
+        risen = (now >= self.multiple * first) & (pd_year > self.low_risk)
+        return {"relative": risen, "absolute": pd_year > self.high_risk}
+
+
+def as_first_seen(book: Portfolio) -> Portfolio:
+    """Each loan as it would now be had nothing changed: never late, and with an LTV moved only by repayment."""
+    roles, frame, changed = book.roles, book.frame, {}
+    for name in (name for name in roles.behavioural if name != roles.balance and name in frame):
+        changed[name] = frame[name].array.take(first_known(book, name)[book.loan])
+    if roles.ltv in changed and roles.balance:
+        balance = frame[roles.balance].to_numpy(np.float64)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            owed = balance / balance[first_known(book, roles.balance)][book.loan]
+        changed[str(roles.ltv)] = np.asarray(changed[str(roles.ltv)]) * np.where(
+            np.isfinite(owed) & (owed > 0), owed, 1
+        )
+    states = {name: np.int8(0) for name in (STATE, DEFAULTED_BEFORE) if name in frame}
+    return replace(book, frame=frame.assign(**changed, **states))
+
+
+def usual_economy(book: Portfolio, steps: int) -> pd.DataFrame:
+    """What a lender expects of years far ahead: each series at its historical mean, and each index still."""
+    history = macro_history(book)
+    usual = history.mean()
+    usual[trending(book)] = history[trending(book)].iloc[-1]
+    return pd.DataFrame(
+        usual.to_dict(), range(history.index[0], book.last_period + steps + 1), history.columns
+    )
 
 
 def first_expected_pd(book: Portfolio, fit: HazardFit, rows: Integers) -> Floats:
@@ -43,27 +91,6 @@ def first_expected_pd(book: Portfolio, fit: HazardFit, rows: Integers) -> Floats
         eta = np.log(p / (1 - p)) if fit.spec.link == "logit" else np.log(-np.log1p(-p))
     hazard = links.probability(eta + (now - then) @ fit.estimate[: now.shape[1]], fit.spec.link)
     return 1 - (1 - hazard) ** book.calendar.per_year
-
-
-def weighted(projections: Mapping[str, Projection], weights: Mapping[str, float]) -> pd.DataFrame:
-    return sum(weights[name] * projection.by_loan for name, projection in projections.items())
-
-
-def stages(book: Portfolio, rows: Integers, pd_now: Floats, pd_first: Floats, rule: StagingRule) -> Integers:
-    worse = ((pd_now >= rule.multiple * pd_first) & (pd_now > rule.low_risk)) | (pd_now > rule.high_risk)
-    if rule.backstop:
-        worse |= book.frame[rule.backstop].to_numpy()[rows] >= rule.backstop_from
-    return np.where(worse, 2, 1)
-
-
-def allowance(by_loan: pd.DataFrame, stage: Integers) -> Floats:
-    return np.where(stage == 2, by_loan.ecl_life, by_loan.ecl_year)
-
-
-def recent_defaults(book: Portfolio, rule: StagingRule) -> Integers:
-    """The rows on which the loans of stage 3 defaulted."""
-    since = book.last_period - round(rule.workout_months * book.calendar.per_year / 12)
-    return np.flatnonzero(book.default & (book.period > since))
 
 
 def backstop_choices(book: Portfolio) -> list[str]:

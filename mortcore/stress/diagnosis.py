@@ -43,10 +43,10 @@ def diagnose(
     if projector.n_unscored:
         share = _unscored_share(book, projector)
         yield omission(share)(
-            f"The stress loss and the allowance leave out {projector.n_unscored:,} of the "
+            f"The stress loss leaves out {projector.n_unscored:,} of the "
             f"{projector.n_loans + projector.n_unscored:,} live loans, or {words.percent(share)} of the exposure, "
             "for a blank balance or driver or a new category.",
-            "Fill the blanks, or provide for these loans separately.",
+            "Fill the blanks, or scale the loss up.",
         )
     if projector.high_ltv and book.roles.ltv in book.roles.application:
         yield caution(

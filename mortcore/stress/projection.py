@@ -11,6 +11,7 @@ import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.arrears import DEFAULTED_BEFORE, known_states
+from mortcore.book.holdings import interest_only
 from mortcore.book.meanings import market_rate
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import is_proportional
@@ -102,7 +103,17 @@ class Projector:
         states = (0, 0)
         if models.chain:
             states = known_states(book, live.rows), book.frame[DEFAULTED_BEFORE].to_numpy()[live.rows]  # type: ignore[assignment]
-        columns = live.rate, live.instalment, exposure, 1 / (1 + rate), life, live.duration, *states
+        flat = interest_only(book, live.rows) & self.assumptions.interest_only
+        self.n_interest_only = int(flat[order].sum())
+        columns = (
+            live.rate,
+            np.where(flat, live.rate, live.instalment),
+            exposure,
+            1 / (1 + rate),
+            life,
+            live.duration,
+            *states,
+        )
         self._predictors = max(kernel.FIRST_MOVE, max((part.predictor + 1 for part in self.parts), default=0))
         self._fading = [
             (part.predictor, own)

@@ -69,26 +69,12 @@ def project(
         that is left out, or a path that ends early, holds its last value.
     lgd: a loss rate for every loan, in place of the book's loss model.
     """
-    if not isinstance(book, Portfolio):
-        raise ModelError("A projection needs a loan book. Pass the table through load_portfolio first.")
-    if not (
-        isinstance(paths, Mapping) and paths and all(isinstance(p, pd.DataFrame) for p in paths.values())
-    ):
-        raise ModelError("paths must give a table for each scenario, such as {'Baseline': frame}.")
-    ahead = {name: _ahead(book, name, path) for name, path in paths.items()}
-    horizon = max(map(len, ahead.values())) if horizon is None else horizon
-    most = _LONGEST_YEARS * book.calendar.per_year
-    if not isinstance(horizon, Integral) or not 1 <= horizon <= most:
-        raise ModelError(f"horizon is {horizon!r}. It must be a whole number of periods, from 1 to {most}.")
-    models, notes = _models(book, model, lgd)
-    history, periods = macro_history(book), book.last_period + 1 + np.arange(horizon)
-    whole = {name: pd.concat([history, path.reindex(periods)]).ffill() for name, path in ahead.items()}
-    notes += [
-        f"'{name}' ends early, and holds its last values."
-        for name, path in ahead.items()
-        if len(path) < horizon
-    ]
-
+    whole, notes = given_paths(book, paths, horizon)
+    models, said = given_models(book, model, lgd)
+    notes = [*said, *notes]
+    horizon = int(next(iter(whole.values())).index[-1]) - book.last_period
+    if horizon < 1:
+        raise ModelError("horizon is 0, as no path has a row. Give horizon= a whole number of periods.")
     projector = BookProjector(book, models, Assumptions.usual(book.calendar))
     tables = {name: projector.table(path, horizon) for name, path in whole.items()}
     banded = {name: tables[name].join(own) for name, own in bands(projector, whole, tables, horizon).items()}
@@ -106,7 +92,33 @@ def project(
     )
 
 
-def _models(book: Portfolio, model: Forecast | HazardFit, lgd: float | None) -> tuple[Models, list[str]]:
+def given_paths(
+    book: Portfolio, paths: Mapping[str, pd.DataFrame], horizon: int | None = None
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Each with the book's history before it, and notes."""
+    if not isinstance(book, Portfolio):
+        raise ModelError("A projection needs a loan book. Pass the table through load_portfolio first.")
+    if not (
+        isinstance(paths, Mapping) and paths and all(isinstance(p, pd.DataFrame) for p in paths.values())
+    ):
+        raise ModelError("paths must give a table for each scenario, such as {'Baseline': frame}.")
+    ahead = {name: _ahead(book, name, path) for name, path in paths.items()}
+    most = _LONGEST_YEARS * book.calendar.per_year
+    if horizon is not None and not (isinstance(horizon, Integral) and 1 <= horizon <= most):
+        raise ModelError(f"horizon is {horizon!r}. It must be a whole number of periods, from 1 to {most}.")
+    horizon = max(map(len, ahead.values())) if horizon is None else horizon
+    history, periods = macro_history(book), book.last_period + 1 + np.arange(horizon)
+    whole = {name: pd.concat([history, path.reindex(periods)]).ffill() for name, path in ahead.items()}
+    notes = [
+        f"'{name}' ends early, and holds its last values."
+        for name, path in ahead.items()
+        if len(path) < horizon
+    ]
+
+    return whole, notes
+
+
+def given_models(book: Portfolio, model: Forecast | HazardFit, lgd: float | None) -> tuple[Models, list[str]]:
     if lgd is not None and not (isinstance(lgd, int | float) and 0 <= lgd <= 1):
         raise ModelError(f"lgd is {lgd!r}. It is a share of the balance, from 0 to 1.")
     fit = model.default.fit if isinstance(model, Forecast) else model

@@ -62,7 +62,7 @@ class _Empty:
 def _census(projector: Projector | _Empty) -> dict[str, Any] | _Empty:
     if isinstance(projector, _Empty):
         return projector
-    counted = ("n_unscored", "n_filled", "n_open", "n_no_rate", "lifetime")
+    counted = ("n_unscored", "n_filled", "n_open", "n_no_rate", "n_interest_only", "lifetime")
     counts = {name: getattr(projector, name) for name in counted}
     ltv = np.nan_to_num(projector.ltv)
     sizes = {
@@ -91,6 +91,7 @@ class BookProjector:
         factors = {f for coding in codings for f in coding.factors if f.term.column in assumptions.fading}
         sums = {factor: book.pieces.total(_fading_sums, factor, origin) for factor in factors}
         rested = {factor: total[:-1] / max(total[-1], 1) for factor, total in sums.items()}
+        self.rested = rested
         projectors = book.pieces.map(_projector, models, assumptions, origin, rested)
         found: list[Any] = projectors.collect(_census)
         filled = [not isinstance(own, _Empty) for own in found]
@@ -98,8 +99,9 @@ class BookProjector:
             raise ModelError(max(found, key=lambda own: own.n_unscored).reason)
         self.books, self._projectors = book.pieces.only(filled), projectors.only(filled)
         table = pd.DataFrame([own for own in found if not isinstance(own, _Empty)])
-        self.n_loans, self.n_filled, self.n_open, self.n_no_rate = (
-            int(table[name].sum()) for name in ("n_loans", "n_filled", "n_open", "n_no_rate")
+        self.n_loans, self.n_filled, self.n_open, self.n_no_rate, self.n_interest_only = (
+            int(table[name].sum())
+            for name in ("n_loans", "n_filled", "n_open", "n_no_rate", "n_interest_only")
         )
         self.n_unscored = int(table.n_unscored.sum()) + sum(
             own.n_unscored for own in found if isinstance(own, _Empty)

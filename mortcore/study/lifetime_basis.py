@@ -15,7 +15,8 @@ from mortcore.models.lgd import LgdModel
 from mortcore.study.attachments import Attachment
 from mortcore.study.loans import loans, uploaded
 from mortcore.study.projection import StressSettings, setup
-from mortcore.study.stress import provisions, stress
+from mortcore.study.provisions import provisions
+from mortcore.study.stress import stress
 from mortcore.study.workspace import Workspace, remembered
 
 

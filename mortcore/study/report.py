@@ -14,7 +14,7 @@ from mortcore.study.workspace import Workspace
 _FIGURE = re.compile(r"(?<![\w'])[-+−]?\d[\d,.]*( m| bn)?\b")
 SECTIONS = (
     "data", "arrears", "hazard", "specifications", "break", "break_test", "backtest", "drivers", "household",
-    "lifetime", "validation", "splits", "lgd", "macro", "forecast", "stress",
+    "lifetime", "validation", "splits", "lgd", "macro", "forecast", "stress", "provisions",
 )  # fmt: skip
 SLOW = ("specifications", "break_test", "backtest", "splits")  # each refits the hazard many times
 USUAL = tuple(key for key in SECTIONS if key not in (*SLOW, "arrears", "household"))

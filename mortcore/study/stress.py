@@ -15,11 +15,9 @@ from mortcore.models.groups import book_columns
 from mortcore.models.hazard.spec import Sample
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.assumptions import Models
-from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.diagnosis import diagnose, idle_series
 from mortcore.stress.paths import house_price_series
 from mortcore.stress.pieces import series_read, terms_of
-from mortcore.stress.provisions import Provisions
 from mortcore.stress.replay import replay
 from mortcore.stress.scenario_makers import idle_columns
 from mortcore.stress.scenario_run import Stress
@@ -88,11 +86,6 @@ def _assumed_lgd(workspace: Workspace, lgd: float) -> Check:
             "Load realised losses, or state your own LGD on the Scenarios page.",
         )
     return caution(f"{assumed}, {source}. It does not rise in a stress.", "Check that it suits a downturn.")
-
-
-def provisions(workspace: Workspace) -> Provisions:
-    rule = workspace.part(StressSettings, StagingRule)
-    return workspace.compute(Provisions.of, stress(workspace), rule, keep=1)
 
 
 def segment_choices(book: Portfolio) -> list[str]:

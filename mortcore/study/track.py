@@ -44,6 +44,17 @@ def track(workspace: Workspace) -> Job[TrackRecord]:
     return _job(workspace, choices, workspace.files(lgd.SLOT))
 
 
+def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
+    """The same choices on the book at an earlier date, less those that lie after it."""
+    then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
+    then.choose(StressSettings, regime=None, year=None)
+    if workspace.setting(StressSettings, "model") == "forecast":
+        then.choose(ForecastSettings, states=forecast(workspace).chain is not None)
+    if (date := fixed_date(workspace)) is not None and date > past.last_period:
+        then.choose(HazardSettings, break_mode="none")
+    return then
+
+
 @remembered(keep=1, private=True)
 def _job(workspace: Workspace, choices: tuple[Any, ...], files: tuple[Attachment, ...]) -> Job[TrackRecord]:
     # A workspace of its own, since the analyst's may change under it.
@@ -68,13 +79,7 @@ def _record(
             table, workout_roles(workspace) or WorkoutRoles.of_book(book, table), book.name
         ).frame
 
-    @lru_cache(maxsize=1)
-    def as_then(past: Portfolio) -> Workspace:
-        then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
-        then.choose(ForecastSettings, states=forecast(workspace).chain is not None)
-        if (date := fixed_date(workspace)) is not None and date > past.last_period:
-            then.choose(HazardSettings, break_mode="none")
-        return then
+    as_then = lru_cache(maxsize=1)(partial(as_it_stood, workspace))
 
     def models(model: str, past: Portfolio) -> Models:
         return chosen_models(as_then(past), model)

@@ -57,6 +57,8 @@ def _loans(found: Stress) -> Iterator[str]:
         yield f"Balances are repaid as annuities{'' if roles.rate else ' at no interest, as the book has no rates'}."
     else:
         yield "Each counts as an exposure of 1, as the book has no balances."
+    if found.projector.n_interest_only:
+        yield f"Only interest is paid on {words.count(found.projector.n_interest_only, 'loan')}."
     if roles.ltv:
         yield "LTV follows the balance and house prices."
     if chosen.fading:

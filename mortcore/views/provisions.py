@@ -1,81 +1,100 @@
-"""Expected credit loss by scenario, stage, segment and loan."""
+"""The allowance for the whole book: by stage, scenario, rule, segment and loan."""
 
 import pandas as pd
 
 from mortcore import words
+from mortcore.book.holdings import ASSUMED_MONTHS
 from mortcore.charts import scenarios as charts
+from mortcore.checks import Check, caution, fail, passed
 from mortcore.models.groups import column_remarks
-from mortcore.stress.credit_loss import StagingRule
+from mortcore.stress.credit_loss import RULES, StagingRule
 from mortcore.stress.diagnosis import omission
-from mortcore.study.projection import StressSettings
-from mortcore.study.stress import provisions, segment, stress
+from mortcore.stress.provisions import Provisions
+from mortcore.study import provisions as study
+from mortcore.study.provisions import ProvisionSettings, provisions
+from mortcore.study.stress import segment, stress_checks
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
-from mortcore.views.scenarios import amount
 from mortcore.views.view import View
 
 _MONEY: Columns = {"ecl_year": ("12-month ECL", "money"), "ecl_life": ("Lifetime ECL", "money")}
+_STALE_MONTHS, _LARGEST, _FEW_DEFAULTS = 60, 15, 20
 
 
-def allowance(out: View, workspace: Workspace) -> None:
-    found = stress(workspace)
-    result = provisions(workspace)
-    total, late = result.performing, result.by_stage.exposure[2] / found.exposure
-    staged = f"{words.percent(late)} of exposure" if late else "no loan"
-    said = (
-        f"The probability-weighted allowance for the live loans is {amount(found, total.allowance)}, with "
-        f"{staged} in stage 2."
-    )
-    defaulted = result.by_stage.loc[3]
-    if defaulted.loans and found.book.roles.balance:
-        said += f" Recent defaults, in stage 3, need {words.money(defaulted.allowance)} more."
-    out.finding(said)
-    if unpriced := result.n_unpriced:
-        every = unpriced + defaulted.loans
-        finding = (
-            f"The stage 3 allowance leaves out {unpriced:,} of {words.count(every, 'recent default')}, "
-            "for a blank balance or driver."
+def amount(found: Provisions, money: float) -> str:
+    """With its share of exposure, or only the share where the book has no balances."""
+    share = words.percent(money / found.by_stage.exposure.sum())
+    return f"{words.money(money)} ({share})" if found.book.roles.balance else f"{share} of the loans"
+
+
+def _checks(found: Provisions) -> list[Check]:
+    loans, checks = found.loans, []
+    if lacking := int(loans.fallback.sum()):
+        share = loans.exposure[loans.fallback].sum() / loans.exposure.sum()
+        said = (
+            f"{words.count(lacking, 'loan')}, with {words.percent(share)} of the exposure, cannot be scored, so the "
+            "allowance takes the average of each one's stage."
         )
-        out.checks([omission(unpriced / every)(finding, "Fill the blanks, or provide for them separately.")])
-    labels = {
-        "ecl_year": "12-month ECL",
-        "ecl_life": "Lifetime ECL",
-        "allowance": "Allowance, stages 1 and 2",
-    }
-    out.figures(*((label, amount(found, total[measure])) for measure, label in labels.items()))
-    columns: Columns = {
-        "scenario": "Scenario",
-        "weight": ("Weight", "rate"),
-        **{measure: (label, "money") for measure, label in labels.items()},
-        "coverage": ("Of exposure", "rate"),
-    }
-    out.tables(Table(result.by_scenario, "Expected credit loss", columns))
-    out.tables(_grouped(result.by_stage.rename("Stage {}".format), "Stage"))
-    new = f"With no earlier PD to compare, {words.count(total.new, 'new loan')} cannot reach stage 2 by a rise in PD."
-    out.remarks(*_rule(workspace.settings(StressSettings)), new if total.new else None)
-    out.key_figures["expected_credit_loss"] = result.by_scenario.set_index("scenario")
+        checks.append(omission(share / 2)(said, "Fill in their blank drivers or balances."))
+    stale = loans[loans.defaulted & (loans.months_since > _STALE_MONTHS)]
+    if stale.allowance.sum() > 0.05 * found.total:
+        said = f"{words.count(len(stale), 'default')} still open after five years carry "
+        said += f"{amount(found, stale.allowance.sum())} of the allowance."
+        checks.append(caution(said, "If the file only lacks their resolutions, set a longest workout."))
+    if found.endings.by == "assumption" and found.book.n_defaults:
+        months = (
+            ASSUMED_MONTHS if found.basis.rule.workout_months is None else found.basis.rule.workout_months
+        )
+        said = f"The file does not show when a default ends, so stage 3 is assumed to last {months} months."
+        checks.append(caution(said, "Add the rows after default, or a date of resolution."))
+    if abs(gap := found.reconciliation.iloc[-1]) > 1e-6 * loans.exposure.sum():
+        checks.append(
+            fail(
+                f"The exposure is {words.money(gap)} away from the file's.",
+                "Check the loan ids and balances.",
+            )
+        )
+    return checks
 
 
-def by_segment(out: View, workspace: Workspace) -> None:
-    result = provisions(workspace)
-    column = segment(workspace)
-    table = _grouped(result.by_segment(column), column)
-    out.chart("Allowance by segment", charts.coverage(table.frame, column))
-    out.remarks(*column_remarks(workspace.book, column))
-    out.tables(table)
-    columns: Columns = {
-        "loan": "Loan",
-        "stage": ("Stage", "count"),
-        "exposure": ("Exposure", "money"),
-        "pd_first": ("One-year PD first expected", "rate"),
-        "pd_year": ("One-year PD", "rate"),
-        "pd_life": ("Lifetime PD", "rate"),
-        **_MONEY,
-        "allowance": ("Allowance", "money"),
-        **{f"allowance {name}": (f"Allowance: {name}", "money") for name in result.weights},
+def opening(out: View, workspace: Workspace) -> None:
+    found, total = provisions(workspace), study.overlaid(workspace)
+    stages, is_cecl = found.by_stage, found.basis.rule.basis == "cecl"
+    overlays = workspace.setting(ProvisionSettings, "overlays")
+    added = f", overlays of {words.money(total - found.total)} included" if overlays else ""
+    third = (
+        f" Defaults account for {words.percent(stages.allowance[3] / found.total, 0)} of it."
+        if stages.loans[3] and found.total
+        else ""
+    )
+    out.finding(
+        f"The {'CECL ' * is_cecl}allowance for the {words.count(stages.loans.sum(), 'loan')} held is "
+        f"{amount(found, total)}{added}.{third}"
+    )
+    names = {1: "Stage 1", 2: "Stage 2", 3: "Stage 3"}
+    shown = [
+        (
+            f"{names[stage]}: {words.count(line.loans, 'loan')}",
+            words.money(line.allowance),
+            f"On {words.money(line.exposure)}.",
+        )
+        for stage, line in stages.iterrows()
+    ]
+    out.figures(
+        ("Allowance", words.money(total)),
+        *shown,
+        *[("Overlays", words.money(total - found.total))] * bool(overlays),
+    )
+    out.checks([*_checks(found), *(check for check in stress_checks(workspace) if check.grade == "fail")])
+    out.key_figures |= {
+        "allowance": total,
+        "exposure": stages.exposure.sum(),
+        "basis": found.basis.rule.basis,
     }
-    name = "Expected credit loss by loan"
-    out.loans(name, lambda: Table(result.by_loan(), name, columns))
+    out.key_figures |= {
+        "by_stage": stages.drop(columns="pd_year"),
+        "overlays": [vars(own) for own in overlays],
+    }
 
 
 def _grouped(sums: pd.DataFrame, title: str) -> Table:
@@ -92,11 +111,158 @@ def _grouped(sums: pd.DataFrame, title: str) -> Table:
     return Table(frame.rename_axis("group"), f"Allowance by {title}", columns)
 
 
-def _rule(rule: StagingRule) -> list[str]:
-    backstop = f"; or if '{rule.backstop}' is {rule.backstop_from:g} or more" if rule.backstop else ""
-    return [
-        f"A loan is in stage 2 if its one-year PD is above {rule.low_risk:.1%} and {rule.multiple:g} times what was "
-        f"expected when it was first seen; or if that PD is above {rule.high_risk:.0%}{backstop}.",
-        f"Stage 3 holds the defaults of the last {words.count(rule.workout_months, 'month')}, at their balance and "
-        "predicted LGD on default. It is the same in every scenario, and not in the live loans' figures.",
+def _third_stage(found: Provisions) -> str:
+    until = {
+        "rows": "its own rows show a cure or an exit",
+        "column": f"'{found.endings.resolved}' shows that it is resolved",
+        "assumption": "the assumed workout is over",
+    }[found.endings.by]
+    expired = found.gone[found.gone.expired]
+    said = f"A default is in stage 3 until {until}. It loses the LGD of a sale a year from now, in each scenario."
+    owing = f"{words.count(len(expired), 'loan')} owing {words.money(expired.exposure.sum())}"
+    return said + f" Past the longest workout, and so taken as written off: {owing}." * bool(len(expired))
+
+
+def allowance(out: View, workspace: Workspace) -> None:
+    found = provisions(workspace)
+    out.tables(_grouped(found.by_stage.rename("Stage {}".format), "Stage"))
+    columns: Columns = {
+        "scenario": "Scenario",
+        "weight": ("Weight", "rate"),
+        **_MONEY,
+        "allowance": ("Allowance", "money"),
+        "coverage": ("Of exposure", "rate"),
+    }
+    out.tables(Table(found.scenario_sums(found.loans), "Allowance by scenario", columns))
+    out.tables(Table(found.by_scenario, "Expected credit loss", columns), place="file")
+    if overlays := workspace.setting(ProvisionSettings, "overlays"):
+        out.tables(
+            Table(
+                pd.DataFrame(map(vars, overlays)),
+                "Overlays",
+                {"reason": "Reason", "amount": ("Amount", "money")},
+            )
+        )
+    steps = found.reconciliation.round(2).add(0.0).rename_axis("line").to_frame("amount")
+    out.tables(
+        Table(
+            steps,
+            "From the file to the exposure",
+            {"line": "From the file to the exposure", "amount": ("Amount", "money")},
+        )
+    )
+    cecl = "Under CECL every loan carries its lifetime loss, and the stages only describe it." * (
+        found.basis.rule.basis == "cecl"
+    )
+    out.remarks(_third_stage(found), cecl)
+    out.key_figures["reconciliation"] = found.reconciliation.to_dict()
+
+
+def _rule(rule: StagingRule) -> str:
+    compared = (
+        "over its remaining life is {:g} times that of the same loan as first seen, in a usual economy"
+        if rule.relative == "life"
+        else "in a year is {:g} times what was expected when it was first seen"
+    ).format(rule.multiple)
+    backstops = ["it is over 30 days late"] * rule.late_backstop
+    backstops += [f"'{rule.backstop}' is {rule.backstop_from:g} or more"] * bool(rule.backstop)
+    reasons = [
+        f"its one-year PD is above {rule.low_risk:.1%} and its PD {compared}",
+        f"its one-year PD is above {rule.high_risk:.0%}",
+        *backstops,
+        f"it was in default within {words.count(rule.probation_months, 'month')}",
     ]
+    return f"A loan is in stage 2 if {'; or '.join(reasons)}."
+
+
+def _caught(workspace: Workspace) -> Check:
+    defaults, caught, flagged = study.caught(workspace)
+    said = (
+        f"A year ago stage 2 would have held {words.percent(flagged, 0)} of the performing loans, and "
+        f"{words.percent(caught, 0)} of the {words.count(defaults, 'loan')} that then defaulted."
+    )
+    if defaults < _FEW_DEFAULTS:
+        return caution(
+            f"With {words.count(defaults, 'default')} in the last year, it cannot be told whether stage 2 catches them."
+        )
+    if caught < max(2 * flagged, 0.2) and caught < 0.8:
+        return caution(
+            f"{said} It gives little warning.", "Review the thresholds, or add days late to the file."
+        )
+    return passed(said)
+
+
+def staging(out: View, workspace: Workspace) -> None:
+    found = provisions(workspace)
+    rule = found.basis.rule
+    with out.optional():
+        out.verdict(_caught(workspace))
+    columns: Columns = {
+        "rule": "Rule",
+        "loans": ("Loans that meet it", "count"),
+        "exposure": ("Their exposure", "money"),
+        "alone": ("Moved by it alone", "count"),
+        "added": ("Which adds", "money"),
+    }
+    out.tables(Table(found.by_rule().rename(RULES).rename_axis("rule"), "Loans moved by each rule", columns))
+    floors = sorted({0.0, 0.005, 0.01, 0.02, rule.low_risk})
+    grid = {
+        f"One-year PD over {floor:.1%}": {
+            f"{m:g} times": found.under(multiple=m, low_risk=floor)
+            for m in sorted({1.5, 2, 3, 5, rule.multiple})
+        }
+        for floor in floors
+    }
+    table = pd.DataFrame(grid).rename_axis("multiple")
+    out.tables(
+        Table(
+            table,
+            "Allowance under other thresholds",
+            {"multiple": "Allowance, if risk must rise", **{name: (name, "money") for name in grid}},
+        )
+    )
+    out.remarks(_rule(rule), "Past staging uses today's models, and an economy held still.")
+
+
+def by_segment(out: View, workspace: Workspace) -> None:
+    found, column = provisions(workspace), segment(workspace)
+    table = _grouped(found.by_segment(column), column)
+    top = table.frame.allowance.idxmax()
+    shares = table.frame.loc[top, ["allowance", "exposure"]] / table.frame[["allowance", "exposure"]].sum()
+    largest = found.loans.allowance.nlargest(_LARGEST)
+    out.finding(
+        f"Where '{column}' is {top}, loans carry {words.percent(shares.allowance, 0)} of the allowance on "
+        f"{words.percent(shares.exposure, 0)} of the exposure. The {len(largest)} largest allowances are "
+        f"{words.percent(largest.sum() / max(found.total, 1e-300), 0)} of it."
+    )
+    out.chart("Allowance by segment", charts.coverage(table.frame, column))
+    out.remarks(*column_remarks(workspace.book, column))
+    out.tables(table)
+    columns: Columns = {
+        "loan": "Loan",
+        "stage": ("Stage", "count"),
+        "exposure": ("Exposure", "money"),
+        "pd_year": ("One-year PD", "rate"),
+        "pd_life": ("Lifetime PD", "rate"),
+        "pd_first": ("PD first expected", "rate"),
+        "lgd": ("LGD", "rate"),
+        "allowance": ("Allowance", "money"),
+    }
+    out.loans(
+        "Largest allowances",
+        lambda: Table(found.loans.loc[largest.index], "Largest allowances", columns),
+        "shown",
+    )
+    more: Columns = {
+        **_MONEY,
+        **{f"allowance {name}": (f"Allowance: {name}", "money") for name in found.basis.weights},
+    }
+    name = "Expected credit loss by loan"
+    out.loans(
+        name, lambda: Table(found.loans.sort_values("allowance", ascending=False), name, {**columns, **more})
+    )
+
+
+def projected_loss(out: View, workspace: Workspace) -> None:
+    """For the stress section's key figures."""
+    out.key_figures["expected_credit_loss"] = provisions(workspace).by_scenario.set_index("scenario")

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mortcore.book.role_completion import is_simulated
+from mortcore.study.comparison import Champion
 from mortcore.study.report import INSTEAD, chosen_sections
 from mortcore.study.workspace import Workspace, remembered
 from mortcore.views import (
     arrears,
     backtest,
     breaks,
+    capital,
     comparison,
     drivers,
     forecast,
@@ -18,6 +20,7 @@ from mortcore.views import (
     lgd,
     lifetime,
     macro,
+    movement,
     portfolio,
     provisions,
     scenarios,
@@ -44,9 +47,7 @@ def _stress(out: View, workspace: Workspace) -> None:
     scenarios.figures(out, workspace)
     scenarios.projection(out, workspace)
     scenarios.paths(out, workspace)
-    out.heading("Expected credit loss")
-    provisions.allowance(out, workspace)
-    provisions.by_segment(out, workspace)
+    provisions.projected_loss(out, workspace)
     out.parts(
         {
             "What causes the loss": what_if.causes,
@@ -57,6 +58,15 @@ def _stress(out: View, workspace: Workspace) -> None:
         },
         workspace,
     )
+
+
+def _provisions(out: View, workspace: Workspace) -> None:
+    provisions.opening(out, workspace)
+    provisions.allowance(out, workspace)
+    parts = {"Staging": provisions.staging, "Segments": provisions.by_segment, "Movement": movement.movement}
+    if workspace.settings(Champion).settings:
+        parts["The champion in money"] = movement.champion
+    out.parts(parts | {"The next three years": movement.outlook, "Capital": capital.capital}, workspace)
 
 
 # By the keys of study.report.SECTIONS, which are also those of the JSON.
@@ -77,6 +87,7 @@ TOPICS = {
     "macro": Topic("Macro model", "macro", macro.section),
     "forecast": Topic("Forecast model", "forecast", forecast.section),
     "stress": Topic("Stress results", "scenarios", _stress),
+    "provisions": Topic("Provisions and capital", "provisions", _provisions),
 }
 
 
@@ -111,6 +122,6 @@ def all_described(
         elif key == "stress":
             views[key] = View()
             with views[key].optional():
-                for describe in (scenarios.finding, scenarios.figures, provisions.allowance):
+                for describe in (scenarios.finding, scenarios.figures):
                     describe(views[key], workspace)
     return views

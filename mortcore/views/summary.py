@@ -18,7 +18,7 @@ Sections = Mapping[str, View]
 VERDICTS = {"fail": "Failed", "caution": "Caution", "pass": "Passed"}
 DECISIONS = ("Accepted", "Accepted with a margin", "To be mended", "Not to be used")
 # Within a grade, what sets the provisions comes first.
-_LEADING = ("stress", "forecast", "validation", "data", "lgd")
+_LEADING = ("stress", "provisions", "forecast", "validation", "data", "lgd")
 
 
 class Item(NamedTuple):
@@ -53,11 +53,10 @@ def _figures(workspace: Workspace, figures: Mapping[str, Mapping[str, Any]]) -> 
     if "loans" in (data := figures.get("data", {})):
         yield f"Loans ({data['defaults']:,} defaulted)", f"{data['loans']:,}"
     stress = figures.get("stress", {})
-    if "exposure" in stress and workspace.book.roles.balance:
-        yield "Live exposure", words.money(stress["exposure"])
-    if "expected_credit_loss" in stress:
-        allowance = stress["expected_credit_loss"].allowance.iloc[-1]
-        yield "Allowance, stages 1 and 2", _money(workspace, allowance, stress["exposure"])
+    if "allowance" in (held := figures.get("provisions", {})):
+        if workspace.book.roles.balance:
+            yield "Exposure held", words.money(held["exposure"])
+        yield "Allowance, all stages", _money(workspace, held["allowance"], held["exposure"])
     if "at_horizon" in stress:
         losses = stress["at_horizon"].cumulative_loss
         span = words.count(stress["horizon"], workspace.book.calendar.unit)
@@ -92,7 +91,7 @@ def headline(out: View, workspace: Workspace, sections: Sections) -> None:
     cautions = sum(item.check.grade == "caution" for item in found)
     care = words.count(cautions, "calls", "call")
     if failed:
-        on_money = any(item.section in TRACKED for item in failed)
+        on_money = any(item.section in (*TRACKED, "provisions") for item in failed)
         bearing = " The allowance and the stress loss cannot be signed as they stand." * on_money
         where = words.listing(dict.fromkeys(TOPICS[item.section].title for item in failed), 4)
         out.finding(
@@ -108,7 +107,8 @@ def headline(out: View, workspace: Workspace, sections: Sections) -> None:
         method = MODELS[workspace.setting(StressSettings, "model")].lower()
         out.remarks(
             f"The allowance and the losses come from the {method}; the other models only explain and cross-check. The "
-            "allowance is 12 months' expected loss, or a lifetime's where risk has risen, weighted over the scenarios."
+            "allowance is 12 months' expected loss, or a lifetime's where risk has risen or the loan is in default. "
+            "The losses are those of the performing loans."
         )
     else:
         out.bullets(sentence for view in sections.values() for sentence in view.findings)

@@ -2,7 +2,7 @@ import pytest
 
 from tests.dashboard.visit import labelled, metric, minimal_book, rerun, visit
 
-TABS = ["Projection", "Paths", "Credit loss", "Causes", "Reverse stress", "Checks"]
+TABS = ["Projection", "Paths", "Causes", "Reverse stress", "Checks"]
 
 
 def test_every_tab_on_the_simulated_book(small_book):

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import mortcore as mc
-from mortcore.stress import credit_loss, track
+from mortcore.stress import track
 from mortcore.stress.assumptions import Models
-from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector
 from mortcore.stress.run import unmoved
@@ -30,16 +29,6 @@ def test_a_loan_amortises_and_is_discounted_at_its_own_rate():
     lost = 0.98 ** (step - 1) * 0.02 * 0.4 * opening / 1.02**step
     np.testing.assert_allclose(found.by_loan.ecl_life, lost.sum())
     np.testing.assert_allclose(found.by_loan.ecl_year, lost[:4].sum())
-
-
-def test_each_staging_rule_moves_its_own_loans():
-    book = load(panel().assign(late=lambda frame: 30.0 * (frame.loan % 2)), behavioural=["x", "late"])
-    rows = book.live_rows[book.frame.late[book.live_rows] == 0][:4]
-    now, first = np.array([0.009, 0.03, 0.029, 0.21]), np.array([0.001, 0.01, 0.01, 0.2])
-    assert credit_loss.stages(book, rows, now, first, StagingRule()).tolist() == [1, 2, 1, 2]
-    calm = np.zeros(len(book.live_rows))
-    staged = credit_loss.stages(book, book.live_rows, calm, calm, StagingRule(backstop="late"))
-    np.testing.assert_array_equal(staged, 1 + book.frame.loan[book.live_rows] % 2)
 
 
 def test_house_prices_scale_in_proportion_and_other_series_by_their_gap():

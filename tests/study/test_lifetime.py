@@ -7,7 +7,8 @@ from mortcore.study import lifetime_basis
 from mortcore.study.attachments import Attachment
 from mortcore.study.lifetime import LifetimeSettings, book_loss, lifetime_model, loss_given_default
 from mortcore.study.projection import StressSettings
-from mortcore.study.stress import provisions, stress
+from mortcore.study.provisions import provisions
+from mortcore.study.stress import stress
 from mortcore.study.workspace import Workspace
 from mortcore.views import lifetime as views
 from tests.described import described, said

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mortcore as mc
@@ -14,7 +15,8 @@ from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import StressSettings, setup
 from mortcore.study.scenarios import ScenarioSettings
-from mortcore.study.stress import provisions, replay_check, stress, stress_checks
+from mortcore.study.provisions import provisions
+from mortcore.study.stress import replay_check, stress, stress_checks
 from mortcore.study.workspace import Workspace
 from mortcore.views.assumptions import assumed
 from tests.books import load, panel
@@ -44,23 +46,21 @@ def test_worse_scenarios_lose_more_and_no_shock_is_the_baseline(found):
     assert (grid.diff(axis=1).iloc[:, 1:] > 0).all(axis=None)
 
 
-def test_the_allowance_adds_up_every_way(found):
-    result = Provisions.of(found.book, found, StressSettings())
-    scenarios, loans = result.by_scenario, result.by_loan().query("stage < 3")
+def test_the_allowance_adds_up_every_way(workspace, found):
+    result = provisions(workspace)
+    scenarios, loans = result.scenario_sums(result.loans), result.by_loan
     total = scenarios.allowance.iloc[-1]
     assert scenarios.ecl_year.iloc[-1] < total < scenarios.ecl_life.iloc[-1]
     sums = [scenarios.weight[:-1] @ scenarios.allowance[:-1], loans.allowance.sum()]
-    sums += [result.by_segment("product").allowance.sum(), result.performing.allowance.sum()]
+    sums += [result.by_segment("product").allowance.sum(), result.by_stage.allowance.sum()]
     assert sums == pytest.approx([total] * 4)
-    assert (
-        result.by_stage.loans[3] == found.book.default[found.book.period > found.book.last_period - 12].sum()
-    )
+    assert result.by_stage.loans[[1, 2]].sum() == found.projector.n_loans
 
 
-def test_the_staging_rule_spans_twelve_months_to_lifetime(found):
+def test_the_staging_rule_spans_twelve_months_to_lifetime(workspace):
     none, every = StressSettings(multiple=1e9, high_risk=1.0), StressSettings(backstop="ltv", backstop_from=0)
     for rule, measure in ((none, "ecl_year"), (every, "ecl_life")):
-        table = Provisions.of(found.book, found, rule).by_scenario
+        table = Provisions.of(workspace.book, replace(provisions(workspace).basis, rule=rule)).by_scenario
         np.testing.assert_allclose(table.allowance, table[measure])
 
 
@@ -198,23 +198,14 @@ def test_a_loan_whose_risk_has_grown_since_it_was_first_seen_is_in_stage_two():
     worse = frame.query("time == 24 and bad == 0 and start < 10").loan[:20]
     frame.loc[frame.loan.isin(worse), "x"] = np.where(frame[frame.loan.isin(worse)].time > 20, 2.0, -2.0)
     own = Workspace(load(frame, balance="owed"))
-    own.choose(StressSettings, high_risk=1.0)
-    loans = provisions(own).by_loan().set_index("loan")
+    own.choose(StressSettings, high_risk=1.0, relative="year")
+    loans = provisions(own).loans
     grown = loans.loc[worse]
     assert (grown.pd_year / grown.pd_first).min() > 3
     assert (grown.stage == 2).all()
     np.testing.assert_array_equal(grown.allowance, grown.ecl_life)
     live = loans.query("stage < 3")
     assert ((live.stage == 2) == ((live.pd_year >= 3 * live.pd_first) & (live.pd_year > 0.01))).all()
-
-
-def test_stage_three_is_the_balance_times_the_loss_models_lgd(found):
-    book = found.book
-    recent = book.frame[book.default & (book.period > book.last_period - 12)]
-    lgd = found.projector.models.lgd.predict(recent.assign(**book.macro.iloc[-1])).lgd
-    third = Provisions.of(found.book, found, StressSettings()).by_stage.loc[3]
-    assert third.allowance == pytest.approx((recent.balance * lgd).sum())
-    assert 0.1 < third.allowance / third.exposure < 0.5
 
 
 @pytest.mark.parametrize(("owed", "grade"), [(100.0, "caution"), (100_000.0, "fail")])
@@ -239,3 +230,17 @@ def test_an_assumed_lgd_and_a_stress_that_moves_nothing_are_each_said_once():
     assert (grades("LGD"), grades("stress,"), grades("No scenario moves")) == (["fail"], ["fail"], [])
     own.choose(StressSettings, lgd_source="stated", model="hazard")
     assert (grades("LGD of 25.0%"), grades("No scenario moves")) == (["caution"], ["fail"])
+
+
+def test_stage_three_is_the_balance_times_the_loss_models_lgd(workspace, found):
+    """The file shows no resolutions, so a default of the last two years is open unless its latest review found a cure."""
+    book, roles = found.book, found.book.roles
+    recent = book.frame[book.default & (book.period > book.last_period - 24)]
+    latest = pd.concat([recent, book.after_exit[book.after_exit.loan_id.isin(recent.loan_id)]])
+    latest = latest.drop_duplicates("loan_id", keep="last").query("cured == 0")
+    prices = book.macro[roles.house_prices]
+    moved = prices[[book.calendar.number(month) for month in latest.month]].to_numpy() / prices.iloc[-1]
+    lgd = found.projector.models.lgd.predict(latest.assign(**book.macro.iloc[-1], ltv=latest.ltv * moved)).lgd
+    third = provisions(workspace).loans.query("stage == 3")
+    assert third["allowance Baseline"].sum() == pytest.approx((latest.balance.to_numpy() * lgd).sum())
+    assert 0.1 < third.allowance.sum() / third.exposure.sum() < 0.5

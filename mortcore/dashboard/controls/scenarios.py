@@ -4,7 +4,6 @@ import streamlit as st
 
 from mortcore.dashboard.widgets import Controls, bound
 from mortcore.models.lgd import LgdModel
-from mortcore.stress.credit_loss import backstop_choices
 from mortcore.stress.models import fading_choices, years_to_carry
 from mortcore.study import stress as study
 from mortcore.study.projection import StressSettings, chosen_models
@@ -51,24 +50,6 @@ def assumptions(workspace: Workspace) -> None:
         "bands", "Bands cover", {"outcomes": "What may come true", "coefficients": "The coefficients alone"}
     )
     controls.number("open_life", f"Life without a maturity ({unit}s)", 1, 50 * year, 1)
-
-
-def staging(workspace: Workspace) -> None:
-    controls, book = Controls(workspace, StressSettings), workspace.book
-    with st.expander("Staging rule"), st.container(horizontal=True, gap="medium"):
-        controls.number("multiple", "Stage 2 from this multiple of the first PD", 1.0, 20.0, 0.5, width=270)
-        controls.percent("low_risk", "…if the one-year PD is above", 0, 10, 0.1, width=200)
-        controls.percent("high_risk", "Or a one-year PD above", 1, 100, width=200)
-        columns = {None: "None"} | {name: name for name in backstop_choices(book)}
-        if controls.select("backstop", "Or this column, such as days late", columns, width=270):
-            controls.number("backstop_from", "…at or above", -1e9, 1e9, 1.0, format="%g", width=200)
-        controls.number("workout_months", "Stage 3: defaults of the last months", 0, 120, 3, width=250)
-
-
-def segment(workspace: Workspace) -> None:
-    Controls(workspace, StressSettings).select(
-        "segment", "By segment", study.segment_choices(workspace.book), width=280
-    )
 
 
 def focus(workspace: Workspace) -> None:

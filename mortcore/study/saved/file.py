@@ -11,7 +11,8 @@ import tomli_w
 
 from mortcore import words
 from mortcore.errors import MortcoreError, StudyError
-from mortcore.study import lgd, loans, macro, scenarios, validation
+from mortcore.study import lgd, loans, macro, provisions, scenarios, validation
+from mortcore.study.arrears import ArrearsSettings
 from mortcore.study.attachments import Attachment
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
@@ -39,6 +40,7 @@ MOST_BYTES = 5_000_000
 TABLES: dict[str, Any] = {
     "report": ReportSettings,
     "portfolio": PortfolioSettings,
+    "arrears": ArrearsSettings,
     "hazard": HazardSettings,
     "champion": Champion,
     "reference_loan": ReferenceLoan,
@@ -55,11 +57,12 @@ TABLES: dict[str, Any] = {
     "forecast": ForecastSettings,
     "scenarios": scenarios.ScenarioSettings,
     "stress": StressSettings,
+    "provisions": provisions.ProvisionSettings,
     "validation": ValidationSettings,
     "assessment": AssessmentSettings,
     "predictions": validation.UploadedSettings,
 }
-SLOTS = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, validation.SLOT)
+SLOTS = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, validation.SLOT, provisions.SLOT)
 _UNSET = "none"  # the key that lists a table's settings that are None, as TOML has no null
 
 
@@ -78,6 +81,7 @@ class Study:
     choices: dict[Any, dict[str, Any]]  # by class of settings; one that is absent takes its starting value
     model: SavedHazard | None = None
     format: int = FORMAT  # that it was read from
+    arrears: bool = True  # whether the simulated book is the one with days late
 
 
 def _saved_fields(kind: Any) -> list[str]:
@@ -103,7 +107,7 @@ def study_of(workspace: Workspace, keep_saved_model: bool = False) -> Study:
         for use, own in workspace.attachments.items()
         for f in own
     ]
-    return Study(workspace.source, tuple(files), choices, model)
+    return Study(workspace.source, tuple(files), choices, model, arrears="days_late" in workspace.book.schema)
 
 
 def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Attachment]) -> None:
@@ -118,7 +122,9 @@ def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Att
 
 def to_toml(study: Study) -> str:
     document: dict[str, Any] = {"format": FORMAT, "saved_with": f"mortcore {version('mortcore')}"}
-    document["book"] = {"simulated": True} if study.book is None else to_plain(study.book)
+    document["book"] = (
+        {"simulated": True, "arrears": study.arrears} if study.book is None else to_plain(study.book)
+    )
     document |= {"files": to_plain(study.files)} if study.files else {}
     for name, kind in TABLES.items():
         if kind in study.choices:
@@ -163,9 +169,11 @@ def _study(document: dict[str, Any]) -> Study:
             raise StudyError(
                 f"'{file.path}' has an unknown use, '{file.use}'. {words.suggestion(file.use, SLOTS)}"
             )
-    book = (
-        None if document["book"] == {"simulated": True} else from_plain(BookSource, document["book"], "book")
-    )
+    simulated = document["book"] in [
+        {"simulated": True},
+        *({"simulated": True, "arrears": on} for on in (False, True)),
+    ]
+    book = None if simulated else from_plain(BookSource, document["book"], "book")
     if book and not book.files:
         raise StudyError("[book] names no file. Give its files, or simulated = true.")
     model = from_plain(SavedHazard, document["model"], "model") if "model" in document else None
@@ -177,6 +185,7 @@ def _study(document: dict[str, Any]) -> Study:
         {kind: _choices(kind, document[n], n) for n, kind in TABLES.items() if n in document},
         model,
         stated,
+        arrears=simulated and document["book"].get("arrears", stated > 1),
     )
 
 

@@ -51,7 +51,7 @@ def open_study(path: Path) -> Workspace:
                 f"Cannot open '{file.path}': {error.strerror}. Correct its path in the study."
             ) from None
     if study.book is None:
-        workspace = Workspace(simulated_portfolio())
+        workspace = Workspace(simulated_portfolio(arrears=study.arrears))
     else:
         own = [file for file in (*study.book.files, study.book.macro_file) if file]
         paths = {file: _found(folder, file.path, file.sha256) for file in own}

@@ -17,7 +17,16 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
     "lifetime": {"distribution": "loglogistic", "lgd": 1.0, "prepayment": False},
     "validation": {"sample": "in", "later_share": 0.2, "realised_economy": False},
     "break_test": {"shocks": False},
-    "stress": {"measured_fading": False, "model": "hazard", "lgd_source": "model", "bands": "coefficients"},
+    "stress": {
+        "relative": "year",
+        "late_backstop": False,
+        "workout_months": 12,
+        "interest_only": False,
+        "measured_fading": False,
+        "model": "hazard",
+        "lgd_source": "model",
+        "bands": "coefficients",
+    },
 }
 
 
@@ -26,7 +35,11 @@ def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
     tables = {name: (then, document.get(name, {})) for name, then in _FORMAT_1.items() if stated == 1}
     if stated == 1 and document["book"] != {"simulated": True}:
         tables["book"] = {"as_written": True}, document["book"]
-    return document | {name: then | own for name, (then, own) in tables.items() if isinstance(own, dict)}
+    found = document | {name: then | own for name, (then, own) in tables.items() if isinstance(own, dict)}
+    sections = found["report"].get("sections") if stated == 1 and isinstance(found["report"], dict) else None
+    if isinstance(sections, list) and "stress" in sections:  # which held the allowance then
+        found["report"]["sections"] = [*sections, "provisions"]
+    return found
 
 
 def on_opening(workspace: Workspace) -> list[str]:
@@ -36,6 +49,8 @@ def on_opening(workspace: Workspace) -> list[str]:
     said = [
         "This study projects with the Hazard model page's fit, as it did when it was saved. The forecast model "
         'does better on most books: switch to it on the Scenarios page, or set model = "forecast" under [stress].',
+        "Stages 1 and 2 of its live loans are the same. A correction changes stage 3 and the headline allowance, which "
+        "now cover every loan held and follow the scenarios.",
         "Its validation figures are the same, but a verdict now weighs the size of a gap and the evidence for it.",
     ]
     if region := workspace.book.roles.region:

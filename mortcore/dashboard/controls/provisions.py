@@ -1,0 +1,110 @@
+"""The controls of the Provisions and capital page."""
+
+import streamlit as st
+
+from mortcore import words
+from mortcore.dashboard import show
+from mortcore.dashboard.controls import attach
+from mortcore.dashboard.widgets import Controls, bound
+from mortcore.stress.credit_loss import backstop_choices
+from mortcore.study.movement import dates
+from mortcore.study.projection import StressSettings
+from mortcore.study.provisions import SLOT, Overlay, ProvisionSettings
+from mortcore.study.stress import segment_choices
+from mortcore.study.workspace import Workspace
+
+
+def basis(workspace: Workspace) -> None:
+    controls = Controls(workspace, StressSettings)
+    with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
+        controls.buttons("basis", "Basis", {"ifrs9": "IFRS 9", "cecl": "CECL"})
+        tip = "A default that has been open for so long counts as written off."
+        controls.number(
+            "workout_months",
+            "Longest workout (months)",
+            0,
+            600,
+            6,
+            value=None,
+            placeholder="As the file shows",
+            help=tip,
+            width=210,
+        )
+        with st.popover("Overlays", icon=":material/add:"):
+            _overlays(Controls(workspace, ProvisionSettings))
+
+
+def _overlays(controls: Controls[ProvisionSettings]) -> None:
+    for place, own in enumerate(kept := controls.settings.overlays):
+        st.button(
+            show.plain(f"{words.money(own.amount)}: {own.reason}"), key=f"overlay.{place}", help="Remove this overlay",
+            icon=":material/close:", type="tertiary", on_click=controls.set,
+            kwargs={"overlays": kept[:place] + kept[place + 1 :]},
+        )  # fmt: skip
+    with st.form("overlay", clear_on_submit=True, border=False):
+        reason = st.text_input("Reason", width=380)
+        amount = st.number_input("Amount, in the book's currency", value=0.0, step=10_000.0, format="%.0f")
+        if st.form_submit_button("Add the overlay"):
+            with show.mendable():
+                controls.set(overlays=(*kept, Overlay(reason.strip(), amount)))
+                st.rerun()
+
+
+def staging(workspace: Workspace) -> None:
+    controls = Controls(workspace, StressSettings)
+    with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
+        controls.number("multiple", "Risk must rise by this multiple", 1.0, 20.0, 0.5, width=210)
+        controls.buttons("relative", "…over", {"life": "Remaining life", "year": "One year"})
+        controls.percent("low_risk", "…to a one-year PD above", 0, 10, 0.1, width=180)
+        controls.percent("high_risk", "Or a one-year PD above", 1, 100, width=180)
+        controls.number("probation_months", "Probation (months)", 0, 120, 3, width=150)
+        controls.toggle("late_backstop", "Over 30 days late")
+        columns = {None: "None"} | {name: name for name in backstop_choices(workspace.book)}
+        if controls.select("backstop", "Another backstop", columns, width=220):
+            controls.number("backstop_from", "…at or above", -1e9, 1e9, 1.0, format="%g", width=150)
+
+
+def segment(workspace: Workspace) -> None:
+    Controls(workspace, StressSettings).select(
+        "segment", "By segment", segment_choices(workspace.book), width=280
+    )
+
+
+def movement(workspace: Workspace) -> None:
+    book, controls = workspace.book, Controls(workspace, ProvisionSettings)
+    with st.expander("From last quarter's study and file", expanded=bool(workspace.files(SLOT))):
+        files = attach.uploader(
+            workspace, SLOT, "The study, with its data files", several=True, accept=lambda file: None
+        )
+    labels = [book.calendar.label(period) for period in range(book.first_period, book.last_period + 1)]
+    if files or len(labels) < 2:
+        return
+    with st.container(horizontal=True, gap="large"):
+        if controls.settings.closing not in labels[1:]:
+            controls.set(closing=labels[-1])
+        before = labels[: labels.index(str(controls.settings.closing))]
+        if controls.settings.opening not in before:
+            controls.set(opening=None)
+            controls.set(opening=book.calendar.label(dates(workspace)[0]))
+        controls.scale("opening", "From", before, width=320)
+        controls.scale("closing", "To", labels[1:], width=320)
+
+
+def capital(workspace: Workspace) -> None:
+    controls = Controls(workspace, ProvisionSettings)
+
+    def percent(field: str, label: str, most: float) -> None:
+        value = getattr(controls.settings, field)
+        bound(
+            st.number_input, f"capital.{field}", None if value is None else round(100 * value, 8),
+            lambda new: controls.set(**{field: None if new is None else new / 100}),
+            label=label, min_value=0.01, max_value=most, step=0.1, format="%g",
+            value=None, placeholder="Derived", width=170,
+        )  # fmt: skip
+
+    with st.container(horizontal=True, gap="medium"):
+        percent("long_run_pd", "Long-run PD (%)", 50.0)
+        percent("downturn_lgd", "Downturn LGD (%)", 100.0)
+        controls.buttons("pd_floor", "PD floor", {0.0005: "0.05%", 0.001: "0.10% (UK)"})
+        controls.buttons("split", "Output floor on", {False: "Whole loan", True: "Split (EU)"})
+        segment(workspace)

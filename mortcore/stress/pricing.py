@@ -1,0 +1,150 @@
+"""Each held loan's risk and loss in every scenario, for one piece of a book."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from mortcore.arrays import Floats, Integers
+from mortcore.book.arrears import Buckets
+from mortcore.book.holdings import Endings, holdings, original_values
+from mortcore.book.portfolio import Portfolio
+from mortcore.book.regions import is_proportional
+from mortcore.errors import ModelError
+from mortcore.estimation.coding import Factor
+from mortcore.models.lgd import LgdModel
+from mortcore.stress.assumptions import Assumptions, Models
+from mortcore.stress.credit_loss import StagingRule, as_first_seen, first_expected_pd, usual_economy
+from mortcore.stress.paths import house_price_series
+from mortcore.stress.projection import Projector
+from mortcore.stress.regional import regional_paths, regions_of
+
+MEASURES = ("pd_year", "pd_life", "ecl_year", "ecl_life")
+_DOWNTURN_YEARS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """All that an allowance rests on, besides the book."""
+
+    models: Models
+    assumptions: Assumptions
+    paths: Mapping[str, pd.DataFrame]  # by period number, history and future. Past its end a path holds still
+    weights: Mapping[str, float]
+    rule: StagingRule = field(default_factory=StagingRule)
+    buckets: Buckets | None = None
+    rested: Mapping[Factor, Floats] | None = None  # as in `Projector`
+
+    def path(self, scenario: str, until: int) -> pd.DataFrame:
+        path = self.paths[scenario]
+        return path.reindex(range(path.index[0], max(until, path.index[-1]) + 1)).ffill()
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A piece of a book with its rows after default, and its performing loans laid out."""
+
+    book: Portfolio
+    loans: pd.DataFrame  # as `holdings` gives them
+    basis: Basis
+    now: Projector | None  # None where no loan can be scored
+
+    @classmethod
+    def of(cls, piece: Portfolio, basis: Basis, endings: Endings) -> "Held":
+        chain = basis.models.chain
+        book, loans = holdings(
+            piece, chain.buckets if chain else basis.buckets, endings, basis.rule.workout_months
+        )
+        rows = loans.index[loans.held & ~loans.defaulted].to_numpy()
+        with suppress(ModelError):
+            return cls(
+                book, loans, basis, Projector(book, basis.models, basis.assumptions, rows, basis.rested)
+            )
+        return cls(book, loans, basis, None)
+
+    @property
+    def steps(self) -> int:
+        return max(self.now.lifetime if self.now else 0, self.book.calendar.per_year)
+
+    def as_first_seen(self, rows: Integers) -> tuple[Projector, pd.DataFrame]:
+        """The same loans and models with nothing changed since they were first seen, and the economy to run them in."""
+        basis = self.basis
+        projector = Projector(
+            as_first_seen(self.book), basis.models, basis.assumptions, np.sort(rows), basis.rested
+        )
+        return projector, usual_economy(
+            self.book, max(self.steps, projector.lifetime) + 4 * self.book.calendar.per_year
+        )
+
+
+def lgd_in(book: Portfolio, rows: Integers, lgd: LgdModel | float, path: pd.DataFrame, period: int) -> Floats:
+    """If these loans' houses were sold in that period of the path. LTV follows prices from each loan's row."""
+    if not isinstance(lgd, LgdModel) or not len(rows):
+        return np.full(len(rows), lgd if not isinstance(lgd, LgdModel) else 0.0)
+    frame, prices = book.frame.iloc[rows].reset_index(drop=True), house_price_series(book)
+    for name in filter(None, (book.roles.ltv, book.roles.balance)):  # some files clear them on default
+        usable = np.flatnonzero(book.frame[name].to_numpy() > 0)
+        earlier = np.append(-1, usable)[np.searchsorted(usable, rows, side="right")]
+        frame[name] = np.where(
+            earlier >= book.bounds[book.loan[rows]], book.frame[name].to_numpy()[earlier], frame[name]
+        )
+    regions = regions_of(book, rows)
+    proportional = {prices, *(name for name in book.macro if is_proportional(book, name))}
+    own_paths = regional_paths(path, proportional, set(regions.categories))
+    groups = [(np.ones(len(rows), bool), path), *((regions == name, own) for name, own in own_paths.items())]
+    found = np.full(len(rows), np.nan)
+    for members, own in groups:
+        then = frame[members].assign(**{name: own[name][period] for name in book.macro})
+        if prices and book.roles.ltv:
+            seen = own[prices].bfill().reindex(book.period[rows[members]]).to_numpy()
+            then[book.roles.ltv] = then[book.roles.ltv] * seen / own[prices][period]
+        found[members] = np.maximum(lgd.predict(then).lgd.to_numpy(), 0) if members.any() else 0
+    return found
+
+
+def _performing(held: Held, now: Projector) -> pd.DataFrame:
+    book, basis = held.book, held.basis
+    found: dict[str, pd.Series] = {}
+    for name in basis.weights:
+        by_loan = now.project(basis.path(name, book.last_period + held.steps), held.steps).by_loan
+        found |= {f"{measure} {name}": by_loan[measure] for measure in MEASURES}
+    if basis.rule.relative == "year":
+        first = pd.Series(first_expected_pd(book, basis.models.default, now.rows), now.rows)
+    else:
+        projector, usual = held.as_first_seen(now.rows)
+        first = projector.project(usual, held.steps).by_loan.pd_life
+    return pd.DataFrame(found).assign(pd_first=first)
+
+
+def priced(piece: Portfolio, basis: Basis, endings: Endings) -> pd.DataFrame:
+    """`holdings` by loan id. A held loan has "<measure> <scenario>" for MEASURES and for `downturn`, its LGD at the
+    scenario's lowest prices; they are blank where it cannot be scored.
+    """
+    held = Held.of(piece, basis, endings)
+    book, loans, rule, year = held.book, held.loans, basis.rule, piece.calendar.per_year
+    columns = [f"{measure} {name}" for name in basis.weights for measure in (*MEASURES, "downturn")]
+    figures = pd.DataFrame(np.nan, loans.index, [*columns, "pd_first"])
+    if held.now:
+        scored = _performing(held, held.now)
+        figures.loc[scored.index, scored.columns] = scored
+    rows, prices = loans.index[loans.held].to_numpy(), house_price_series(book)
+    failed = loans[loans.held & loans.defaulted]
+    for name in basis.weights:
+        path = basis.path(name, book.last_period + _DOWNTURN_YEARS * year)
+        sale = book.last_period + year
+        loss = failed.exposure * lgd_in(book, failed.index.to_numpy(), basis.models.lgd, path, sale)
+        figures.loc[failed.index, [f"pd_year {name}", f"pd_life {name}"]] = 1.0
+        for measure in ("ecl_year", "ecl_life"):
+            figures.loc[failed.index, f"{measure} {name}"] = loss
+        trough = (
+            path.loc[sale : book.last_period + _DOWNTURN_YEARS * year, prices].idxmin() if prices else sale
+        )
+        figures.loc[rows, f"downturn {name}"] = lgd_in(book, rows, basis.models.lgd, path, trough)
+    backstop = loans.is_late & rule.late_backstop
+    if rule.backstop:
+        backstop |= book.frame[rule.backstop].to_numpy()[loans.index] >= rule.backstop_from
+    probation = loans.ever & (loans.months_since <= rule.probation_months)
+    table = loans.assign(backstop=backstop, probation=probation, value=original_values(book)).join(figures)
+    return table.set_index("loan")
