@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from mortcore.estimation.terms import Term
     from mortcore.files.tables import read_table
     from mortcore.loading import load_portfolio
+    from mortcore.models.arrears.rolls import roll_rates
     from mortcore.models.breaks.search import scan_breaks
-    from mortcore.models.forecast.fit import fit_forecast
     from mortcore.models.forecast.spec import ForecastChoices
     from mortcore.models.hazard.fit import fit_hazard
     from mortcore.models.hazard.spec import HazardSpec
@@ -20,7 +20,11 @@ if TYPE_CHECKING:
     from mortcore.models.logit.fit import fit_logit
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
+    from mortcore.stress.capital import irb_risk_weight
+    from mortcore.stress.choice import fit_forecast
     from mortcore.stress.files import read_scenarios
+    from mortcore.stress.movement import movement
+    from mortcore.stress.provisions import provisions
     from mortcore.stress.run import project
     from mortcore.validation.book import validate_hazard
     from mortcore.validation.discrimination import roc
@@ -33,7 +37,7 @@ _HOMES = {
     "HazardSpec": "models.hazard.spec",
     "MortcoreError": "errors",
     "Term": "estimation.terms",
-    "fit_forecast": "models.forecast.fit",
+    "fit_forecast": "stress.choice",
     "fit_hazard": "models.hazard.fit",
     "fit_logit": "models.logit.fit",
     "fit_lifetime": "models.lifetime.fit",
@@ -42,6 +46,10 @@ _HOMES = {
     "load_portfolio": "loading",
     "loss_capture": "validation.loss",
     "project": "stress.run",
+    "provisions": "stress.provisions",
+    "movement": "stress.movement",
+    "irb_risk_weight": "stress.capital",
+    "roll_rates": "models.arrears.rolls",
     "read_scenarios": "stress.files",
     "read_table": "files.tables",
     "roc": "validation.discrimination",
@@ -60,12 +68,16 @@ __all__ = [
     "fit_logit",
     "fit_panel_binary",
     "fit_panel_linear",
+    "irb_risk_weight",
     "load_portfolio",
     "loss_capture",
+    "movement",
     "project",
+    "provisions",
     "read_scenarios",
     "read_table",
     "roc",
+    "roll_rates",
     "scan_breaks",
     "validate_hazard",
 ]

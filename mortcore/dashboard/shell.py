@@ -19,7 +19,7 @@ from mortcore.study.workspace import Workspace
 
 # Section, then each page's script in pages/ (which is also its URL), title and icon.
 PAGES = {
-    "Book": [("portfolio", "Portfolio", "table_view")],
+    "Book": [("portfolio", "Portfolio", "table_view"), ("arrears", "Arrears", "moving")],
     "Default risk": [
         ("hazard", "Hazard model", "show_chart"),
         ("breaks", "Break and backtest", "call_split"),
@@ -30,6 +30,7 @@ PAGES = {
     "Stress": [
         ("forecast", "Forecast model", "online_prediction"),
         ("scenarios", "Scenarios", "thunderstorm"),
+        ("provisions", "Provisions and capital", "account_balance"),
         ("macro", "Macro models", "public"),
     ],
     "Review": [

@@ -11,10 +11,11 @@ from mortcore.errors import DataError
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.track import TrackRecord, track_record
 from mortcore.study import lgd
+from mortcore.study.arrears import ArrearsSettings
 from mortcore.study.attachments import Attachment
 from mortcore.study.background import Job, Progress
 from mortcore.study.breaks import fixed_date
-from mortcore.study.forecast import ForecastSettings, workout_roles
+from mortcore.study.forecast import ForecastSettings, forecast, workout_roles
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import MODELS, StressSettings, assumptions, chosen_models
@@ -35,11 +36,23 @@ def track(workspace: Workspace) -> Job[TrackRecord]:
     choices = (
         replace(procedure, regime=None, year=None),  # those chosen for today may lie after a past date
         workspace.settings(ForecastSettings),
+        ArrearsSettings(**workspace.some(ArrearsSettings, "column", "starts")),
         replace(workspace.settings(HazardSettings), errors="model"),
         PortfolioSettings(missing_as_category=workspace.setting(PortfolioSettings, "missing_as_category")),
         workspace.settings(lgd.LgdSettings),
     )
     return _job(workspace, choices, workspace.files(lgd.SLOT))
+
+
+def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
+    """The same choices on the book at an earlier date, less those that lie after it."""
+    then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
+    then.choose(StressSettings, regime=None, year=None)
+    if workspace.setting(StressSettings, "model") == "forecast":
+        then.choose(ForecastSettings, states=forecast(workspace).chain is not None)
+    if (date := fixed_date(workspace)) is not None and date > past.last_period:
+        then.choose(HazardSettings, break_mode="none")
+    return then
 
 
 @remembered(keep=1, private=True)
@@ -66,12 +79,7 @@ def _record(
             table, workout_roles(workspace) or WorkoutRoles.of_book(book, table), book.name
         ).frame
 
-    @lru_cache(maxsize=1)
-    def as_then(past: Portfolio) -> Workspace:
-        then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
-        if (date := fixed_date(workspace)) is not None and date > past.last_period:
-            then.choose(HazardSettings, break_mode="none")
-        return then
+    as_then = lru_cache(maxsize=1)(partial(as_it_stood, workspace))
 
     def models(model: str, past: Portfolio) -> Models:
         return chosen_models(as_then(past), model)

@@ -56,10 +56,10 @@ def with_roles(source: BookSource) -> None:
     st.session_state[KEY] = uploads
 
 
-def forget() -> None:
+def forget(arrears: bool = True) -> None:
     """Go back to the simulated book."""
     st.session_state[KEY] = Uploads(version=current().version + 1)
-    state.open_example()
+    state.open_example(arrears)
 
 
 def panel() -> Uploads:

@@ -102,7 +102,7 @@ def _open(study: Study, offered: list[Attachment], workspace: Workspace) -> None
         )
     files: dict[Any, Any] = found
     if study.book is None:
-        book_upload.forget()
+        book_upload.forget(study.arrears)
     elif loaded:
         book_upload.with_roles(study.book)
     else:

@@ -59,7 +59,7 @@ def open_study(path: Path) -> Workspace:
                 f"Cannot open '{file.path}': {error.strerror}. Correct its path in the study."
             ) from None
     if study.book is None:
-        workspace = Workspace(simulated_portfolio())
+        workspace = Workspace(simulated_portfolio(arrears=study.arrears))
     else:
         book = study.book
         paths = {file: _found(folder, file.path, file.sha256) for file in book.all_files}
