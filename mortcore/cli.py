@@ -109,7 +109,7 @@ def _book_and_macro(files: list[Path], macro: list[list[Path]]) -> tuple[list[Pa
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from mortcore.book.gathering import assemble
+    from mortcore.book.gathering import assemble, names_tape_fields
     from mortcore.book.macro_series import MacroFile, macro_source
     from mortcore.loading import load_portfolio
     from mortcore.views.understood import description
@@ -125,7 +125,8 @@ def _check(arguments: argparse.Namespace) -> None:
     with _naming_flags("macro_"):  # first, so that a question costs no long read
         tables = [MacroFile(MacroFile(file, answers).read(), answers) for file in macro_files]
     with _naming_flags():
-        assembled = assemble(files, default_days=arguments.default_days, **given(_READING))
+        plain = names_tape_fields(given(_ROLES))
+        assembled = assemble(files, default_days=arguments.default_days, plain=plain, **given(_READING))
     with _naming_flags("macro_"):
         macro = macro_source(tables, given(["period_one"]), assembled.table) if tables else None
     with _naming_flags():

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -43,23 +43,30 @@ def is_agency(assembled: Assembled) -> bool:
     return any(agency in assembled.format for agency in ("Fannie Mae", "Freddie Mac"))
 
 
+def names_tape_fields(roles: Mapping[str, Any]) -> bool:
+    """Whether the loan and the period are given by other names than those that a recognised tape has."""
+    return any(roles.get(role, role) != role for role in ("loan", "period"))
+
+
 def assemble(
     files: Sequence[File],
     *,
     default_days: int = 90,
+    plain: bool = False,
     progress: Callable[[float], None] | None = None,
     **reading: Any,
 ) -> Assembled:
     """Stack the files of history, and join to them any table of one row a loan. Their order is immaterial.
 
-    `reading` are the keywords of `read_table`. `default_days` applies to an agency's files only.
+    `reading` are the keywords of `read_table`. `default_days` applies to an agency's files only. With `plain`,
+    an ESMA tape keeps its own columns.
     """
     parts, notes = _read(files, progress, reading)
     name = file_name(files[0]) if len(files) == 1 else f"{parts[0].name} and {len(parts) - 1} more"
     layouts = [layout_of(part.table.columns) for part in parts]
     if any(layouts):
         return _agency(parts, layouts, name, default_days, notes)
-    if is_esma(parts):
+    if is_esma(parts) and not plain:
         return _esma(parts, name, notes)
     if len(parts) == 1:
         table = parts[0].table

@@ -14,7 +14,7 @@ from mortcore.book import column_names, events
 from mortcore.book.current_ltv import with_current_ltv
 from mortcore.book.derived import series_and_region, without_derived
 from mortcore.book.event_guesses import guess_default, guess_prepaid
-from mortcore.book.gathering import Assembled, assemble
+from mortcore.book.gathering import Assembled, assemble, names_tape_fields
 from mortcore.book.key_guesses import guess_row_keys
 from mortcore.book.macro_series import macro_source, macro_table, read_series, series_names
 from mortcore.book.portfolio import Portfolio
@@ -60,7 +60,7 @@ def load_book(
         source = Assembled(settled, "Loan book", notes=tuple(said))
     elif not isinstance(source, Assembled):
         files: Any = source if isinstance(source, list | tuple) else [source]
-        source = assemble(files, default_days=default_days, **reading)
+        source = assemble(files, default_days=default_days, plain=names_tape_fields(given), **reading)
     table = source.table
     if _is_table(given.get("macro"), table):
         if macro_file is not None:

@@ -14,7 +14,7 @@ from mortcore.book.meanings import topic
 from mortcore.book.period_one import first_period, question
 from mortcore.book.places import Places, places_of
 from mortcore.book.row_order import Panel
-from mortcore.book.series_choice import about, chosen, regions_from_headings, tidy_tables
+from mortcore.book.series_choice import about, chosen, is_unnamed, regions_from_headings, tidy_tables
 from mortcore.errors import DataError
 from mortcore.files.archives import File
 from mortcore.files.calendar import Calendar
@@ -85,8 +85,10 @@ def macro_source(
     for place, file in enumerate(files, 1):
         table = file.read()
         name = table.name or f"table {place}"
+        # A program that gives one plain table knows its series by their headings, even by 'value'.
+        alone = given is not macro_file and is_unnamed(table) and table.labels.empty
         with about(name):
-            tables, said = _tidied(table, file.answers, book)
+            tables, said = _tidied(table, {"as_written": alone and not table.titles, **file.answers}, book)
         notes += [f"'{name}': {note}" if len(files) > 1 else note for note in said]
         for own in tables:
             series = own.iloc[:, 1:]

@@ -110,7 +110,7 @@ class Capital:
 
 
 def _by_loan(loans: pd.DataFrame, chance: pd.Series, lgd: pd.Series, allowance: pd.Series) -> pd.DataFrame:
-    """In default, IRB weighs what a downturn adds to the allowance, and the other approaches what is left unprovided."""
+    """In default, IRB weighs what a downturn adds to the allowance, and the others what is left unprovided."""
     exposure, failed = loans.exposure, loans.defaulted
     whole, split = standardised(exposure.to_numpy(), loans.value.to_numpy())
     net = (exposure - allowance).clip(lower=0)

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortcore.book.gathering import Assembled, assemble
+from mortcore.book.gathering import Assembled, assemble, names_tape_fields
 from mortcore.book.macro_series import MacroFile, macro_source
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.roles import Roles
@@ -67,9 +67,8 @@ class BookSource:
     default_days: int = 90
     frequency: str | None = None
     roles: Roles | None = None
-    as_written: bool = (
-        False  # where the roles are guessed: look for no special codes, and derive no current LTV
-    )
+    # Where the roles are guessed: recognise no ESMA tape, look for no special codes and derive no current LTV.
+    as_written: bool = False
 
     # How a study may give a single macro file, as format 1 did. It becomes the first of `macro_files`.
     macro_file: DataFile | None = None
@@ -121,7 +120,9 @@ def read_book(source: BookSource, open: Callable[[DataFile], File], progress: Pr
         from mortcore.cluster.load import preview
 
         return preview(folders[0], connect.current())
-    return assemble(files, default_days=source.default_days, progress=progress, **source.reading.keywords())
+    plain = source.as_written or names_tape_fields(source.keywords())
+    reading = source.reading.keywords()
+    return assemble(files, default_days=source.default_days, plain=plain, progress=progress, **reading)
 
 
 def read_macro(file: SeriesFile, content: File) -> SeriesTable:

@@ -217,3 +217,11 @@ def test_a_real_cut_off(shared):
 def test_days_late_can_be_the_default():
     book = load_portfolio(files(loans()), default="days_late", default_threshold=90)
     assert ends(book, book.default) == {"late": "2023Q4"}
+
+
+def test_a_tape_whose_fields_are_named_as_roles_keeps_its_columns():
+    tape = loans().assign(bad=lambda rows: (rows["RREL69"] == "DFLT").astype(int))
+    book = load_portfolio(
+        file("tape.csv", tape), loan="RREL3", period="RREL6", default="bad", balance="RREL30"
+    )
+    assert (book.roles.loan, book.roles.balance) == ("RREL3", "RREL30")

@@ -22,8 +22,8 @@ from mortcore.models.backtest import Schedule, backtest
 from mortcore.simulate import simulate_book
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.projection import StressSettings
-from mortcore.study.source import data_folders, digest
 from mortcore.study.provisions import provisions
+from mortcore.study.source import data_folders, digest
 from mortcore.study.stress import replay_check, stress
 from mortcore.study.workspace import Workspace
 from tests.dashboard.visit import labelled, minimal_book, rerun, visit

@@ -14,8 +14,8 @@ from mortcore.stress.what_if import Explorer
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import StressSettings, setup
-from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.provisions import provisions
+from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.stress import replay_check, stress, stress_checks
 from mortcore.study.workspace import Workspace
 from mortcore.views.assumptions import assumed
@@ -233,7 +233,7 @@ def test_an_assumed_lgd_and_a_stress_that_moves_nothing_are_each_said_once():
 
 
 def test_stage_three_is_the_balance_times_the_loss_models_lgd(workspace, found):
-    """The file shows no resolutions, so a default of the last two years is open unless its latest review found a cure."""
+    """The file shows no resolutions, so a default of the last two years is open unless its last review found a cure."""
     book, roles = found.book, found.book.roles
     recent = book.frame[book.default & (book.period > book.last_period - 24)]
     latest = pd.concat([recent, book.after_exit[book.after_exit.loan_id.isin(recent.loan_id)]])

@@ -3,8 +3,11 @@
 from contextlib import suppress
 from typing import Any
 
+from mortcore import words
+from mortcore.book.roles import ROLE_WORDS
 from mortcore.errors import MortcoreError
 from mortcore.stress.models import corrections
+from mortcore.study import scenarios
 from mortcore.study.projection import hazards
 from mortcore.study.saved.model import SavedModel
 from mortcore.study.workspace import Workspace
@@ -13,6 +16,7 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
     "report": {
         "sections": ["data", "hazard", "break", "drivers", "lifetime", "validation", "lgd", "macro", "stress"]
     },
+    "loan_table": {"special_codes": []},
     "drivers": {"cohort_ratios": True},
     "lifetime": {"distribution": "loglogistic", "lgd": 1.0, "prepayment": False},
     "validation": {"sample": "in", "later_share": 0.2, "realised_economy": False},
@@ -35,6 +39,8 @@ def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
     tables = {name: (then, document.get(name, {})) for name, then in _FORMAT_1.items() if stated == 1}
     if stated == 1 and document["book"] != {"simulated": True}:
         tables["book"] = {"as_written": True}, document["book"]
+    if stated == 1 and isinstance(chosen := document.get("drivers"), dict) and "drivers" in chosen:
+        tables["loan_table"] = _FORMAT_1["loan_table"] | {"kept_out": []}, document.get("loan_table", {})
     found = document | {name: then | own for name, (then, own) in tables.items() if isinstance(own, dict)}
     sections = found["report"].get("sections") if stated == 1 and isinstance(found["report"], dict) else None
     if isinstance(sections, list) and "stress" in sections:  # which held the allowance then
@@ -58,6 +64,18 @@ def on_opening(workspace: Workspace) -> list[str]:
             f"A correction changes its figures: a series that differs by '{region}' is now a macro series, "
             "which the scenarios move."
         )
+    said += [
+        f"A correction changes its figures: the {ROLE_WORDS[guess.role]}, which it does not name, is no longer taken "
+        f"to be '{guess.first_by_name}'."
+        for guess in workspace.book.guesses
+        if guess.first_by_name and guess.column != guess.first_by_name
+    ]
+    with suppress(MortcoreError):
+        if rates := sorted(scenarios.uploaded(workspace).rates):
+            said.append(
+                f"A correction may change its stress figures and allowance: {words.listing(map(repr, rates))} in its "
+                "scenario files is read as growth, never as an index."
+            )
     with suppress(MortcoreError):
         corrected = corrections(hazards(workspace, "hazard"))
         said += [f"A correction changes its stress figures and allowance. {note}" for note in corrected]
