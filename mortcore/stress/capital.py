@@ -66,7 +66,7 @@ def yearly_default_rates(book: Portfolio) -> pd.Series:
 
 @dataclass(frozen=True, eq=False)
 class Capital:
-    choices: CapitalChoices
+    chosen: CapitalChoices
     years: int  # behind the long-run PD
     own_pd: float  # as derived, whatever was chosen
     own_lgd: float
@@ -106,7 +106,7 @@ class Capital:
 
     def floored(self, sums: Any) -> Any:
         """The IRB amount, or the output floor where that is higher."""
-        return np.maximum(sums["irb"], OUTPUT_FLOOR * sums["split" if self.choices.split else "whole_loan"])
+        return np.maximum(sums["irb"], OUTPUT_FLOOR * sums["split" if self.chosen.split else "whole_loan"])
 
 
 def _by_loan(loans: pd.DataFrame, chance: pd.Series, lgd: pd.Series, allowance: pd.Series) -> pd.DataFrame:

@@ -106,7 +106,7 @@ def _has_scenarios(file: Attachment, headings: tuple[str, ...]) -> bool:
 
 def move(workspace: Workspace, file: Attachment, home: Home) -> None:
     """Leave the workspace as that page's own uploader would."""
-    kept = workspace.attachments.get(home.slot, ()) if home.takes_several else ()
+    kept = workspace.files(home.slot) if home.takes_several else ()
     others = [other for other in kept if other.name != file.name]
     workspace.attachments[home.slot] = (*others, file)
     if home == SCENARIOS:

@@ -28,7 +28,7 @@ def _table(found: Capital, sums: pd.DataFrame, title: str) -> Table:
 
 
 def _derivation(found: Capital, loans: pd.DataFrame) -> list[str]:
-    chosen = found.choices
+    chosen = found.chosen
     own_pd = f"{words.percent(found.own_pd)}, the mean of the book's {words.count(found.years, 'yearly default rate')}"
     own_lgd = f"{words.percent(found.own_lgd)}, the LGD at the lowest house prices of {found.worst}"
     pd_said = (

@@ -221,7 +221,12 @@ def test_days_late_can_be_the_default():
 
 def test_a_tape_whose_fields_are_named_as_roles_keeps_its_columns():
     tape = loans().assign(bad=lambda rows: (rows["RREL69"] == "DFLT").astype(int))
-    book = load_portfolio(
-        file("tape.csv", tape), loan="RREL3", period="RREL6", default="bad", balance="RREL30"
-    )
+    roles = {
+        "loan": "RREL3",
+        "period": "RREL6",
+        "origination": "RREL23",
+        "default": "bad",
+        "balance": "RREL30",
+    }
+    book = load_portfolio(file("tape.csv", tape), **roles)
     assert (book.roles.loan, book.roles.balance) == ("RREL3", "RREL30")

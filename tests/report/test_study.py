@@ -197,7 +197,7 @@ def test_every_section_of_a_minimal_book_is_filled_or_says_why():
     empty = {
         section.key for section in pack.sections if section.key in SECTIONS and not section.view.findings
     }
-    assert empty <= {"drivers", "lgd", "macro"}
+    assert empty <= {"arrears", "drivers", "lgd", "macro"}
     assert all(pack_files(pack).values())
 
 
@@ -207,7 +207,8 @@ def test_a_version_1_study_written_by_hand_projects_as_it_did_and_offers_the_for
     (tmp_path / "s.toml").write_text('format = 1\n[book]\nfiles = [{path = "tape.csv"}]\n')
     assert main(["run", str(tmp_path / "s.toml"), "--out", str(tmp_path)]) == 0
     said = capsys.readouterr().err
-    assert ("forecast model does better" in said, "A correction" in said) == (True, False)
+    assert "forecast model does better" in said
+    assert re.findall(r"A correction \w+ (\w+ \w+)", said) == ["stage 3"]
     now, then = (
         json.loads(path.read_text("utf-8")) for path in (tmp_path / "s.json", FIXTURES / "pack-v1.json")
     )

@@ -119,7 +119,8 @@ def test_a_stated_lgd_that_is_a_whole_number_prices_stage_three():
     own = Workspace(load(panel()))
     own.choose(StressSettings, lgd_source="stated", stated_lgd=1)
     third = provisions(own).by_stage.loc[3]
-    assert third.allowance == third.exposure > 0
+    assert third.exposure > 0
+    assert third.allowance == pytest.approx(third.exposure, rel=1e-14)  # the sum of the weighted scenarios
 
 
 def test_the_same_paths_from_another_source_bring_their_own_warnings():
@@ -140,7 +141,7 @@ def test_live_loans_with_a_blank_rate_or_balance_are_counted():
     found = stress(own)
     assert (found.projector.n_no_rate, found.projector.n_filled, found.projector.n_unscored) == (2, 3, 4)
     assert any("interest rate counts as 0 (2 loans)" in said for said in assumed(found, True))
-    assert any("leave out 4 of the" in said for said in stress_checks(own))
+    assert any("leaves out 4 of the" in said for said in stress_checks(own))
 
 
 def test_blank_ltvs_as_a_category_fit_beside_the_ltv_threshold_and_are_projected():
@@ -209,14 +210,14 @@ def test_a_loan_whose_risk_has_grown_since_it_was_first_seen_is_in_stage_two():
 
 
 @pytest.mark.parametrize(("owed", "grade"), [(100.0, "caution"), (100_000.0, "fail")])
-def test_an_allowance_fails_by_the_exposure_that_it_leaves_out(owed, grade):
+def test_a_stress_loss_fails_by_the_exposure_that_it_leaves_out(owed, grade):
     frame = panel().assign(owed=100.0)
     live = frame.query("time == 24 and bad == 0").loan.to_numpy()
     frame.loc[frame.loan == live[0], ["x", "owed"]] = np.nan, owed
     own = Workspace(load(frame, balance="owed"))
     own.choose(HazardSettings, drivers=("x",), break_mode="none")
     own.choose(StressSettings, model="hazard")
-    (check,) = (said for said in stress_checks(own) if "leave out 1 of the" in said)
+    (check,) = (said for said in stress_checks(own) if "leaves out 1 of the" in said)
     assert check.grade == grade
     assert words.percent(owed / (owed + 100 * (len(live) - 1))) in check
 

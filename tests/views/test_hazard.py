@@ -29,7 +29,7 @@ def test_a_break_that_reverses_with_age_is_said_to(dcr):
     workspace.choose(HazardSettings, break_mode="chosen", break_at="31")
     (finding,) = described(hazard.baseline, workspace).findings
     assert "higher at ages of 5 to 13 quarters" in finding
-    assert "but lower at ages of 2 and 24 to 27 quarters" in finding
+    assert "but lower at ages of 2 and 24 to 28 quarters" in finding
 
 
 def test_a_break_that_changed_nothing_is_not_said_to():

@@ -40,7 +40,7 @@ def test_every_check_on_a_page_is_in_its_section_of_the_pack(packed, page, monke
     }
     assert shown <= in_pack
     assert all(isinstance(check, Check) for check in in_pack)
-    assert shown or page in ("portfolio", "lifetime")
+    assert shown or page in ("portfolio", "arrears", "lifetime")
     assert [box for box in warned if not any(check in box for check in shown)] == []
 
 

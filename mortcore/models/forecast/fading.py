@@ -45,24 +45,30 @@ class Fading:
         return np.array([np.interp(ahead, self.periods, own) for own in (self.kept, self.rest)])
 
 
-def _measured(piece: Portfolio, fading: Fading) -> Fading:
-    every = piece.n_rows // _ROWS + 1
+def _moments(piece: Portfolio, fading: Fading, aheads: list[int], every: int) -> Floats:
+    """For each distance: the pairs, and the sums of x, y, x² and xy. x and y are the effects then and later, less 1."""
     rows = np.flatnonzero((np.arange(piece.n_loans) % every == 0)[piece.loan])
-    effect = fading.effect(column_values(piece.frame[fading.column])[rows])
+    effect = fading.effect(column_values(piece.frame[fading.column])[rows]) - 1
     loan, period = piece.loan[rows], piece.period[rows]
+    sums = []
+    for ahead in aheads:
+        x, y = effect[:-ahead], effect[ahead:]
+        paired = (loan[:-ahead] == loan[ahead:]) & (period[ahead:] - period[:-ahead] == ahead)
+        paired &= np.isfinite(x + y)
+        x, y = x[paired], y[paired]
+        sums.append([len(x), x.sum(), y.sum(), x @ x, x @ y])
+    return np.array(sums, np.float64)
+
+
+def _measured(book: Portfolio, fading: Fading) -> Fading:
+    aheads = sorted({months * book.calendar.per_year // 12 for months in _MONTHS} - {0})
+    moments = book.pieces.total(_moments, fading, aheads, book.n_rows // _ROWS + 1)
     lines = [(0, 1.0, 0.0)]
-    for ahead in sorted({months * piece.calendar.per_year // 12 for months in _MONTHS} - {0}):
-        now, then = effect[:-ahead], effect[ahead:]
-        paired = (
-            (loan[:-ahead] == loan[ahead:])
-            & (period[ahead:] - period[:-ahead] == ahead)
-            & np.isfinite(now + then)
-        )
-        if paired.sum() >= _FEWEST_PAIRS and np.ptp(now[paired]) > 0:
-            covariance = np.cov(now[paired], then[paired])
-            mean_now, mean_then = now[paired].mean(), then[paired].mean()
-            kept = float(np.clip(covariance[0, 1] / covariance[0, 0], 0, mean_then / mean_now))
-            lines.append((ahead, kept, mean_then - kept * mean_now))
+    for ahead, (pairs, *sums) in zip(aheads, moments, strict=True):
+        x, y, xx, xy = np.array(sums) / max(pairs, 1)
+        if pairs >= _FEWEST_PAIRS and xx - x * x > 1e-9 * xx:
+            kept = float(np.clip((xy - x * y) / (xx - x * x), 0, (1 + y) / (1 + x)))
+            lines.append((ahead, kept, float(1 + y - kept * (1 + x))))
     periods, kept_shares, rests = zip(*lines, strict=True)
     return Fading(fading.coding, fading.slopes, periods, kept_shares, rests)
 
@@ -84,4 +90,4 @@ def fadings(book: Portfolio, fit: HazardFit) -> tuple[Fading, ...]:
         and not coding.term.interaction
         and coding.term.reach == coding.term.lag
     ]
-    return tuple(book.pieces.first(_measured, Fading(coding, slopes, (), (), ())) for coding, slopes in own)
+    return tuple(_measured(book, Fading(coding, slopes, (), (), ())) for coding, slopes in own)
