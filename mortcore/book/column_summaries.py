@@ -10,6 +10,8 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.files.columns import is_text
 from mortcore.partitions import add_tables
 
+_FEW_LEVELS = 20
+
 
 def rounded(values: Array, digits: int) -> Floats:
     """To so many significant digits."""
@@ -64,6 +66,13 @@ def _column_counts(piece: Portfolio, column: str) -> pd.Series:
     values = piece.frame[column]
     if not is_text(values):
         return value_counts(values.to_numpy())
+    if isinstance(values.dtype, pd.CategoricalDtype):  # several times faster than pandas' own count
+        levels = list(values.cat.categories)
+        if len(levels) <= _FEW_LEVELS:
+            codes = values.cat.codes.to_numpy()
+            return pd.Series(
+                [np.count_nonzero(codes == code) for code in range(len(levels))], levels, np.int64
+            )
     counts = values.value_counts(sort=False)
     return counts.set_axis(list(counts.index))
 

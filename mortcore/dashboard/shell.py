@@ -50,7 +50,7 @@ def run_app() -> None:
     """Draw the navigation and the chosen page, and turn any failure into a message."""
     # A file, because the browser would fetch a Material icon for the tab from Google.
     st.set_page_config(
-        page_icon=str(APP_ROOT / "assets" / "icon.svg"), layout="wide", initial_sidebar_state=215
+        page_icon=str(APP_ROOT / "assets" / "icon.svg"), layout="wide", initial_sidebar_state=240
     )
     st.logo(str(APP_ROOT / "assets" / "logo.svg"), size="large")
     # The theme has no setting for small print, which at Streamlit's 60% is lost on a projector.

@@ -39,7 +39,7 @@ def _checks(found: Provisions) -> list[Check]:
     stale = loans[loans.defaulted & (loans.months_since > _STALE_MONTHS)]
     if stale.allowance.sum() > 0.05 * found.total:
         said = f"{words.count(len(stale), 'default')} still open after five years carry "
-        said += f"{amount(found, stale.allowance.sum())} of the allowance."
+        said += f"{words.percent(stale.allowance.sum() / found.total, 0)} of the allowance."
         checks.append(caution(said, "If the file only lacks their resolutions, set a longest workout."))
     if found.endings.by == "assumption" and found.book.n_defaults:
         months = (
@@ -250,7 +250,7 @@ def by_segment(out: View, workspace: Workspace) -> None:
     }
     out.loans(
         "Largest allowances",
-        lambda: Table(found.loans.loc[largest.index], "Largest allowances", columns),
+        lambda: Table(found.loans.loc[largest.index].astype({"loan": str}), "Largest allowances", columns),
         "shown",
     )
     more: Columns = {

@@ -8,11 +8,14 @@ def test_upload_fit_validate_and_stress(app, tmp_path):
     app.open().upload(tmp_path / "tape.csv")
     app.go_to("Hazard model")
     assert "tape.csv" in app.widget("stSidebar").inner_text()
-    # On this book the links' log-likelihoods agree to the decimal shown, so the findings are compared.
-    finding = app.page.get_by_test_id("stMain").locator("h5").first
-    logit = finding.inner_text()
+    # On this book the links' headline figures agree to the digits shown, so the curves are compared.
+    curves = (
+        "[...document.querySelectorAll('.js-plotly-plot .scatterlayer path')].map(p => p.getAttribute('d'))"
+    )
+    app.page.wait_for_function(f"{curves}.length")
+    logit = app.page.evaluate(curves)
     cloglog = app.segment("Cloglog").metric("Log-likelihood")
-    assert finding.inner_text() != logit
+    app.page.wait_for_function(f"old => {curves}.length && String({curves}) != String(old)", arg=logit)
 
     estimated = app.segment("Chosen").slider_value("Break date")
     assert app.metric("Log-likelihood") == cloglog

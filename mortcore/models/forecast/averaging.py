@@ -4,8 +4,9 @@ Each candidate is a set of at most two macro terms. Its weight is its marginal l
 the intercept and the shocks integrated out. Its coefficients are their means among those of the right sign.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg, special
@@ -75,7 +76,7 @@ def _given(found: Evidence, precision: Floats, economy: Economy, process: Proces
     by_slope, by_level = found.linear[0] - stated @ found.cross, found.linear[1] - found.weight * stated
     # Each period is one noisy reading of its level, at the weighted mean of its rows' columns.
     design = np.column_stack([found.cross / root[:, None], shared * root[:, None], by_level / root])
-    lasting = process.lasting_covariance(periods)[-1] * root
+    lasting = process.lasting**2 * process.persistence ** (periods[-1] - periods) * root
     solved = linalg.cho_solve(factor, np.column_stack([design, lasting]), check_finite=False)
     between = design.T @ solved[:, :-1]
     information, linear = between[:-1, :-1].copy(), between[:-1, -1].copy()
@@ -86,7 +87,8 @@ def _given(found: Evidence, precision: Floats, economy: Economy, process: Proces
     inverse = newton.inverse(information[fixed, fixed])
     moved = inverse @ information[fixed, macro]
     # Columns: the estimate with no macro term, then its change with each macro coefficient.
-    theta = np.block([[(inverse @ linear[fixed])[:, None], -moved], [np.zeros((terms, 1)), np.eye(terms)]])
+    theta = np.eye(k + 1 + terms, 1 + terms, -k)
+    theta[fixed, 0], theta[fixed, 1:] = inverse @ linear[fixed], -moved
     unexplained = -solved[:, :-2] @ theta
     unexplained[:, 0] += solved[:, -2]
     today = lasting @ unexplained
@@ -112,9 +114,8 @@ def _candidates(given: Sequence[_Given], economy: Economy) -> tuple[Floats, Floa
     """By process and candidate: the log marginal likelihood, its terms' mean and covariance, and whether
     the data alone give them the right signs."""
     places, most = economy.places, economy.places.shape[1]
-    information = np.array([np.pad(own.information, (0, 1)) for own in given])[
-        :, places[:, :, None], places[:, None]
-    ]
+    information = np.pad([own.information for own in given], ((0, 0), (0, 1), (0, 1)))
+    information = information[:, places[:, :, None], places[:, None]]
     linear = np.array([np.append(own.linear, 0) for own in given])[:, places, None]
     covariance = np.linalg.inv(information + np.eye(most) / MACRO_EFFECT**2)
     mean = covariance @ linear
@@ -137,8 +138,18 @@ def _candidates(given: Sequence[_Given], economy: Economy) -> tuple[Floats, Floa
 
 
 def average(found: Evidence, precision: Floats, economy: Economy, grid: Sequence[Process]) -> Average:
-    k = len(precision)
+    return averager(found, precision, economy, grid)(economy)
+
+
+def averager(
+    found: Evidence, precision: Floats, economy: Economy, grid: Sequence[Process]
+) -> Callable[[Economy], Average]:
+    """For economies that differ only in the candidates' prior, which share most of the work."""
     given = [_given(found, precision, economy, process) for process in grid]
+    return partial(_average, given, len(precision), grid)
+
+
+def _average(given: Sequence[_Given], k: int, grid: Sequence[Process], economy: Economy) -> Average:
     evidence, means, covariances, right = _candidates(given, economy)
     evidence += np.array([[process.log_prior] for process in grid])
     weights, alone = special.softmax(evidence + economy.prior), special.softmax(evidence, axis=0)
@@ -148,13 +159,16 @@ def average(found: Evidence, precision: Floats, economy: Economy, grid: Sequence
         macro = np.zeros((len(places), terms + 1))
         np.put_along_axis(macro, places, means[g], axis=1)
         response = np.vstack([own.response[: k + 1], np.eye(terms)])
-        each += alone[g, :, None] * (np.pad(own.base[: k + 1], (0, terms)) + macro[:, :-1] @ response.T)
+        each += alone[g, :, None] * (
+            np.append(own.base[: k + 1], np.zeros(terms)) + macro[:, :-1] @ response.T
+        )
         # Under this process: the macro coefficients over the candidates, and all that follows from them.
         share = special.softmax(evidence[g] + economy.prior)
         mean = share @ macro
         spread = (macro - mean).T @ ((macro - mean) * share[:, None])
         np.add.at(spread, (places[:, :, None], places[:, None]), covariances[g] * share[:, None, None])
-        spreads.append(response @ spread[:-1, :-1] @ response.T + np.pad(own.covariance, (0, terms)))
+        spreads.append(response @ spread[:-1, :-1] @ response.T)
+        spreads[-1][: k + 1, : k + 1] += own.covariance
         outcome = own.base + own.response @ mean[:-1]
         outcomes.append(np.concatenate([outcome[: k + 1], mean[:-1], outcome[k + 1 :]]))
     estimates, today, levels = np.split(np.array(outcomes), [k + 1 + terms, k + 2 + terms], axis=1)

@@ -15,7 +15,7 @@ from mortcore.errors import ModelError
 from mortcore.estimation.bounds import with_signs
 from mortcore.estimation.coding import clipping_notes, direction_bounds
 from mortcore.estimation.terms import Term
-from mortcore.models.forecast.averaging import Average, Economy, average
+from mortcore.models.forecast.averaging import Average, Economy, average, averager
 from mortcore.models.forecast.drivers import Driver, Verdict, direction, offered_drivers, slope_precision
 from mortcore.models.forecast.economy import Offer, offer
 from mortcore.models.forecast.evidence import Columns, Evidence
@@ -139,8 +139,9 @@ def fit_on_sample(
     for _ in range(2):  # the quadratic is best around the answer, where thin periods have been smoothed
         every = average(found, precision, offered.economy, grid)
         found = columns.at(every.estimate[: len(precision)], every.levels)
-    every = average(found, precision, offered.economy, grid)
-    result = average(found, precision, _chosen(offered, choices, every.weights), grid)
+    averaged = averager(found, precision, offered.economy, grid)
+    every = averaged(offered.economy)
+    result = averaged(_chosen(offered, choices, every.weights))
     report(0.8)
     ranking = pd.DataFrame(
         {"weight": result.weights, "support": every.weights, "right_signs": every.right, "error": np.nan},

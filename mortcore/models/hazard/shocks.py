@@ -44,7 +44,8 @@ class Process:
         return -(self.lasting + self.passing) / _USUAL_SIZE
 
     def lasting_covariance(self, periods: Integers) -> Floats:
-        return self.lasting**2 * self.persistence ** np.abs(periods[:, None] - periods)
+        apart = np.abs(periods[:, None] - periods)
+        return (self.lasting**2 * self.persistence ** np.arange(apart.max(initial=0) + 1)).take(apart)
 
     def covariance(self, periods: Integers) -> Floats:
         return self.lasting_covariance(periods) + self.passing**2 * np.eye(len(periods))
