@@ -188,6 +188,11 @@ def test_a_study_of_format_1_keeps_its_macro_files_headings(folder):
         study.write_text(to_toml(study_of(workspace)))
 
 
+def test_one_plain_file_keeps_a_heading_that_says_nothing(folder):
+    assert list(load_portfolio("book.csv", macro_file="hpi.csv").macro) == ["value"]
+    assert list(load_portfolio("book.csv", macro_file=["hpi.csv"]).macro) == ["hpi"]
+
+
 def test_next_macro_files_replace_their_namesakes(folder):
     panel(loans=200).drop(columns="macro").rename(columns={"bad": "default"}).to_csv("book.csv", index=False)
     (folder / "new").mkdir()

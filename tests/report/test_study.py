@@ -234,6 +234,14 @@ def test_opening_says_where_the_rule_on_separation_changes_a_version_1_study(tmp
     assert "A correction changes its stress figures" in on_opening(open_study(tmp_path / "s.toml"))[-1]
 
 
+def test_opening_says_where_a_version_1_study_gets_another_column_for_a_role(tmp_path):
+    frame = panel(0, 1500).rename(columns={"start": "origination"})
+    frame = frame.assign(arrears_balance=50.0 * frame.bad, owed_balance=1000.0 + frame.loan - frame.time)
+    frame.to_csv(tmp_path / "tape.csv", index=False)
+    (tmp_path / "s.toml").write_text('format = 1\n[book]\nfiles = [{path = "tape.csv"}]\n')
+    assert "no longer taken to be 'arrears_balance'" in " ".join(on_opening(open_study(tmp_path / "s.toml")))
+
+
 def test_every_pages_settings_are_saved():
     sources = [path for folder in ("mortcore", "pages") for path in (APP_ROOT / folder).rglob("*.py")]
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
