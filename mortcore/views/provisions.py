@@ -250,7 +250,7 @@ def by_segment(out: View, workspace: Workspace) -> None:
     }
     out.loans(
         "Largest allowances",
-        lambda: Table(found.loans.loc[largest.index].astype({"loan": str}), "Largest allowances", columns),
+        lambda: Table(found.loans.loc[largest.index].rename(index=str), "Largest allowances", columns),
         "shown",
     )
     more: Columns = {

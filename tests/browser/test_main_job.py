@@ -21,7 +21,7 @@ def test_upload_fit_validate_and_stress(app, tmp_path):
     assert app.metric("Log-likelihood") == cloglog
     moved = app.slide("Break date", -4).slider_value("Break date")
     assert moved < estimated
-    assert f"From {moved}" in app.text()
+    assert f"break at {moved}" in app.text()
     last = app.toggle("Year dummies").metric("Log-likelihood")
 
     app.go_to("Validation").segment("Held-out loans")

@@ -12,7 +12,7 @@ def test_a_page_opened_by_its_url_after_a_restart_has_the_navigation(browser, pa
         app.open(path)
         assert app.title() == title
         assert "Default risk" in app.page.get_by_test_id("stSidebarNav").inner_text()
-        assert app.widget("stSidebar").bounding_box()["width"] == 215
+        assert app.widget("stSidebar").bounding_box()["width"] == 240
         assert app.page.get_by_role("dialog").all_inner_texts() == []
         assert app.errors() == []
         assert app.go_to("Report").title() == "Report"
