@@ -26,7 +26,6 @@ from mortcore.cluster.book import ClusterPortfolio
 from mortcore.cluster.partitions import ClusterPartitions, cluster_errors
 from mortcore.errors import DataError, MortcoreError
 from mortcore.files.columns import commonest_spellings, is_text, tidy
-from mortcore.files.tables import read_table
 from mortcore.partitions import add_tables
 
 PARTITION_ROWS = 1_000_000
@@ -42,11 +41,6 @@ def load_on_cluster(
             f"A cluster reads a folder of Parquet files, and there is none at '{folder}'. Check the path."
         )
     options = options | {"name": options.get("name") or Path(folder).name}
-    macro = options.get("macro")
-    if isinstance(macro, pd.DataFrame | os.PathLike) or (isinstance(macro, str) and Path(macro).is_file()):
-        options["macro_file"] = options.pop("macro")
-    if (macro := options.get("macro_file")) is not None and not isinstance(macro, pd.DataFrame):
-        options["macro_file"] = read_table(macro)  # here, since the workers need not see it
     with cluster_errors():
         tables, loan = _by_loan(Path(folder).resolve(), client, options.get("loan"), partition_rows)
         filled = [part for part, rows in zip(tables.parts, tables.collect(len), strict=True) if rows]

@@ -90,7 +90,8 @@ def _finding(workspace: Workspace, own: Outlook, other: Outlook | None) -> str:
         f"{assumed}{round(100 * own.lgd, 1):g}% and {prepay}."
     ]
     if other:
-        said.append(f"The projection's baseline gives {_amount(found, other.loss, other.balance)}.")
+        on = f" on {words.count(other.loans, 'loan')}" * (other.loans != own.loans)
+        said.append(f"The projection's baseline gives {_amount(found, other.loss, other.balance)}{on}.")
     if has_few(fit.n_events, fit.n_parameters):
         said.append(
             f"With only {words.count(fit.n_events, 'default')}, the model cannot tell more than its rough size."

@@ -60,6 +60,8 @@ def finding(out: View, workspace: Workspace) -> None:
         said += ", and no scenario loses more."
     else:
         said += f", against {rates[first]} and {losses[first]} under {first}."
+        if rates[worst] == rates[first]:
+            said += " Defaults do not respond to the scenario; only the loss on each does."
     if (defaults := found.tables()[shown].defaults.sum()) < _FEW:
         said += f" With {defaults:.1f} defaults expected, what comes true is mostly chance."
     out.finding(said)
