@@ -59,6 +59,7 @@ class Table:
     name: str
     columns: Columns | None = None
     verdicts: bool = False  # whether it is sentences, with a column headed Verdict to be shown as badges
+    wraps: bool = False  # whether its cells are long, and must wrap on a page
 
     def _picked(self) -> tuple[pd.DataFrame, Columns]:
         frame = flat(self.frame)

@@ -9,7 +9,7 @@ from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
 from mortcore.views import backtest, breaks
 
-workspace = start_page("Break and backtest")
+workspace = start_page("Break and backtest", of_model=True)
 with open_tab("breaks", ["Break date", "Break test", "Backtest"]) as tab:
     choices, results = st.columns([1, 2.6], gap="medium")
     below = st.container()

@@ -11,7 +11,7 @@ from mortcore.dashboard.widgets import open_tab
 from mortcore.study.loans import uploaded
 from mortcore.views import drivers, household
 
-workspace = start_page("Default drivers", instead=uploaded)
+workspace = start_page("Default drivers", instead=uploaded, of_model=True)
 top = st.container()
 left, right = st.columns(2)
 with right:

@@ -5,6 +5,7 @@ import streamlit as st
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import scenario_sources
 from mortcore.dashboard.controls import scenarios as controls
+from mortcore.dashboard.controls import what_ifs as what_if_controls
 from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
@@ -12,7 +13,7 @@ from mortcore.study.forecast import forecast
 from mortcore.study.projection import setup
 from mortcore.study.scenarios import ScenarioSettings
 from mortcore.study.track import track
-from mortcore.views import scenarios, what_if
+from mortcore.views import scenarios, what_if, what_ifs
 
 workspace = start_page("Scenarios")
 choices, results = st.columns([1, 2.6], gap="medium")
@@ -34,7 +35,7 @@ with results, show.mendable(), st.spinner("Projecting the live book…"):
     record = st.container()
     render(scenarios.figures, workspace)
 
-names = ["Projection", "Paths", "Causes", "Reverse stress", "Checks"]
+names = ["Projection", "Paths", "Causes", "Reverse stress", "What-ifs", "Checks"]
 with results, open_tab("scenarios", names if record else ["Paths"]) as tab:
     if tab == "Projection":
         render(scenarios.projection, workspace)
@@ -54,6 +55,9 @@ with results, open_tab("scenarios", names if record else ["Paths"]) as tab:
         controls.heat_map(workspace)
         with show.optional():
             render(what_if.heat_map, workspace)
+    elif tab == "What-ifs":
+        what_if_controls.keeping(workspace)
+        render(what_ifs.compared, workspace)
     else:
         st.subheader("Would it have come true?", anchor=False)
         controls.replay(workspace)

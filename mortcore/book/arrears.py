@@ -189,6 +189,11 @@ def with_later_rows(piece: Portfolio) -> tuple[Portfolio, Flags]:
     return whole, order >= piece.n_rows
 
 
+def _has_left(piece: Portfolio) -> Flags:
+    """By loan: whether its rows end before the book does, and not because of a filter."""
+    return (piece.period[piece.bounds[1:] - 1] < piece.last_period) & ~piece.cut_short
+
+
 @kept_with_its_subject
 def _with_states(piece: Portfolio, buckets: Buckets, later: bool) -> Portfolio:
     book, after = with_later_rows(piece) if later else (piece, np.zeros(piece.n_rows, bool))
@@ -198,7 +203,7 @@ def _with_states(piece: Portfolio, buckets: Buckets, later: bool) -> Portfolio:
     state[np.isnan(days)] = UNKNOWN
     state[book.default | (after & (days >= buckets.default_from))] = buckets.default
     last = book.bounds[1:] - 1
-    state[last[(state[last] == UNKNOWN) & (book.period[last] < book.last_period)]] = buckets.left
+    state[last[(state[last] == UNKNOWN) & _has_left(book)]] = buckets.left
     if book.roles.balance:  # a file may clear the arrears with the balance, which is no cure
         state[after & (state == buckets.cured) & (book.frame[book.roles.balance].to_numpy() == 0)] = (
             buckets.left
@@ -238,7 +243,7 @@ def next_states(piece: Portfolio, buckets: Buckets) -> Integers:
     state, last = piece.frame[STATE].to_numpy(), piece.bounds[1:] - 1
     following = np.append(state[1:], np.int8(END))
     following[:-1][np.diff(piece.period) != 1] = GAP
-    following[last] = np.where(piece.period[last] < piece.last_period, buckets.left, END)
+    following[last] = np.where(_has_left(piece), buckets.left, END)
     following[(state == UNKNOWN) & (following >= 0)] = UNKNOWN
     following[state > buckets.default] = END
     return following

@@ -23,7 +23,7 @@ def until(book: Portfolio, last: int) -> Portfolio:
 
 
 def _until(piece: Portfolio, first: int, last: int) -> Portfolio:
-    then = _with_rows(piece, piece.period <= last)
+    then = with_rows(piece, piece.period <= last)
     frame, later = then.frame, piece.after_exit
     if len(later):
         later = later[period_numbers(piece, later) <= last]
@@ -38,14 +38,13 @@ def only_loans(book: Portfolio, wanted: Callable[[pd.Index], Flags]) -> Portfoli
 
 
 def _only_loans(piece: Portfolio, wanted: Callable[[pd.Index], Flags], span: tuple[int, int]) -> Portfolio:
-    some = _with_rows(piece, wanted(piece.loan_ids)[piece.loan])
+    some = with_rows(piece, wanted(piece.loan_ids)[piece.loan])
     later = piece.after_exit
     return replace(some, after_exit=later[later[piece.roles.loan].isin(some.loan_ids)], span=span)
 
 
-def _with_rows(piece: Portfolio, kept: Flags) -> Portfolio:
-    """A loan's rows that are kept must be its first."""
-    begun = kept[piece.bounds[:-1]]
+def with_rows(piece: Portfolio, kept: Flags) -> Portfolio:
+    begun = np.logical_or.reduceat(kept, piece.bounds[:-1])
     return replace(
         piece,
         frame=piece.frame[kept].reset_index(drop=True),

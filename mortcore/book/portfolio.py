@@ -1,7 +1,9 @@
 """The checked loan book that every model reads."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pandas as pd
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.role_scores import RoleGuess
 from mortcore.book.roles import Code, Roles
-from mortcore.files.calendar import Calendar
+from mortcore.files.calendar import Calendar, When
 from mortcore.partitions import Partitions
 
 
@@ -43,6 +45,43 @@ class Portfolio:
     span: tuple[int, int] | None = None  # of a piece of a larger book: that book's first and last periods
     guesses: tuple[RoleGuess, ...] = field(default=(), repr=False)  # of the roles that were not given
     codes: tuple[Code, ...] = field(default=(), repr=False)  # the special codes, applied or only suspected
+    around: "Portfolio | None" = field(default=None, repr=False)  # the book, where a filter cut loans short
+
+    def select(
+        self, where: Mapping[str, Any] | None = None, first: When | None = None, last: When | None = None
+    ) -> "Portfolio":
+        """The rows that meet every condition, from period `first` to `last`. Lags still see the other rows.
+
+        where: by column, a list of values, or a tuple (low, high) with the ends included and None for no limit.
+        """
+        from mortcore.book.selection import select
+
+        return select(self, where, first, last)
+
+    def rows_around(self, rows: Integers, later: int) -> Integers:
+        """For each of these rows, its loan's row in `around` so many periods later; −1 where there is none."""
+        if (whole := self.around) is None:
+            return np.full(len(rows), -1)
+        loan, period = self._loans_around[self.loan[rows]], self.period[rows] + later
+        wanted = (loan.astype(np.int64) << 32) + period
+        found = np.minimum(np.searchsorted(whole._keys, wanted), whole.n_rows - 1)
+        return np.where(whole._keys[found] == wanted, found, -1)
+
+    @cached_property
+    def _loans_around(self) -> Integers:
+        return (self.around or self).loan_ids.get_indexer(self.loan_ids)
+
+    @cached_property
+    def _keys(self) -> Integers:
+        return (self.loan.astype(np.int64) << 32) + self.period
+
+    @cached_property
+    def cut_short(self) -> Flags:
+        """By loan: whether it goes on after its last row here, in rows that a filter left out."""
+        if (whole := self.around) is None:
+            return np.zeros(self.n_loans, bool)
+        ends = np.minimum(whole.period[whole.bounds[self._loans_around + 1] - 1], self.last_period)
+        return self.period[self.bounds[1:] - 1] < ends
 
     @property
     def local(self) -> bool:
@@ -120,7 +159,7 @@ class Portfolio:
     def leaves(self) -> Flags:
         """The rows on which a loan prepays, or drops out of the file before maturity without a default."""
         last = self.bounds[1:] - 1
-        gone = (self.period[last] < self.last_period) & ~self.default[last]
+        gone = (self.period[last] < self.last_period) & ~self.default[last] & ~self.cut_short
         if self.maturity is not None:
             gone &= self.period[last] != self.maturity[last]
         found = self.prepaid.copy()

@@ -29,9 +29,8 @@ class ClusterPortfolio(Portfolio):
         def each(name: str) -> list[Any]:
             return pieces.collect(getattr, name)
 
-        shared = {
-            name: pieces.first(getattr, name) for name in ("macro", "span", "first_period", "last_period")
-        }
+        alike = ("name", "roles", "schema", "macro", "span", "first_period", "last_period")
+        shared = pieces.first(lambda piece: {name: getattr(piece, name) for name in alike})
         summed = {name: sum(each(name)) for name in ("n_rows", "n_loans", "n_defaults")}
         changed = shared | summed | {"pieces": pieces, "longest_duration": max(each("longest_duration"))}
         return ClusterPortfolio(**vars(self) | changed)

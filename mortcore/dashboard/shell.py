@@ -9,13 +9,16 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.book.role_completion import is_simulated
-from mortcore.dashboard import state
+from mortcore.dashboard import show, state
+from mortcore.dashboard.controls import selection, what_ifs
 from mortcore.dashboard.render import start_view
 from mortcore.dashboard.show import plain
 from mortcore.errors import MortcoreError
 from mortcore.paths import APP_ROOT
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
+from mortcore.views import selection as selection_view
+from mortcore.views.selection import WHOLE_BOOKS
 
 # Section, then each page's script in pages/ (which is also its URL), title and icon.
 PAGES = {
@@ -39,6 +42,7 @@ PAGES = {
         ("report", "Report", "description"),
     ],
 }
+_NOTED = "noted"
 _inside: ContextVar[bool] = ContextVar("inside_shell", default=False)
 
 
@@ -85,22 +89,62 @@ def run_app() -> None:
         _inside.reset(token)
 
 
-def start_page(title: str, instead: Callable[[Workspace], Attachment | None] = lambda _: None) -> Workspace:
-    """The first call of every page. `instead` gives the uploaded table, if the page shows one and not the book."""
+def start_page(
+    title: str,
+    instead: Callable[[Workspace], Attachment | None] = lambda _: None,
+    of_model: bool = False,
+) -> Workspace:
+    """The first call of every page.
+
+    instead: gives the uploaded table, if the page shows one and not the book.
+    of_model: the page describes fits alone, and so shows the book that they are fitted on.
+    """
     if not _inside.get():
         # After a restart, Streamlit runs a page opened by its URL without app.py.
         run_app()
         st.stop()
     workspace = state.current()
-    book, file = workspace.book, instead(workspace)
-    state.mark_simulated(is_simulated(file.table) if file else book.simulated)
+    file = instead(workspace)
+    state.mark_simulated(is_simulated(file.table) if file else workspace.book.simulated)
     start_view()
     with st.container(horizontal=True, vertical_alignment="center"):
         st.title(title, anchor=False, width="content")
         if state.is_simulated():
             st.badge("Simulated data", icon=":material/science:", color="orange")
+    shown = workspace.fitting if of_model else workspace
+    with st.container():  # always there, so that the page below keeps its place
+        if said := selection_view.sentence(workspace):
+            aside = (
+                "It does not apply to an uploaded table." if file else WHOLE_BOOKS * (shown is not workspace)
+            )
+            st.markdown(f":blue-background[:material/filter_alt: {plain(said)}] {aside}")
+        _set_aside(workspace)
     with st.sidebar:
-        span = f"{book.calendar.phrase(book.first_period)} to {book.calendar.label(book.last_period)}"
-        span = span.replace("period", "Periods")
-        st.caption(f"**{plain(book.name)}**  \n{words.count(book.n_loans, 'loan')}  \n{span}")
-    return workspace
+        _sidebar(workspace)
+    return shown
+
+
+def _sidebar(workspace: Workspace) -> None:
+    with st.container(horizontal=True, gap="xsmall"):
+        selection.control(bool(workspace.selection))
+        what_ifs.undo(workspace)
+    book = workspace.book
+    span = f"{book.calendar.phrase(book.first_period)} to {book.calendar.label(book.last_period)}"
+    span = span.replace("period", "Periods")
+    picked = f"  \n{plain(workspace.selection)}" * bool(workspace.selection)
+    st.caption(f"**{plain(workspace.whole.name)}**{picked}  \n{words.count(book.n_loans, 'loan')}  \n{span}")
+
+
+def _set_aside(workspace: Workspace) -> None:
+    """Until it has been acknowledged."""
+    lines = workspace.set_aside()
+    if set(lines) <= set(st.session_state.get(_NOTED, ())):
+        st.session_state[_NOTED] = lines
+        return
+    with st.container(border=True):
+        choices = words.count(len(lines), "choice does", "choices do")
+        st.markdown(
+            f"**{choices} not apply here.** The others are kept, and these return with a book that suits them."
+        )
+        show.bullets(lines)
+        st.button("Noted", key="noted.button", on_click=st.session_state.__setitem__, args=(_NOTED, lines))

@@ -128,9 +128,13 @@ def result(found: Table) -> None:
     """A table with its download, which has every row at full precision."""
     whole = found.shown()
     shown, widths = whole[:_MOST_ROWS], _text_widths(whole[:_MOST_ROWS])
-    if found.verdicts or (
-        len(shown) <= 40
-        and sum(widths.values()) + _NUMBER_WIDTH * (shown.shape[1] - len(widths)) > _PAGE_WIDTH
+    if (
+        found.verdicts
+        or found.wraps
+        or (
+            len(shown) <= 40
+            and sum(widths.values()) + _NUMBER_WIDTH * (shown.shape[1] - len(widths)) > _PAGE_WIDTH
+        )
     ):
         # The grid cannot wrap, so sentences and what would run off its side go in a plain table.
         text = found.text()

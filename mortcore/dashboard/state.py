@@ -32,12 +32,24 @@ def current() -> Workspace:
 def open_example(arrears: bool = True) -> None:
     """Sessions share the simulated book and its results, but not their choices."""
     example = _example(arrears)
-    st.session_state[KEY] = Workspace(example.book, example.shared)
+    st.session_state[KEY] = _before().on(example.book, None, example.shared)
 
 
 def open_book(book: Portfolio, source: BookSource | None) -> None:
-    """Replace the book, and with it every choice and result."""
-    st.session_state[KEY] = Workspace(book, source=source)
+    """Replace the book and its results. The choices go on."""
+    st.session_state[KEY] = _before().on(book, source)
+
+
+def start_afresh() -> Workspace:
+    """The same book, with no filter, files or choices."""
+    before = _before()
+    whole = before.unfiltered or before
+    fresh = st.session_state[KEY] = Workspace(whole.book, whole.shared, source=before.source)
+    return fresh
+
+
+def _before() -> Workspace:
+    return st.session_state.get(KEY) or Workspace(_NO_BOOK)
 
 
 def mark_simulated(simulated: bool) -> None:

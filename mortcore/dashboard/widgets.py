@@ -70,6 +70,10 @@ class Controls(Generic[S]):
     def set(self, **changes: Any) -> None:
         self._workspace.choose(self._kind, **changes)
 
+    def settle(self, **changes: Any) -> None:
+        """For a value that the page fills in or corrects, which is no choice of the analyst's."""
+        self._workspace.settle(self._kind, **changes)
+
     def toggle(self, field: str, label: str, **options: Any) -> bool:
         return self._draw(st.toggle, field, label=label, **options)
 
@@ -116,7 +120,7 @@ class Controls(Generic[S]):
     def several(self, field: str, label: str, choices: Options, **options: Any) -> tuple[Any, ...]:
         labels = _labels(choices)
         kept = tuple(value for value in getattr(self.settings, field) if value in labels)
-        self.set(**{field: kept})
+        self.settle(**{field: kept})
         bound(
             st.multiselect,
             self._key(field),
@@ -130,7 +134,7 @@ class Controls(Generic[S]):
         self, widget: Callable[..., Any], field: str, label: str, labels: dict[Any, str], **more: Any
     ) -> Any:
         if getattr(self.settings, field) not in labels:
-            self.set(**{field: next(iter(labels), None)})
+            self.settle(**{field: next(iter(labels), None)})
         # To Streamlit None means that nothing is chosen, so a choice of None goes by another name.
         named = {_NONE if value is None else value: text for value, text in labels.items()}
         value = getattr(self.settings, field)
@@ -146,7 +150,7 @@ class Controls(Generic[S]):
     def _keep_within(self, field: str, low: float, high: float) -> None:
         value = getattr(self.settings, field)
         if value is not None and not low <= value <= high:
-            self.set(**{field: min(max(value, low), high)})
+            self.settle(**{field: min(max(value, low), high)})
 
     def _draw(self, widget: Callable[..., Any], field: str, **options: Any) -> Any:
         value = getattr(self.settings, field)

@@ -14,9 +14,10 @@ from mortcore.checks import worst_first
 from mortcore.study.hazard import hazard_fit
 from mortcore.study.report import ReportSettings, chosen_sections, leading_table
 from mortcore.study.saved.file import SLOTS
+from mortcore.study.saved.plain import to_plain
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Table
-from mortcore.views import summary
+from mortcore.views import selection, summary
 from mortcore.views.sections import TOPICS, all_described
 from mortcore.views.view import UNAVAILABLE, Tabular, View
 
@@ -73,7 +74,7 @@ def build_pack(workspace: Workspace, progress: Progress = lambda share, doing: N
     about = (
         [words.listing(dict.fromkeys(own["file"] for own in provenance["files"]))]
         if leading_table(workspace)
-        else [book.name, span]
+        else [workspace.whole.name, span, selection.sentence(workspace) or ""]
     )
     subtitle = " · ".join(filter(None, [*about, settings.reviewer, provenance["made"]]))
     every = (
@@ -111,7 +112,8 @@ def _provenance(workspace: Workspace) -> dict:
     for slot in SLOTS:
         files += [{"use": slot, "file": file.name, "sha256": file.sha256} for file in workspace.files(slot)]
     versions = {package: version(package) for package in _PACKAGES} | {"Python": platform.python_version()}
-    return {"made": date.today().isoformat(), "files": files, "versions": versions}
+    found = {"made": date.today().isoformat(), "files": files, "versions": versions}
+    return found | ({"filter": to_plain(workspace.selection)} if workspace.selection else {})
 
 
 def _sources(provenance: dict) -> Section:

@@ -62,7 +62,7 @@ def as_first_seen(book: Portfolio) -> Portfolio:
             np.isfinite(owed) & (owed > 0), owed, 1
         )
     states = {name: np.int8(0) for name in (STATE, DEFAULTED_BEFORE) if name in frame}
-    return replace(book, frame=frame.assign(**changed, **states))
+    return replace(book, frame=frame.assign(**changed, **states), around=None)
 
 
 def usual_economy(book: Portfolio, steps: int) -> pd.DataFrame:

@@ -85,6 +85,8 @@ def _history(
     book: Portfolio, last: Integers, column: str, depth: int, fill: bool
 ) -> tuple[list[Column], Flags]:
     """With `fill`, an absent value is the loan's last known one before it, or else its first known one."""
+    if book.around and column in book.around.frame and ((same := book.rows_around(last, 0)) >= 0).all():
+        return _history(book.around, same, column, depth, fill)
     first = book.bounds[book.loan[last]]
     implied = column in implied_columns(book)
     values = implied_values(book, column) if implied else column_values(book.frame[column])

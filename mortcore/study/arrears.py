@@ -20,7 +20,7 @@ class ArrearsSettings:
 
 def buckets(workspace: Workspace) -> Buckets | None:
     """None for a book without states."""
-    found = find_buckets(workspace.book, workspace.setting(ArrearsSettings, "column"))
+    found = find_buckets(workspace.fitting.book, workspace.setting(ArrearsSettings, "column"))
     starts = workspace.setting(ArrearsSettings, "starts")
     return replace(found, starts=starts) if found and starts else found
 

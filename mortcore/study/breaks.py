@@ -57,7 +57,7 @@ def break_tests(
     return tests[None], {size: test for size, test in tests.items() if size}
 
 
-@remembered()
+@remembered(fitted=True)
 def _test(workspace: Workspace, **options: Any) -> SupLrTest:
     return sup_lr_test(workspace.book, **options)
 

@@ -52,7 +52,7 @@ def _largest(workspace: Workspace) -> HazardSettings:
     return replace(settings, break_mode="estimated", break_at=None)
 
 
-@remembered()
+@remembered(fitted=True)
 def _paper_fits(
     workspace: Workspace, settings: HazardSettings, *, progress: Progress = lambda share: None
 ) -> PaperFits:

@@ -36,7 +36,7 @@ def forecast(
     return _forecast(workspace, sample, workout_roles(workspace), progress=progress)
 
 
-@remembered(keep=8)
+@remembered(keep=8, fitted=True)
 def _forecast(
     workspace: Workspace, sample: Sample, roles: WorkoutRoles | None, *, progress: Progress | None
 ) -> Forecast:
@@ -44,7 +44,7 @@ def _forecast(
     if sample != WHOLE_BOOK:  # it stands for today's model, so it has states if that has
         chosen = chosen | {"states": forecast(workspace).chain is not None}
     book = part_of(workspace.book, sample)
-    today = book is workspace.book and not (book.local and book.span)
+    today = book is workspace.book and not workspace.is_past
     return fit_forecast(
         book, **chosen, buckets=buckets(workspace), progress=progress, workouts=roles, ranked=today
     )

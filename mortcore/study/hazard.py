@@ -164,7 +164,7 @@ def _is_borrower_age(book: Portfolio, column: str) -> bool:
 
 def specification(workspace: Workspace, settings: HazardSettings | None = None) -> HazardSpec:
     settings = settings or workspace.settings(HazardSettings)
-    return settings.spec(workspace.book, workspace.setting(PortfolioSettings, "missing_as_category"))
+    return settings.spec(workspace.fitting.book, workspace.setting(PortfolioSettings, "missing_as_category"))
 
 
 def break_scan(
@@ -172,7 +172,7 @@ def break_scan(
 ) -> BreakScan:
     settings = replace(settings or workspace.settings(HazardSettings), break_mode="estimated")
     spec = specification(workspace, settings)
-    return workspace.compute(scan_breaks, spec, settings.trim, step=settings.step, sample=sample)
+    return workspace.fitting.compute(scan_breaks, spec, settings.trim, step=settings.step, sample=sample)
 
 
 def hazard_fit(
@@ -195,13 +195,13 @@ def hazard_fit(
 def fitted(
     workspace: Workspace, spec: HazardSpec, errors: Errors = "model", sample: Sample = WHOLE_BOOK
 ) -> HazardFit:
-    return workspace.compute(fit_hazard, spec, errors, sample=sample)
+    return workspace.fitting.compute(fit_hazard, spec, errors, sample=sample)
 
 
 def period_shocks(workspace: Workspace) -> tuple[HypothesisTest, float]:
     """The test for shocks that the model leaves out, and their standard deviation."""
     fit = hazard_fit(workspace, replace(workspace.settings(HazardSettings), errors="model"))
-    return workspace.compute(_shocks, fit)
+    return workspace.fitting.compute(_shocks, fit)
 
 
 def _shocks(book: Portfolio, fit: HazardFit) -> tuple[HypothesisTest, float]:

@@ -83,7 +83,7 @@ def defaults(workspace: Workspace) -> Workouts:
     return ended.workouts(source_table(workspace), workspace.part(LgdSettings, WorkoutRoles), name)
 
 
-@remembered()
+@remembered(fitted=True)
 def driver_choices(workspace: Workspace) -> list[str]:
     table = source_table(workspace)
     roles = workspace.part(LgdSettings, WorkoutRoles)
@@ -100,14 +100,14 @@ def _book_drivers(book: Portfolio, table: pd.DataFrame, roles: WorkoutRoles) -> 
     return [column for column in ended.driver_columns(table, roles) if column not in barred]
 
 
-@remembered()
+@remembered(fitted=True)
 @in_the_pages_words()
 def pooled(workspace: Workspace) -> LgdModel:
     """The page's own model, which the panel models only rival."""
     return models.fit_lgd(defaults(workspace).frame, workspace.part(LgdSettings, LgdSpec))
 
 
-@remembered(keep=4)
+@remembered(keep=4, fitted=True)
 @in_the_pages_words()
 def cure_models(workspace: Workspace) -> BinaryComparison:
     frame = defaults(workspace).frame
@@ -120,7 +120,7 @@ def cure_models(workspace: Workspace) -> BinaryComparison:
     )
 
 
-@remembered(keep=4)
+@remembered(keep=4, fitted=True)
 @in_the_pages_words()
 def loss_models(workspace: Workspace) -> dict[str, tuple[LinearComparison, LogisticFit | None]]:
     """By segment: the linear models compared, and the fractional logit if it is wanted."""
@@ -133,7 +133,7 @@ def loss_models(workspace: Workspace) -> dict[str, tuple[LinearComparison, Logis
     return found
 
 
-@remembered()
+@remembered(fitted=True)
 @in_the_pages_words()
 def screening(workspace: Workspace) -> dict[Part, pd.DataFrame]:
     frame = defaults(workspace).frame
@@ -147,13 +147,15 @@ def screening(workspace: Workspace) -> dict[Part, pd.DataFrame]:
 @remembered(keep=12)
 @in_the_pages_words()
 def performance(workspace: Workspace, sample: Judged) -> Performance:
-    frame = defaults(workspace).frame
+    frame = defaults(workspace.fitting).frame
     if sample == "later":
         split = by_year(frame, workspace.setting(LgdView, "later_from"))
     elif sample == "unseen":
         split = by_loan(frame, workspace.setting(LgdView, "seed"))
     else:
         split = in_sample(frame)
+    if workspace.fitting is not workspace and not uploaded(workspace):
+        split = split.narrowed_to(defaults(workspace).frame)
     return judge(
         split,
         workspace.part(LgdSettings, LgdSpec),

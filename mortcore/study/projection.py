@@ -1,7 +1,7 @@
 """The models and assumptions behind the stress projection."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import LOSS
@@ -27,6 +27,7 @@ MODELS = {"forecast": "Forecast model", "hazard": "Hazard model"}
 
 @dataclass(frozen=True)
 class StressSettings(StagingRule, Assumptions):
+    follows_filter: ClassVar[bool] = True
     model: Literal["forecast", "hazard"] = "forecast"
     bands: Cover = "outcomes"
     macro_levels: bool = False  # refit the hazard with no year dummies and the macro series in levels
@@ -73,7 +74,7 @@ def hazards(workspace: Workspace, model: str | None = None, sample: Sample = WHO
     prepayment = _chosen(workspace, "prepayment")
     if (model or _chosen(workspace, "model")) == "forecast":
         return of_forecast(forecast(workspace, sample), prepayment)
-    return workspace.compute(
+    return workspace.fitting.compute(
         of_hazard, hazard_fit(workspace, _hazard_settings(workspace), sample), prepayment, sample
     )
 
@@ -92,12 +93,12 @@ def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, Check | 
                 return found.loss.model, found.loss.spread, None
             if not file:
                 raise DataError(found.no_loss_model)
-        frame = lgd.defaults(workspace).frame
+        frame = lgd.defaults(workspace.fitting).frame
         spec = workspace.part(lgd.LgdSettings, LgdSpec)
         spread = float(frame[LOSS].std(ddof=0))
         if file:
             return float(frame[LOSS].mean()), spread, None  # its columns may not mean what the book's do
-        spec, changed = for_live_loans(workspace.book, frame, spec)
+        spec, changed = for_live_loans(workspace.fitting.book, frame, spec)
         with lgd.in_the_pages_words():
             return fit_lgd(frame, spec), spread, changed
     except ClusterError:
@@ -118,7 +119,9 @@ def setup(workspace: Workspace, model: str | None = None) -> Setup:
     given = assumptions(workspace)
     years = years_to_carry(models.default, given.regime)
     year = years[-1] if years and given.year not in ("average", *years) else given.year
-    fading = tuple(column for column in given.fading if column in fading_choices(book, models))
+    fading = tuple(
+        column for column in given.fading if column in fading_choices(workspace.fitting.book, models)
+    )
     projector = workspace.compute(BookProjector, models, replace(given, year=year, fading=fading), keep=4)
     terms = terms_of(models)
     warnings = [_loss_model(workspace)[2]]

@@ -1,6 +1,7 @@
 """The choices of the Provisions and capital page, and the allowance, its movement and the capital that follow."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import pandas as pd
 
@@ -33,6 +34,7 @@ class Overlay:
 
 @dataclass(frozen=True)
 class ProvisionSettings(CapitalChoices):
+    follows_filter: ClassVar[bool] = True
     overlays: tuple[Overlay, ...] = ()
     opening: str | None = None  # the earlier date of a movement; None for a year before the closing one
     closing: str | None = None  # None for the book's end
@@ -84,7 +86,7 @@ def with_champion(workspace: Workspace) -> Provisions | None:
         return None
     basis = provisions(workspace).basis
     hazards = of_hazard(
-        workspace.book, hazard_fit(workspace, pinned), workspace.setting(StressSettings, "prepayment")
+        workspace.fitting.book, hazard_fit(workspace, pinned), workspace.setting(StressSettings, "prepayment")
     )
     models = replace(hazards, lgd=basis.models.lgd)
     given = replace(basis.assumptions, regime=None, year=None, fading=())

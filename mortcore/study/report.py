@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from mortcore import words
 from mortcore.errors import MortcoreError, StudyError
@@ -50,6 +51,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class ReportSettings:
+    suits_any_book: ClassVar[bool] = True
     title: str = "Mortgage credit risk review"
     reviewer: str = ""
     notes: str = ""

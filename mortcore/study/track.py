@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from functools import lru_cache, partial
 from typing import Any
 
+from mortcore.book.past import until
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles, book_defaults, workouts
 from mortcore.errors import DataError
@@ -19,7 +20,7 @@ from mortcore.study.forecast import ForecastSettings, forecast, workout_roles
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import MODELS, StressSettings, assumptions, chosen_models
-from mortcore.study.workspace import Workspace, remembered
+from mortcore.study.workspace import Results, Shelf, Workspace, remembered
 
 _PROCEDURE = (
     "macro_levels",
@@ -46,7 +47,11 @@ def track(workspace: Workspace) -> Job[TrackRecord]:
 
 def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
     """The same choices on the book at an earlier date, less those that lie after it."""
-    then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
+    then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments, is_past=True)
+    then.made = dict(workspace.made)
+    if workspace.fitting is not workspace:
+        then.selection = workspace.selection
+        then.unfiltered = Shelf(until(workspace.whole, past.last_period), Results(), Results())
     then.choose(StressSettings, regime=None, year=None)
     if workspace.setting(StressSettings, "model") == "forecast":
         then.choose(ForecastSettings, states=forecast(workspace).chain is not None)
@@ -58,9 +63,8 @@ def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
 @remembered(keep=1, private=True)
 def _job(workspace: Workspace, choices: tuple[Any, ...], files: tuple[Attachment, ...]) -> Job[TrackRecord]:
     # A workspace of its own, since the analyst's may change under it.
-    frozen = Workspace(
-        workspace.book, workspace.shared, {type(own): own for own in choices}, {lgd.SLOT: files}
-    )
+    frozen = workspace.with_settings(*choices)
+    frozen.attachments[lgd.SLOT] = files
     job = Job(lambda progress: _record(frozen, choices, progress=progress))
     if _record.is_ready(frozen, choices):
         job.result()

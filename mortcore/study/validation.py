@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import pandas as pd
 
@@ -46,6 +46,7 @@ _DEVELOPMENT = "Development sample: the rows that the model was fitted on"
 class ValidationSettings:
     """Which predictions to judge."""
 
+    follows_filter: ClassVar[bool] = True
     source: Literal["hazard", "forecast", "saved", "loss", "upload"] = "hazard"
     sample: Judged = "later"
     held_out: float = 0.3
@@ -95,6 +96,8 @@ class AssessmentSettings(Assessment):
 @dataclass(frozen=True)
 class UploadedSettings(PredictionColumns):
     """As chosen on the page."""
+
+    suits_any_book: ClassVar[bool] = True
 
 
 def chosen_predictions(workspace: Workspace) -> Predictions:

@@ -5,6 +5,7 @@ file that it reads, itself or through other results. It is computed again exactl
 
 Settings are frozen dataclasses of plain values. They start from their `propose(book)`, or else from their defaults.
 Those that name a table's columns have a `slot`, and start from `for_file(workspace, file)` whenever its file changes.
+On top of that come the analyst's own choices, as far as they apply to the book in hand (see `choices`).
 """
 
 from collections import defaultdict
@@ -16,7 +17,10 @@ from threading import Lock
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 from mortcore.book.portfolio import Portfolio
+from mortcore.book.selection import Selection, selected
+from mortcore.errors import MortcoreError
 from mortcore.study.attachments import Attachment
+from mortcore.study.choices import Choice, Context, Made, applied
 from mortcore.study.source import BookSource
 
 T = TypeVar("T")
@@ -50,6 +54,14 @@ class Results:
             self._entries[function] = [*others, entry][-keep:]
 
 
+class Shelf(NamedTuple):
+    """A book with its results."""
+
+    book: Portfolio
+    shared: Results
+    own: Results
+
+
 @dataclass(eq=False)
 class Workspace:
     """Results live with their book, so none can outlast it or reach the user of another."""
@@ -60,6 +72,51 @@ class Workspace:
     attachments: dict[str, tuple[Attachment, ...]] = field(default_factory=dict)  # by the uploader's slot
     source: BookSource | None = None  # None for the built-in simulated book
     own: Results = field(default_factory=Results)  # whatever may come of this user's files
+    made: Made = field(default_factory=dict)  # what the analyst chose, whether or not it applies to this book
+    selection: Selection = field(default_factory=Selection)  # the filter that `book` has been through
+    unfiltered: Shelf | None = None  # while there is one
+    is_past: bool = False  # whether it is the book as it stood at an earlier date
+    unmet: tuple[Selection, str] | None = None  # the last file's filter, and why it picks nothing here
+
+    @property
+    def whole(self) -> Portfolio:
+        """The book before any filter."""
+        return self.unfiltered.book if self.unfiltered else self.book
+
+    @property
+    def fitting(self) -> "Workspace":
+        """Where the models are fitted: here, or on the whole book. Both have the same choices."""
+        if self.unfiltered is None or self.selection.refit:
+            return self
+        return replace(self, **self.unfiltered._asdict(), selection=Selection(), unfiltered=None)
+
+    def select(self, selection: Selection) -> None:
+        """Filter the whole book anew. If that cannot be done, raise and change nothing."""
+        self.unmet = None
+        if selection == self.selection:
+            return
+        whole = self.unfiltered or Shelf(self.book, self.shared, self.own)
+        shelf = Shelf(selected(whole.book, selection), Results(), Results()) if selection else whole
+        self.book, self.shared, self.own = shelf
+        self.selection = selection
+        self.unfiltered = whole if selection else None
+        self.choices = {}
+
+    def on(self, book: Portfolio, source: BookSource | None, shared: Results | None = None) -> "Workspace":
+        """Another book, with this one's files, filter and choices."""
+        other = Workspace(book, shared or Results(), {}, dict(self.attachments), source, made=dict(self.made))
+        wanted = self.unmet[0] if self.unmet else self.selection
+        try:
+            other.select(wanted)
+        except MortcoreError as error:
+            other.unmet = wanted, str(error)
+        return other
+
+    def with_settings(self, *settings: Any) -> "Workspace":
+        """The same book with these settings alone, which no later choice changes."""
+        return replace(
+            self, choices={type(own): own for own in settings}, made={}, attachments={}, own=Results()
+        )
 
     def settings(self, kind: type[T]) -> T:
         return self._read(kind)
@@ -82,7 +139,36 @@ class Workspace:
         return next(iter(self.files(slot)), None)
 
     def choose(self, kind: type, **changes: Any) -> None:
+        """The analyst's own choice, which goes on to other filters and files."""
+        before = self._value(kind)
+        self.settle(kind, **changes)
+        for name, value in changes.items():
+            if value != getattr(before, name):
+                self.made[kind, name] = Choice(value, self.context(kind), getattr(before, "file", None))
+
+    def settle(self, kind: type, **changes: Any) -> None:
+        """A value that a page needs for this book, and that nobody chose."""
         self.choices[kind] = replace(self._value(kind), **changes)
+
+    def remake(self, made: Made) -> None:
+        """Put these choices in the place of the analyst's."""
+        self.made = dict(made)
+        self.choices = {}
+
+    def context(self, kind: type) -> Context:
+        return Context.of(self._home(kind).book)
+
+    def _home(self, kind: type) -> "Workspace":
+        """Whose book these settings are about."""
+        return self if getattr(kind, "follows_filter", False) else self.fitting
+
+    def set_aside(self) -> list[str]:
+        """The choices that do not apply to this book, each with the reason."""
+        said = [f"The filter is off. {self.unmet[1]}"] if self.unmet else []
+        for kind in dict.fromkeys(kind for kind, _ in self.made):
+            file = self.file(kind.slot) if hasattr(kind, "slot") else None
+            said += applied(kind, self.made, self._home(kind).book, file.digest if file else None).set_aside
+        return said
 
     def compute(self, function: Callable[..., T], *arguments: Hashable, keep: int = _KEPT, **named: Any) -> T:
         """`function(book, *arguments, **named)`, remembered."""
@@ -91,7 +177,8 @@ class Workspace:
 
     def scratch(self) -> "Workspace":
         """The same choices and files, for results that will not be wanted again."""
-        return replace(self, shared=Results(), own=Results())
+        whole = self.unfiltered and Shelf(self.whole, Results(), Results())
+        return replace(self, shared=Results(), own=Results(), unfiltered=whole)
 
     def _value(self, what: Any) -> Any:
         if isinstance(what, str):
@@ -102,10 +189,15 @@ class Workspace:
             file = self.file(what.slot)
             digest = file.digest if file else None
             if what not in self.choices or self.choices[what].file != digest:
-                self.choices[what] = replace(what.for_file(self, file), file=digest)
+                self._start(replace(what.for_file(self._home(what), file), file=digest))
         elif what not in self.choices:
-            self.choices[what] = self.compute(what.propose) if hasattr(what, "propose") else what()
+            self._start(self._home(what).compute(what.propose) if hasattr(what, "propose") else what())
         return self.choices[what]
+
+    def _start(self, proposed: Any) -> None:
+        kind = type(proposed)
+        own = applied(kind, self.made, self._home(kind).book, getattr(proposed, "file", None)).values
+        self.choices[kind] = replace(proposed, **own) if own else proposed
 
     def _read(self, what: type | tuple[type, str] | str) -> Any:
         value = self._value(what)
@@ -150,11 +242,18 @@ class Workspace:
 
 
 class Remembered(Generic[P, T]):
-    def __init__(self, function: Callable[Concatenate[Workspace, P], T], keep: int, private: bool) -> None:
-        self._function, self._keep, self._private = function, keep, private
+    def __init__(
+        self, function: Callable[Concatenate[Workspace, P], T], keep: int, private: bool, fitted: bool
+    ) -> None:
+        self._function = function
+        self._keep = keep
+        self._private = private
+        self._fitted = fitted
         update_wrapper(self, function)
 
     def __call__(self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs) -> T:
+        workspace = workspace.fitting if self._fitted else workspace
+
         def compute() -> T:
             return self._function(workspace, *arguments, **options)
 
@@ -162,6 +261,7 @@ class Remembered(Generic[P, T]):
 
     def is_ready(self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs) -> bool:
         """Whether the call would return at once."""
+        workspace = workspace.fitting if self._fitted else workspace
         return workspace._find(self, _key(arguments, options)) is not None
 
 
@@ -170,12 +270,13 @@ def _key(arguments: tuple[Any, ...], options: dict[str, Any]) -> Hashable:
 
 
 def remembered(
-    keep: int = _KEPT, private: bool = False
+    keep: int = _KEPT, private: bool = False, fitted: bool = False
 ) -> Callable[[Callable[Concatenate[Workspace, P], T]], Remembered[P, T]]:
     """Mark a result. Its further arguments are part of what it depends on, except a keyword called `progress`.
 
     It must read all that it needs before it returns, and so hold no workspace.
     keep: how many versions to hold; few, where one is as long as the book.
     private: never share it with other users of the simulated book.
+    fitted: it is a model, and so comes from `Workspace.fitting`.
     """
-    return lambda function: Remembered(function, keep, private)
+    return lambda function: Remembered(function, keep, private, fitted)

@@ -33,6 +33,11 @@ class Split(NamedTuple):
     known: pd.DataFrame  # the rows to fit
     judged: pd.DataFrame
     name: str
+    is_in_sample: bool = False
+
+    def narrowed_to(self, some: pd.DataFrame) -> "Split":
+        """Judged on those loans alone."""
+        return self._replace(judged=self.judged[self.judged[LOAN].isin(some[LOAN])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +61,7 @@ def later_years(frame: pd.DataFrame) -> list[float]:
 
 
 def in_sample(frame: pd.DataFrame) -> Split:
-    return Split(frame, frame, "In sample: the rows that the models were fitted on")
+    return Split(frame, frame, "In sample: the rows that the models were fitted on", is_in_sample=True)
 
 
 def by_year(frame: pd.DataFrame, later_from: float | None) -> Split:
@@ -78,7 +83,7 @@ def by_loan(frame: pd.DataFrame, seed: int) -> Split:
 
 def judge(split: Split, spec: LgdSpec, effects: Effects, columns: Sequence[str]) -> Performance:
     """The pooled model beside the one with `effects`, on the rows that both score. `columns` are to group by."""
-    judged, fitted = split.judged, split.judged is split.known
+    judged, fitted = split.judged, split.is_in_sample
     models = {"Pooled": fit_lgd(split.known, spec)}
     panel, unavailable = _panel_model(split.known, spec, effects)
     if panel:

@@ -58,7 +58,7 @@ def specifications(out: View, workspace: Workspace) -> None:
         if (date := fit.baseline.break_period) is not None:
             title = f"With a break at {fit.calendar.phrase(date)}"
         tables.setdefault(title, {})[name.removesuffix(BREAK)] = fit
-    steps = hazard_steps(workspace.book, fits.values())
+    steps = hazard_steps(workspace.fitting.book, fits.values())
     for title, own in tables.items():
         out.heading(title)
         out.tables(side_by_side(own, steps, title))
@@ -124,14 +124,14 @@ def champion(out: View, workspace: Workspace) -> None:
     else:
         out.finding("The current model is the champion. Change it to compare the two.")
     out.chart("Champion and current baselines", charts.overlaid(fits, curves))
-    measures = workspace.compute(fit_measures, tuple(fits.items()))
+    measures = workspace.fitting.compute(fit_measures, tuple(fits.items()))
     out.tables(Table(measures, "Champion and current fit", _MEASURES))
     remarks = [f"{name}: {fit.label}. {fit_summary(fit)}" for name, fit in fits.items()]
     remarks += ["Both are fitted on the rows that both can use.", *shortcomings(fits.values()), _UNITS]
     if any(settings.break_mode == "estimated" for settings in contenders(workspace).values()):
         remarks.append("AIC and BIC do not charge for the search for a break date.")
     out.remarks(*remarks)
-    steps = hazard_steps(workspace.book, fits.values())
+    steps = hazard_steps(workspace.fitting.book, fits.values())
     out.tables(side_by_side(fits, steps, "Champion and current coefficients"))
     out.remarks(_CELLS)
     out.tables(every_estimate(fits, "Champion and current estimates"), place="file")

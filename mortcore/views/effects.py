@@ -65,7 +65,7 @@ def hazard_checks(workspace: Workspace) -> list[Check]:
     if too_thin(fit):  # that failure says it all, and with so little power a test that holds shows nothing
         return []
     said = []
-    if wrong := [own for own in workspace.compute(wrong_ways, fit) if abs(own.factor - 1) >= _TRIFLE]:
+    if wrong := [own for own in workspace.fitting.compute(wrong_ways, fit) if abs(own.factor - 1) >= _TRIFLE]:
         worst = sorted(wrong, key=lambda own: -abs(math.log(own.factor)))
         moves = ", and ".join(_wrong_way(own) for own in worst[:2])
         others = words.listing(own.axis.column for own in worst[2:])
@@ -96,6 +96,6 @@ def shock_test(workspace: Workspace) -> str:
 def hazard(out: View, workspace: Workspace) -> None:
     fit = converged_fit(workspace)
     calendar = workspace.book.calendar
-    wrong = [own.axis.column for own in workspace.compute(wrong_ways, fit)]
+    wrong = [own.axis.column for own in workspace.fitting.compute(wrong_ways, fit)]
     draw(out, workspace.compute(hazard_effects, fit), calendar, f"Default rate a {calendar.unit}", wrong)
     out.remarks(*["An effect that runs the wrong way is drawn in red."] * bool(wrong))

@@ -54,7 +54,7 @@ def _makeup(book: Portfolio, found: Forecast) -> str:
 def model(out: View, workspace: Workspace) -> None:
     """What can be said without the track record."""
     found = forecast(workspace)
-    out.paragraph(_makeup(workspace.book, found))
+    out.paragraph(_makeup(workspace.fitting.book, found))
     if found.chain:
         out.paragraph(
             f"{found.on_states} The Arrears page has the model of each move; those below have no states."

@@ -212,7 +212,7 @@ def _compared(
 
 def cure(out: View, workspace: Workspace) -> None:
     found = study.cure_models(workspace)
-    outcomes = study.defaults(workspace).frame[CURED].value_counts()
+    outcomes = study.defaults(workspace.fitting).frame[CURED].value_counts()
     noun = "cures" if outcomes.idxmin() else "losses"
     out.finding(f"{PARTS['cure']}: {_drivers_finding(found.fits[found.favoured], outcomes.min(), noun)}")
     _compared(out, PARTS["cure"], found, found.fits)
@@ -251,7 +251,7 @@ def screening(out: View, workspace: Workspace) -> None:
     }
     frame = pd.concat(table.assign(outcome=PARTS[part]) for part, table in found.items())
     out.tables(Table(frame, "Driver screening", columns), place="folded")
-    if not no_panel(study.defaults(workspace).frame):
+    if not no_panel(study.defaults(workspace.fitting).frame):
         out.remarks("The tests take a loan's rows as independent, so their p-values are too small.")
 
 

@@ -51,7 +51,7 @@ def _finding(found: LifetimeModel) -> str:
 def model(out: View, workspace: Workspace) -> None:
     found = lifetime_model(workspace)
     fit = found.fit
-    table = loans(workspace)
+    table = loans(workspace.fitting)
     out.finding(_finding(found))
     out.checks(doubts(MODEL, found.warnings))
     out.equation("log(time to default) = b′x + σ·ε, with ε logistic, extreme-value or normal")

@@ -14,6 +14,7 @@ from mortcore.checks import Check, caution
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
+from mortcore.views import selection
 from mortcore.views.understood import headlines, quality_finding, quality_table, reading_remarks, role_table
 from mortcore.views.view import View
 
@@ -26,7 +27,7 @@ def opening(out: View, workspace: Workspace) -> None:
     book = workspace.book
     out.finding(_finding(book, workspace.compute(overview.history)))
     out.figures(*workspace.compute(headlines))
-    out.checks(_costly_blanks(workspace))
+    out.checks([*selection.checks(workspace), *_costly_blanks(workspace)])
     for check in doubts(book.guesses, book.codes):
         out.checks([check])  # one by one, so that none folds away: every figure rests on them
     out.remarks(*reading_remarks(book))
@@ -250,12 +251,13 @@ def _correlation_finding(book: Portfolio, with_defaults: pd.DataFrame, earlier: 
 
 
 def quality(out: View, workspace: Workspace) -> None:
-    out.finding(quality_finding(workspace.book))
-    out.tables(quality_table(workspace.book, workspace.setting(PortfolioSettings, "missing_as_category")))
+    out.finding(quality_finding(workspace.whole))
+    out.remarks("These counts are of the whole file, before the filter." if workspace.selection else None)
+    out.tables(quality_table(workspace.whole, workspace.setting(PortfolioSettings, "missing_as_category")))
 
 
 def roles(out: View, workspace: Workspace) -> None:
-    out.tables(role_table(workspace.book, "Column roles"))
+    out.tables(role_table(workspace.whole, "Column roles"))
     out.remarks(*workspace.book.notes)
 
 

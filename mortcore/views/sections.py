@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mortcore.book.role_completion import is_simulated
 from mortcore.study.comparison import Champion
 from mortcore.study.report import INSTEAD, chosen_sections
+from mortcore.study.what_ifs import WhatIfSettings
 from mortcore.study.workspace import Workspace, remembered
 from mortcore.views import (
     arrears,
@@ -25,12 +26,15 @@ from mortcore.views import (
     provisions,
     scenarios,
     what_if,
+    what_ifs,
 )
+from mortcore.views.selection import WHOLE_BOOKS
 from mortcore.views.validation import details as validation
 from mortcore.views.view import View
 
 Describe = Callable[[View, Workspace], None]
 TRACKED = ("forecast", "stress")  # the sections that wait for the track record
+_OF_MODEL = ("specifications", "break", "break_test", "backtest", "drivers")  # they describe fits alone
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ def _stress(out: View, workspace: Workspace) -> None:
         },
         workspace,
     )
+    if workspace.settings(WhatIfSettings).kept:
+        out.parts({"What-ifs": what_ifs.compared}, workspace)
 
 
 def _provisions(out: View, workspace: Workspace) -> None:
@@ -99,6 +105,9 @@ def described(
     file = INSTEAD[key](workspace) if key in INSTEAD else None
     simulated = is_simulated(file.table) if file else workspace.book.simulated and key != "household"
     out = View(simulated, progress=progress)
+    if key in _OF_MODEL and workspace.fitting is not workspace:
+        workspace = workspace.fitting
+        out.remarks(None if file else WHOLE_BOOKS)
     with out.optional():
         TOPICS[key].describe(out, workspace)
     out.progress = lambda share: None  # the caller's holds its page

@@ -196,6 +196,15 @@ class App:
         self.page.get_by_role("option", name=option, exact=True).click()
         return self.wait()
 
+    def pick(self, label, option):
+        """Add an option to a multiselect."""
+        box = self.widget("stMultiSelect", label).get_by_role("combobox")
+        box.click()
+        box.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.widget("stMultiSelect", label).get_by_text(_whole(label)).first.click()  # closes the list
+        return self.wait()
+
     def metric(self, label):
         return self.widget("stMetric", label).get_by_test_id("stMetricValue").inner_text()
 

@@ -15,7 +15,7 @@ from mortcore.views import arrears as views
 
 def states(workspace: Workspace) -> bool:
     """Whether the book has any."""
-    controls, book = Controls(workspace, ArrearsSettings), workspace.book
+    controls, book = Controls(workspace, ArrearsSettings), workspace.fitting.book
 
     def store(text: str) -> None:
         before = controls.settings.starts

@@ -21,7 +21,7 @@ from mortcore.loading import GUESS
 from mortcore.study.workspace import Workspace
 from mortcore.views.understood import ROLE_LABELS
 
-_RESETS = "A change reloads the book and resets the choices on the other pages."
+_RESETS = "A change reloads the book. Your choices are kept."
 _UNITS = {"percent": "Percent", "fraction": "Fraction"}
 _SETTINGS = {
     "frequency": ("Frequency", {name: name.capitalize() for name in PER_YEAR}),
@@ -58,7 +58,7 @@ _HELP = {
 
 def switches(uploads: Uploads, workspace: Workspace) -> None:
     """One click to answer each doubt about a role, and to undo each special code."""
-    book, changes = workspace.book, {}
+    book, changes = workspace.whole, {}
     questioned = [guess for guess in book.guesses if guess.check]
     if not questioned and not book.codes:
         return
@@ -85,7 +85,7 @@ def switches(uploads: Uploads, workspace: Workspace) -> None:
 
 def assumptions(uploads: Uploads, workspace: Workspace) -> None:
     """The choices that most change the figures, in plain sight and one click from being corrected."""
-    roles, days, changes = workspace.book.roles, uploads.source.default_days, {}
+    roles, days, changes = workspace.whole.roles, uploads.source.default_days, {}
     with st.container(horizontal=True, gap="large"):
         if uploads.agency_files:
             days = st.segmented_control(
@@ -130,7 +130,7 @@ def form(uploads: Uploads) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             apply = st.form_submit_button("Apply roles", type="primary")
             reset = st.form_submit_button("Guess all again")
-            st.caption("Either one reloads the book and resets the choices on the other pages.")
+            st.caption("Either one reloads the book. Your choices are kept.")
     if apply or reset:
         merged = {} if reset else uploads.corrections | changes
         uploads.corrections = {role: value for role, value in merged.items() if value is not GUESS}

@@ -39,7 +39,7 @@ class Panel:
 
     @property
     def _book(self) -> Portfolio:
-        return self._workspace.book  # not held here: a widget's callback outlives the book
+        return self._workspace.fitting.book  # not held here: a widget's callback outlives the book
 
     @property
     def _chosen(self) -> ForecastChoices:

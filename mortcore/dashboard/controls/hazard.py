@@ -21,7 +21,7 @@ from mortcore.views.hazard_words import ERRORS
 
 
 def model_controls(workspace: Workspace) -> None:
-    book = workspace.book
+    book = workspace.fitting.book
     controls = Controls(workspace, HazardSettings)
     with st.container(border=True):
         controls.buttons(
@@ -74,7 +74,7 @@ def model_controls(workspace: Workspace) -> None:
 
 
 def _break_controls(workspace: Workspace, controls: Controls[HazardSettings]) -> None:
-    book = workspace.book
+    book = workspace.fitting.book
     mode = controls.buttons(
         "break_mode",
         "Break",

@@ -69,7 +69,7 @@ def sample_controls(workspace: Workspace) -> None:
     sample = controls.buttons("sample", "Sample", {k: v for k, v in SAMPLES.items() if k != "later" or years})
     if sample == "later":
         if controls.settings.later_from not in years:
-            controls.set(later_from=years[0])
+            controls.settle(later_from=years[0])
         controls.select(
             "later_from", "First unseen year", {year: f"{year:g}" for year in sorted(years)}, width=130
         )

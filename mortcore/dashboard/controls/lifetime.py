@@ -13,7 +13,7 @@ def assumptions(workspace: Workspace) -> None:
     controls = Controls(workspace, LifetimeSettings)
     _papers_case(controls)
     with st.expander("Model and assumptions"):
-        controls.several("drivers", "Drivers", loans(workspace).drivers, wrap=True)
+        controls.several("drivers", "Drivers", loans(workspace.fitting).drivers, wrap=True)
         with st.container(horizontal=True, gap="medium"):
             controls.buttons("distribution", "Distribution", {None: "Best fit", **DISTRIBUTIONS})
             controls.buttons("repayment", "Repayment", {"equal": "Equal instalments", "annuity": "Annuity"})
@@ -42,7 +42,7 @@ def _papers_case(controls: Controls[LifetimeSettings]) -> None:
 def _loss_given_default(controls: Controls[LifetimeSettings]) -> None:
     share = controls.settings.lgd
     if share is not None and not 0 <= share <= 1:
-        controls.set(lgd=(share := min(max(share, 0.0), 1.0)))
+        controls.settle(lgd=(share := min(max(share, 0.0), 1.0)))
     bound(
         st.number_input,
         "LifetimeSettings.lgd",

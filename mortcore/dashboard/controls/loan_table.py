@@ -68,7 +68,7 @@ def _statuses(bound: Controls[LoanTableSettings], table: pd.DataFrame) -> None:
             "default_values", "Statuses that mean default", levels, placeholder="The usual ones", width=240
         )
     else:
-        bound.set(default_values=())
+        bound.settle(default_values=())
 
 
 def _findings(workspace: Workspace, names: list[str]) -> None:

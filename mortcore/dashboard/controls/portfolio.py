@@ -14,7 +14,7 @@ from mortcore.study.workspace import Workspace
 
 def how_it_was_read(uploads: Uploads, workspace: Workspace) -> None:
     """For an uploaded book: what was assumed, and the means to correct it."""
-    book = workspace.book
+    book = workspace.whole
     if not uploads.assembled or uploads.book is not book:
         return
     if not uploads.load_error:
@@ -38,7 +38,9 @@ def lag(workspace: Workspace) -> None:
 
 
 def missing_categories(workspace: Workspace) -> None:
-    if offered := [name for name in workspace.compute(blanks).index if name not in workspace.book.macro]:
+    if offered := [
+        name for name in workspace.fitting.compute(blanks).index if name not in workspace.book.macro
+    ]:
         Controls(workspace, PortfolioSettings).several(
             "missing_as_category",
             "Give these drivers a missing category",

@@ -81,11 +81,11 @@ def movement(workspace: Workspace) -> None:
         return
     with st.container(horizontal=True, gap="large"):
         if controls.settings.closing not in labels[1:]:
-            controls.set(closing=labels[-1])
+            controls.settle(closing=labels[-1])
         before = labels[: labels.index(str(controls.settings.closing))]
         if controls.settings.opening not in before:
-            controls.set(opening=None)
-            controls.set(opening=book.calendar.label(dates(workspace)[0]))
+            controls.settle(opening=None)
+            controls.settle(opening=book.calendar.label(dates(workspace)[0]))
         controls.scale("opening", "From", before, width=320)
         controls.scale("closing", "To", labels[1:], width=320)
 

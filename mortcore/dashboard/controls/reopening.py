@@ -108,7 +108,7 @@ def _open(study: Study, offered: list[Attachment], workspace: Workspace) -> None
     else:
         book_upload.restore(study.book, {file: files[file].open() for file in own})
     attached = {file: replace(files[file], reading=reading_of(study, file)) for file in study.files}
-    restore(state.current(), study, attached)
+    restore(state.start_afresh(), study, attached)
 
 
 def _name(path: str) -> str:

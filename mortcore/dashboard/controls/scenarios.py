@@ -30,7 +30,7 @@ def assumptions(workspace: Workspace) -> None:
     if years := years_to_carry(models.default, controls.settings.regime):
         named = {None: f"Year {years[-1]}"} | {year: f"Year {year}" for year in reversed(years[:-1])}
         controls.select("year", "Year effect carried forward", named | {"average": "The regime's average"})
-    if choices := fading_choices(book, models):
+    if choices := fading_choices(workspace.fitting.book, models):
         controls.toggle("measured_fading", "Behaviour fades as it did in the past")
         tip = "Their effect fades to the live loans' average, with the half-life that you set."
         if controls.several(
@@ -54,7 +54,7 @@ def assumptions(workspace: Workspace) -> None:
 
 def focus(workspace: Workspace) -> None:
     controls = Controls(workspace, StressSettings)
-    controls.set(focus=study.focus(workspace))
+    controls.settle(focus=study.focus(workspace))
     controls.select("focus", "Scenario", list(study.stress(workspace).projections)[1:], width=280)
 
 

@@ -70,7 +70,7 @@ def _hazard(workspace: Workspace, controls: Controls[ValidationSettings]) -> Non
             controls.number("seed", "Seed", 0, 9999, 1, width=65)
     elif sample == "later":
         dates = [calendar.label(period) for period in range(book.first_period + 1, book.last_period + 1)]
-        controls.set(later_from=calendar.label(controls.settings.first_unseen(book)))
+        controls.settle(later_from=calendar.label(controls.settings.first_unseen(book)))
         controls.scale("later_from", "First unseen period", dates, width=220)
     if controls.settings.horizon == "year" and len(book.macro.columns):
         tip = "Off, macro series stay as they were on the cohort date, and the model is blamed for the economy too."

@@ -17,14 +17,14 @@ from mortcore.book.column_summaries import joined_tables
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.blas import serial_algebra
-from mortcore.estimation.coding import column_values
 from mortcore.files.headings import matches
 from mortcore.models.forecast.fading import Fading, fadings
 from mortcore.models.forecast.hazard import fit_on_sample
 from mortcore.models.forecast.sample import RowSample, tickets
 from mortcore.models.forecast.spec import ForecastChoices
-from mortcore.models.hazard.refinancing import implied_columns, implied_values
+from mortcore.models.hazard.refinancing import implied_columns
 from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.rows import values_on
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.hazard.spec import Event
 
@@ -86,11 +86,7 @@ def _drawn(
     rows = np.flatnonzero(
         tickets(piece.loan_ids, piece.bounds, piece.period) < np.append(shares, 0).take(cell)
     )
-    implied = implied_columns(piece)
-    table = {
-        name: implied_values(piece, name, rows) if name in implied else column_values(piece.frame[name])[rows]
-        for name in columns
-    }
+    table = {name: values_on(piece, name, rows) for name in columns}
     return pd.DataFrame(table, range(len(rows))), np.array([cell[rows], piece.duration[rows] + 1])
 
 

@@ -14,8 +14,7 @@ from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.column_summaries import joined_tables
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Column, column_values
-from mortcore.models.hazard.refinancing import implied_columns, implied_values
-from mortcore.models.hazard.rows import Rows, loan_lottery, partition
+from mortcore.models.hazard.rows import Rows, loan_lottery, partition, seen_around, values_on
 from mortcore.models.hazard.spec import Event
 
 _WHOLE = 150_000  # rows
@@ -63,6 +62,8 @@ def _outcomes(rows: Rows, event: Event, lagged: bool, last: int) -> tuple[Flags,
         return at_risk, happened, 0
     follows = np.diff(rows.period, prepend=0) == 1
     follows[rows.bounds[:-1]] = False
+    starts = np.flatnonzero(~follows)
+    follows[starts] = rows.book.rows_around(starts + rows.span.start, -1) >= 0
     return at_risk & follows, happened, int(np.count_nonzero(at_risk & ~follows))
 
 
@@ -93,13 +94,9 @@ def _drawn(
             _cells(rows, happened)
         )
     chosen = np.flatnonzero(at_risk) + rows.span.start
-    implied = implied_columns(book)
-    table = {
-        column: implied_values(book, column, chosen - lag)
-        if column in implied
-        else column_values(book.frame[column])[chosen - lag]
-        for column, lag in lags.items()
-    }
+    table = {column: values_on(book, column, chosen - lag) for column, lag in lags.items()}
+    for column in (column for column, lag in lags.items() if lag):
+        table[column] = seen_around(book, column, table[column], np.arange(len(chosen)), chosen, 1)
     keys = np.array([book.period[chosen], book.duration[chosen], happened[at_risk]])
     return pd.DataFrame(table, range(len(chosen))), keys
 

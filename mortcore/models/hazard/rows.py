@@ -72,10 +72,11 @@ class Rows:
                 sources[lag] = source, np.flatnonzero(source < 0)
             source, absent = sources[lag]
             if isinstance(values, pd.Categorical):
-                return values.take(source, allow_fill=True)
-            lagged = values.take(source, mode="clip").astype(np.float64, copy=False)
-            lagged[absent] = np.nan
-            return lagged
+                lagged = values.take(source, allow_fill=True)
+            else:
+                lagged = values.take(source, mode="clip").astype(np.float64, copy=False)
+                lagged[absent] = np.nan
+            return seen_around(self.book, column, lagged, absent, absent + self.span.start, lag)
 
         return read
 
@@ -92,6 +93,27 @@ class Rows:
         if event == "prepayment":
             masks.append(~self.event("default"))
         return np.logical_and.reduce(masks) if masks else None
+
+
+def values_on(book: Portfolio, column: str, rows: Integers) -> Column:
+    implied = column in (INCENTIVE, BURNOUT)
+    return implied_values(book, column, rows) if implied else column_values(book.frame[column])[rows]
+
+
+def seen_around(
+    book: Portfolio, column: str, values: Column, places: Integers, rows: Integers, lag: int
+) -> Column:
+    """`values`, with those at `places` read `lag` periods before `rows`, if a filter left such a row out."""
+    if book.around is None or column not in (*book.around.frame, INCENTIVE, BURNOUT):
+        return values
+    source = book.rows_around(rows, -lag)
+    found = values_on(book.around, column, source[source >= 0])
+    if isinstance(values, pd.Categorical):
+        values = values.set_categories(book.around.frame[column].cat.categories).copy()
+    else:
+        values = values.astype(np.float64, copy=False)
+    values[places[source >= 0]] = found
+    return values
 
 
 def all_rows(book: Portfolio) -> Rows:

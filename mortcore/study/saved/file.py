@@ -10,6 +10,7 @@ from typing import Any
 import tomli_w
 
 from mortcore import words
+from mortcore.book.selection import Selection
 from mortcore.errors import DataError, MortcoreError, StudyError
 from mortcore.files.encoding import decoded_text
 from mortcore.study import lgd, loans, macro, provisions, scenarios, validation
@@ -33,6 +34,7 @@ from mortcore.study.saved.plain import from_plain, to_plain
 from mortcore.study.saved.upgrade import upgraded
 from mortcore.study.source import BookSource, Reading
 from mortcore.study.validation import AssessmentSettings, ValidationSettings
+from mortcore.study.what_ifs import WhatIfSettings
 from mortcore.study.workspace import Workspace
 
 FORMAT = 2
@@ -62,6 +64,7 @@ TABLES: dict[str, Any] = {
     "validation": ValidationSettings,
     "assessment": AssessmentSettings,
     "predictions": validation.UploadedSettings,
+    "what_ifs": WhatIfSettings,
 }
 SLOTS = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, validation.SLOT, provisions.SLOT)
 _UNSET = "none"  # the key that lists a table's settings that are None, as TOML has no null
@@ -83,6 +86,7 @@ class Study:
     model: SavedHazard | None = None
     format: int = FORMAT  # that it was read from
     arrears: bool = True  # whether the simulated book is the one with days late
+    selection: Selection = field(default_factory=Selection)
 
 
 def _saved_fields(kind: Any) -> list[str]:
@@ -102,17 +106,19 @@ def study_of(workspace: Workspace, keep_saved_model: bool = False) -> Study:
         workspace
     )  # long work is run again where it is opened
     with suppress(MortcoreError):
-        model = model or SavedHazard.of(hazard_fit(workspace), workspace.book)
+        model = model or SavedHazard.of(hazard_fit(workspace), workspace.fitting.book)
     files = [
         AttachedFile(use, f.name, f.sha256, f.reading)
         for use, own in workspace.attachments.items()
         for f in own
     ]
-    return Study(workspace.source, tuple(files), choices, model, arrears="days_late" in workspace.book.schema)
+    arrears = "days_late" in workspace.book.schema
+    return Study(workspace.source, tuple(files), choices, model, FORMAT, arrears, workspace.selection)
 
 
 def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Attachment]) -> None:
-    """Give a new workspace the study's files and choices."""
+    """Give a new workspace the study's files, filter and choices."""
+    workspace.select(study.selection)
     for file, attachment in files.items():
         workspace.attachments[file.use] = (*workspace.attachments.get(file.use, ()), attachment)
     for kind in TABLES.values():
@@ -127,6 +133,7 @@ def to_toml(study: Study) -> str:
         {"simulated": True, "arrears": study.arrears} if study.book is None else to_plain(study.book)
     )
     document |= {"files": to_plain(study.files)} if study.files else {}
+    document |= {"filter": to_plain(study.selection)} if study.selection else {}
     for name, kind in TABLES.items():
         if kind in study.choices:
             unset = [key for key, value in study.choices[kind].items() if value is None]
@@ -162,7 +169,7 @@ def _study(document: dict[str, Any]) -> Study:
         raise StudyError(
             f"Its format version is {stated}, and this mortcore reads up to {FORMAT}. Upgrade mortcore."
         )
-    known = ["format", "saved_with", "book", "files", "model", *TABLES]
+    known = ["format", "saved_with", "book", "files", "filter", "model", *TABLES]
     for key in document.keys() - set(known):
         raise StudyError(f"It has an unknown key, '{key}'. {words.suggestion(key, known)}")
     if "book" not in document:
@@ -194,6 +201,7 @@ def _study(document: dict[str, Any]) -> Study:
         model,
         stated,
         arrears=simulated and document["book"].get("arrears", stated > 1),
+        selection=from_plain(Selection, document.get("filter", {}), "filter"),
     )
 
 

@@ -1,7 +1,7 @@
 """A fitted hazard as plain values, so that it can score a later file without a refit."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -141,6 +141,7 @@ class SavedHazard:
 class SavedModel:
     """The hazard that came with an opened study."""
 
+    suits_any_book: ClassVar[bool] = True
     model: SavedHazard | None = None
     format: int | None = None  # of that study
 
