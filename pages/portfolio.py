@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import book_roles, misplaced
+from mortcore.dashboard.controls import book_roles, misplaced, one_loan
 from mortcore.dashboard.controls import portfolio as controls
 from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
@@ -21,7 +21,8 @@ if uploads.load_error:
 render(portfolio.opening, workspace)
 controls.how_it_was_read(uploads, workspace)
 with open_tab(
-    "portfolio", ["Default rate", "Vintages", "Drivers", "Correlations", "Quality", "Column roles"]
+    "portfolio",
+    ["Default rate", "Vintages", "Drivers", "Correlations", "One loan", "Quality", "Column roles"],
 ) as tab:
     if tab == "Default rate":
         render(portfolio.default_rate, workspace)
@@ -33,6 +34,8 @@ with open_tab(
     elif tab == "Correlations":
         controls.lag(workspace)
         render(portfolio.correlations, workspace)
+    elif tab == "One loan":
+        one_loan.look_up(workspace)
     elif tab == "Quality":
         controls.missing_categories(workspace)
         render(portfolio.quality, workspace)

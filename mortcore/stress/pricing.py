@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortcore.arrays import Floats, Integers
 from mortcore.book.arrears import Buckets
-from mortcore.book.holdings import Endings, holdings, original_values
+from mortcore.book.holdings import Endings, holdings, interest_only, original_values
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import is_proportional
 from mortcore.errors import ModelError
@@ -146,5 +146,9 @@ def priced(piece: Portfolio, basis: Basis, endings: Endings) -> pd.DataFrame:
     if rule.backstop:
         backstop |= book.frame[rule.backstop].to_numpy()[loans.index] >= rule.backstop_from
     probation = loans.ever & (loans.months_since <= rule.probation_months)
-    table = loans.assign(backstop=backstop, probation=probation, value=original_values(book)).join(figures)
-    return table.set_index("loan")
+    performing = loans.index[loans.held & ~loans.defaulted].to_numpy()
+    flat = loans.index.isin(performing[interest_only(book, performing)])
+    table = loans.assign(
+        backstop=backstop, probation=probation, interest_only=flat, value=original_values(book)
+    )
+    return table.join(figures).set_index("loan")

@@ -74,6 +74,12 @@ class Provisions:
         table = pd.DataFrame([*lines, (WEIGHTED, 1.0, *total[money])], columns=["scenario", "weight", *money])
         return table.assign(coverage=table.allowance / total.exposure)
 
+    def of_loan(self, loan: Any) -> pd.DataFrame:
+        """`scenario_sums` for one loan that is held, with its PDs."""
+        line, suffixes = self.loans.loc[loan], [*(f" {name}" for name in self.basis.weights), ""]
+        pds = {measure: [line[measure + suffix] for suffix in suffixes] for measure in ("pd_year", "pd_life")}
+        return self.scenario_sums(self.loans.loc[[loan]]).assign(**pds)
+
     @property
     def by_scenario(self) -> pd.DataFrame:
         """Of the loans that the stress projection follows."""

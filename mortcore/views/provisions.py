@@ -111,12 +111,17 @@ def _grouped(sums: pd.DataFrame, title: str) -> Table:
     return Table(frame.rename_axis("group"), f"Allowance by {title}", columns)
 
 
-def _third_stage(found: Provisions) -> str:
-    until = {
+def end_of_default(found: Provisions) -> str:
+    """What follows "in stage 3 until"."""
+    return {
         "rows": "its own rows show a cure or an exit",
         "column": f"'{found.endings.resolved}' shows that it is resolved",
         "assumption": "the assumed workout is over",
     }[found.endings.by]
+
+
+def _third_stage(found: Provisions) -> str:
+    until = end_of_default(found)
     expired = found.gone[found.gone.expired]
     said = f"A default is in stage 3 until {until}. It loses the LGD of a sale a year from now, in each scenario."
     owing = f"{words.count(len(expired), 'loan')} owing {words.money(expired.exposure.sum())}"
