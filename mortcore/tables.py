@@ -42,7 +42,7 @@ _VERDICTS = {
         "Better",
     ),
     "blue": ("Conservative", "One conservative", "Close"),
-    "orange": ("Acceptable", "One optimistic", "Some shift", "Concentrated", "Caution"),
+    "orange": ("Acceptable", "One optimistic", "Some shift", "Concentrated", "Caution", "Met"),
     "red": ("Optimistic", "Weak", "Rejected", "Fallen", "Shifted", "Worse", "Failed"),
 }
 VERDICT_COLOURS = {verdict: colour for colour, named in _VERDICTS.items() for verdict in named}

@@ -39,7 +39,7 @@ with open_tab(
     elif tab == "Quality":
         controls.missing_categories(workspace)
         render(portfolio.quality, workspace)
-    elif uploads.book is workspace.book and not uploads.load_error:
+    elif uploads.book is workspace.whole and not uploads.load_error:
         book_roles.form(uploads)
     else:
         render(portfolio.roles, workspace)

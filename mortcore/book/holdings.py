@@ -169,6 +169,8 @@ def last_periods_balances(piece: Portfolio) -> pd.Series:
 
 def interest_only(book: Portfolio, rows: Integers) -> Flags:
     """As a column says. Failing that, a loan whose balance stood still for a year, in a book where others fell."""
+    if book.around and ((same := book.rows_around(rows, 0)) >= 0).all():
+        return interest_only(book.around, same)
     for name in ranked(book.frame, _INTEREST_ONLY):
         if is_flag(book.frame[name]):
             return flags(book.frame[name].iloc[rows], "")

@@ -43,6 +43,16 @@ def _only_loans(piece: Portfolio, wanted: Callable[[pd.Index], Flags], span: tup
     return replace(some, after_exit=later[later[piece.roles.loan].isin(some.loan_ids)], span=span)
 
 
+def with_history(piece: Portfolio) -> Portfolio:
+    """A filtered book's loans, each with all its rows up to its last one there."""
+    if piece.around is None:
+        return piece
+    whole = _until(piece.around, piece.around.first_period, piece.last_period)
+    ends = pd.Series(piece.period[piece.bounds[1:] - 1], piece.loan_ids).reindex(whole.loan_ids).to_numpy()
+    some = with_rows(whole, whole.period <= ends[whole.loan])
+    return replace(some, name=piece.name, after_exit=piece.after_exit, around=piece.around)
+
+
 def with_rows(piece: Portfolio, kept: Flags) -> Portfolio:
     begun = np.logical_or.reduceat(kept, piece.bounds[:-1])
     return replace(

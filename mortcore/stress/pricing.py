@@ -10,6 +10,7 @@ import pandas as pd
 from mortcore.arrays import Floats, Integers
 from mortcore.book.arrears import Buckets
 from mortcore.book.holdings import Endings, holdings, interest_only, original_values
+from mortcore.book.past import with_history
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import is_proportional
 from mortcore.errors import ModelError
@@ -54,6 +55,7 @@ class Held:
     @classmethod
     def of(cls, piece: Portfolio, basis: Basis, endings: Endings) -> "Held":
         chain = basis.models.chain
+        piece = with_history(piece)  # a stage compares a loan with its start, wherever a filter begins
         book, loans = holdings(
             piece, chain.buckets if chain else basis.buckets, endings, basis.rule.workout_months
         )

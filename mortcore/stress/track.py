@@ -140,7 +140,7 @@ def track_record(
                 if not turn and not banded:
                     ends_by_origin[origin] = pd.DataFrame()
                 elif not turn:
-                    severity = table.loss.iloc[0] / table.defaulted_exposure.iloc[0]
+                    severity = (table.loss / table.defaulted_exposure).iloc[0]
                     ends = bands(projector, {name: path}, {name: table}, years * year)[name][year - 1 :: year]
                     sides = {
                         side: loans * ends[f"cumulative_default_rate_{side}"].to_numpy()

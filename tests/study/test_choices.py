@@ -69,6 +69,14 @@ def test_with_the_whole_books_models_the_parts_add_up(whole):
     assert losses[0] + losses[1] == pytest.approx(losses[2], rel=1e-9)
 
 
+@pytest.mark.parametrize("months", [1, 12])
+def test_a_late_window_changes_no_loans_stage_or_allowance(whole, months):
+    first = whole.book.calendar.label(whole.book.last_period - months + 1)
+    found = provisions(_fresh(whole, Selection(first=first, refit=False))).by_loan
+    assert (found.stage == 2).sum() > 20
+    pd.testing.assert_frame_equal(found, provisions(whole).by_loan.loc[found.index])
+
+
 @pytest.mark.parametrize("refit", [True, False])
 def test_the_pack_names_the_filter_and_the_study_keeps_it(whole, refit):
     selection = replace(_channel("0", refit), first="2008-01")
