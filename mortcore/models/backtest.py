@@ -1,8 +1,8 @@
 """Forecasts from expanding and rolling windows, set against the default rates that followed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
-from mortcore.estimation.coding import column_values, plain_factors
+from mortcore.estimation.coding import plain_factors
 from mortcore.estimation.links import LINKS, Link
 from mortcore.estimation.terms import Term, as_terms
+from mortcore.files.columns import differ
 from mortcore.models.breaks.search import scan_breaks
+from mortcore.models.frozen import FrozenRows, with_frozen_series
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.predict import Scorer, score
 from mortcore.models.hazard.result import HazardFit
@@ -34,6 +36,7 @@ class Schedule:
     search: the trim and step with which each window looks for its own break.
     simplify: leave out of a short window what it cannot identify.
     strict: forecast only the loans already on the book at the origin, and only as far as the lags reach.
+        A driver that changes and has no lag is frozen at the origin.
     """
 
     first_origin: int
@@ -95,18 +98,26 @@ class Backtest:
     schedule: Schedule  # with the step that was used
     windows: tuple[Window, ...]
     forecasts: Forecasts  # its models are (kind, link)
+    frozen: Mapping[
+        str, int | None
+    ]  # the drivers, each with the loans on which it changes; None for a macro series
 
 
 def forecast_rates(
-    book: Portfolio, fits: dict[tuple[str, ...], HazardFit], first: int, last: int, seen_by: int | None = None
+    book: Portfolio,
+    fits: dict[tuple[str, ...], HazardFit],
+    first: int,
+    last: int,
+    frozen: Collection[str] | None = None,
 ) -> Forecasts:
     """Predicted and actual default rates on the rows that all the fits can score.
 
-    seen_by: use only the loans that have a row in or before this period.
+    frozen: if given, use only the loans that have a row before `first`, and keep these drivers as they were then.
     """
+    book = with_frozen_series(book, first - 1, frozen or ())
     sample = Sample(first, last)
     scorers = [Scorer.of(book, f, sample) for f in fits.values()]
-    sums = partition(book).total(_period_sums, scorers, first, last, seen_by)
+    sums = partition(book).total(_period_sums, scorers, first, last, frozen)
     index = book.calendar.index(np.arange(first, last + 1))
     counts = pd.DataFrame(sums[:4].T.astype(int), index, ["at_risk", "at_risk_defaults", "rows", "defaults"])
     rates = (sums[4:] / np.where(sums[2] > 0, sums[2], np.nan)).T
@@ -114,12 +125,15 @@ def forecast_rates(
     return Forecasts(counts, *(pd.DataFrame(half, index, models) for half in np.hsplit(rates, 2)))
 
 
-def _period_sums(rows: Rows, scorers: Sequence[Scorer], first: int, last: int, seen_by: int | None) -> Floats:
+def _period_sums(
+    rows: Rows, scorers: Sequence[Scorer], first: int, last: int, frozen: Collection[str] | None
+) -> Floats:
+    known = None if frozen is None else FrozenRows(rows, first - 1, frozen)
     inside = np.flatnonzero((rows.period >= first) & (rows.period <= last))
-    chances = np.array([score(rows, scorer)[inside] for scorer in scorers])
+    chances = np.array([score(cast(Rows, known or rows), scorer)[inside] for scorer in scorers])
     scored = np.isfinite(chances).all(axis=0)
-    if seen_by is not None:
-        scored &= np.repeat(rows.period[rows.bounds[:-1]] <= seen_by, np.diff(rows.bounds))[inside]
+    if known:
+        scored &= known.on_the_book[inside]
     chances[:, ~scored] = 0
     event, place = rows.event("default")[inside], rows.period[inside] - first
     weights = [None, event, scored, event & scored, *chances, *(chances >= 0.5)]
@@ -133,22 +147,34 @@ def moving_lags(book: Portfolio, terms: Sequence[Term]) -> dict[str, int]:
     for factor in plain_factors(terms):
         lags[factor.column] = min(factor.lag, lags.get(factor.column, factor.lag))
     parts = partition(book)
-    return {c: lag for c, lag in lags.items() if c in book.macro.columns or parts.total(_changes, c)}
+    return {c: lag for c, lag in lags.items() if c in book.macro.columns or parts.total(_loans_changing, c)}
 
 
-def _changes(rows: Rows, column: str) -> int:
-    values = column_values(rows.book.frame[column].iloc[rows.span])
+def _loans_changing(rows: Rows, column: str) -> int:
+    values = rows.reader()(column, 0)
     numbers = values.codes if isinstance(values, pd.Categorical) else values
-    differs = (numbers[1:] != numbers[:-1]) & ~(np.isnan(numbers[1:]) & np.isnan(numbers[:-1]))
-    differs[rows.bounds[1:-1] - 1] = False
-    return int(np.count_nonzero(differs))
+    loan = np.repeat(np.arange(len(rows.bounds) - 1), np.diff(rows.bounds))
+    changes = differ(numbers[1:], numbers[:-1]) & (loan[1:] == loan[:-1])
+    return len(np.unique(loan[1:][changes]))
+
+
+def strict_step(step: int, lags: Mapping[str, int]) -> int:
+    """No further than any lag reaches. A driver without one sets no limit, since it is frozen."""
+    return min([step, *filter(None, lags.values())])
 
 
 def backtest(
     book: Portfolio, spec: HazardSpec, schedule: Schedule, progress: Callable[[float], None] | None = None
 ) -> Backtest:
     """Both links on both kinds of window at each origin; each forecasts the periods up to the next origin."""
-    schedule = _checked(book, spec, schedule)
+    _check(book, spec, schedule)
+    lags = moving_lags(book, as_terms(spec.terms)) if schedule.strict else {}
+    schedule = replace(schedule, step=strict_step(schedule.step, lags))
+    frozen = {
+        column: None if column in book.macro.columns else partition(book).total(_loans_changing, column)
+        for column, lag in lags.items()
+        if not lag
+    }
     origins = range(schedule.first_origin, book.last_period, schedule.step)
     defaults = partition(book).total(_defaults_by_period, book.first_period, book.last_period)
     windows: list[Window] = []
@@ -168,7 +194,9 @@ def backtest(
                     progress(len(windows) / (len(origins) * len(KINDS) * len(LINKS)))
         if fits:
             last = min(origin + schedule.step, book.last_period)
-            parts.append(forecast_rates(book, fits, origin + 1, last, origin if schedule.strict else None))
+            parts.append(
+                forecast_rates(book, fits, origin + 1, last, tuple(frozen) if schedule.strict else None)
+            )
     if not parts:
         raise ModelError(f"No window could be fitted. The last one: {windows[-4].decisions[-1]}")
     forecasts = Forecasts(
@@ -179,10 +207,10 @@ def backtest(
             "No period after the first origin has loans that every window's model can score. "
             "Choose an earlier origin or a longer window, or remove drivers that are blank there."
         )
-    return Backtest(spec, schedule, tuple(windows), forecasts)
+    return Backtest(spec, schedule, tuple(windows), forecasts, frozen)
 
 
-def _checked(book: Portfolio, spec: HazardSpec, schedule: Schedule) -> Schedule:
+def _check(book: Portfolio, spec: HazardSpec, schedule: Schedule) -> None:
     calendar = book.calendar
     if spec.event != "default":
         raise ModelError("A backtest forecasts defaults. Give it a specification whose event is 'default'.")
@@ -194,15 +222,6 @@ def _checked(book: Portfolio, spec: HazardSpec, schedule: Schedule) -> Schedule:
             f"{book.name} runs from {calendar.phrase(book.first_period)} to {calendar.label(book.last_period)}. "
             "Choose one of its periods before the last."
         )
-    if not schedule.strict:
-        return schedule
-    lags = moving_lags(book, as_terms(spec.terms))
-    if unlagged := [f"'{column}'" for column, lag in lags.items() if not lag]:
-        raise ModelError(
-            f"A strict backtest needs a lag on every driver that changes over time, and there is none on "
-            f"{words.listing(unlagged)}. Add a lag or remove the driver."
-        )
-    return replace(schedule, step=min([schedule.step, *lags.values()]))
 
 
 def _defaults_by_period(rows: Rows, first: int, last: int) -> Floats:

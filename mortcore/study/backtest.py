@@ -5,7 +5,7 @@ from typing import Self
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.terms import as_terms
-from mortcore.models.backtest import Backtest, Schedule, backtest, moving_lags
+from mortcore.models.backtest import Backtest, Schedule, backtest, moving_lags, strict_step
 from mortcore.models.hazard.spec import HazardSpec
 from mortcore.study.background import Progress
 from mortcore.study.hazard import HazardSettings, specification
@@ -57,7 +57,7 @@ def has_run(workspace: Workspace) -> bool:
 def is_quick(workspace: Workspace) -> bool:
     """Whether the result is remembered, or takes no more than a few seconds."""
     _, schedule = _request(workspace)
-    step = min([schedule.step, *driver_lags(workspace).values()]) if schedule.strict else schedule.step
+    step = strict_step(schedule.step, driver_lags(workspace)) if schedule.strict else schedule.step
     origins = (workspace.book.last_period - schedule.first_origin) / max(step, 1)
     # A fit has a fixed cost too, however small the book.
     rows = max(workspace.book.n_rows, 50_000) * (4 if schedule.search else 1)

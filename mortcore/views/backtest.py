@@ -76,7 +76,11 @@ def forecasts(out: View, workspace: Workspace) -> None:
         ("MAE from chance alone", f"{result.forecasts.chance_mae:.3g}", chance),
     )
     out.chart("Backtest", charts.forecasts(result, calendar))
-    out.remarks(_knowledge(calendar, result.schedule, driver_lags(workspace)), *_remarks(result))
+    out.remarks(
+        _knowledge(calendar, result.schedule, driver_lags(workspace)),
+        _frozen_drivers(result, workspace.book.n_loans),
+        *_remarks(result),
+    )
 
 
 def _defaults(found: Forecasts) -> int:
@@ -151,6 +155,18 @@ def _knowledge(calendar: Calendar, schedule: Schedule, lags: dict[str, int]) -> 
         f"{frozen}, but drivers are not: a forecast reads {'; and '.join(groups)}. So it knows more than a "
         "forecast made at the origin would."
     )
+
+
+def _frozen_drivers(result: Backtest, loans: int) -> str | None:
+    def how(changing: int | None) -> str:
+        return (
+            "a macro series"
+            if changing is None
+            else f"changes on {changing:,} of {words.count(loans, 'loan')}"
+        )
+
+    named = [f"'{column}' ({how(changing)})" for column, changing in result.frozen.items()]
+    return f"Frozen at each origin, for want of a lag: {words.listing(named, len(named))}." if named else None
 
 
 def _remarks(result: Backtest) -> Iterator[str]:

@@ -24,7 +24,7 @@ def test_long_work_waits_for_the_button_and_no_stale_result_shows(monkeypatch):
     assert not rerun(app, "breaks", "Backtest").metric
 
 
-def test_the_page_says_what_a_forecast_knows_and_what_prevents_the_strict_form():
+def test_the_page_says_what_a_forecast_knows_and_what_the_strict_form_freezes():
     workspace = Workspace(load(panel(1, 600)))
     workspace.choose(HazardSettings, break_mode="none")
     assert "from 1 quarter before" in said(described(forecasts, workspace), "remarks")[0]
@@ -32,5 +32,5 @@ def test_the_page_says_what_a_forecast_knows_and_what_prevents_the_strict_form()
     assert backtest.run_backtest(workspace).schedule.step == 1
     workspace.choose(HazardSettings, behavioural_lag=0)
     app = visit("breaks", workspace, "Backtest")
-    assert labelled(app.toggle, "Strict: nothing after the origin").disabled
-    assert any("x can change after the origin" in caption.value for caption in app.caption)
+    assert labelled(app.toggle, "Strict: nothing after the origin").value
+    assert any("Frozen at each origin" in caption.value for caption in app.caption)

@@ -119,10 +119,52 @@ def test_a_window_without_defaults_makes_no_forecast_and_errors_share_their_peri
     assert result.forecasts.errors().mae["expanding", "logit"] == pytest.approx(100 * miss.abs().mean())
 
 
-def test_the_strict_form_names_the_drivers_that_prevent_it(frame):
-    book = load(frame)
-    assert moving_lags(book, SPEC.terms) == {"x": 2, "macro": 2}
-    with pytest.raises(mc.MortcoreError, match="none on 'x'"):
-        backtest(book, mc.HazardSpec(["x", "flag"]), Schedule(ORIGIN, 6, 6, strict=True))
+def test_an_origin_must_leave_something_to_forecast(frame):
     with pytest.raises(mc.MortcoreError, match="nothing to forecast"):
-        backtest(book, SPEC, Schedule(24, 6, 6))
+        backtest(load(frame), SPEC, Schedule(24, 6, 6))
+
+
+UNLAGGED = mc.HazardSpec(
+    [
+        *["x", "kind", "flag", "macro", mc.Term("x", 1), mc.Term("x", transform="difference", span=2)],
+        *[mc.Term("macro", transform="difference"), mc.Term("flag", interaction="macro")],
+    ]
+)
+LATER_CHANGES = FUTURES | {
+    "category": lambda f: f.assign(kind=f.kind.mask(f.time > ORIGIN, "a")),
+    "blanks": lambda f: f.assign(flag=f.flag.mask(f.time > ORIGIN + 1)),
+    "origination": lambda f: f.assign(start=f.start.mask(f.time > ORIGIN, f.start - 5)),
+}
+
+
+@pytest.fixture(scope="module")
+def frozen(frame):
+    return backtest(load(frame), UNLAGGED, Schedule(ORIGIN, 6, 12, simplify=False, strict=True))
+
+
+@pytest.mark.parametrize("change", LATER_CHANGES)
+def test_nothing_after_the_origin_reaches_a_forecast_from_drivers_without_a_lag(frame, frozen, change):
+    after = backtest(load(LATER_CHANGES[change](frame)), UNLAGGED, frozen.schedule)
+    assert len(after.forecasts.probability.dropna()) == after.schedule.step == 6
+    pd.testing.assert_frame_equal(after.forecasts.probability, frozen.forecasts.probability, rtol=1e-7)
+
+
+def test_a_frozen_forecast_is_that_of_a_file_frozen_by_hand(frame):
+    holed = frame[(frame.time != ORIGIN) | (frame.loan % 3 > 0)]  # these keep the values of the period before
+    spec = mc.HazardSpec(["x", "flag", "macro", mc.Term("macro", transform="difference", span=2)])
+    result = backtest(load(holed), spec, Schedule(ORIGIN, 6, 12, strict=True))
+    later = holed.time > ORIGIN
+    by_hand = holed.assign(
+        x=holed.x.mask(later).groupby(holed.loan).ffill(),
+        macro=holed.macro.mask(later, holed.macro[holed.time == ORIGIN].iloc[0]),
+    )
+    book = load(by_hand)
+    expected = result.windows[0].fit.predict(book).groupby(book.period).mean().loc[ORIGIN + 1 :]
+    np.testing.assert_allclose(result.forecasts.probability["expanding", "logit"], expected, rtol=1e-12)
+    assert result.frozen == {"x": (holed.groupby("loan").x.nunique() > 1).sum(), "macro": None}
+
+
+def test_only_a_lag_shortens_the_strict_step(frame):
+    book, terms = load(frame), ["x", "flag", mc.Term("macro", 3)]
+    assert moving_lags(book, mc.HazardSpec(terms).terms) == {"x": 0, "macro": 3}
+    assert backtest(book, mc.HazardSpec(terms), Schedule(ORIGIN, 6, 6, strict=True)).schedule.step == 3

@@ -2,10 +2,9 @@
 
 import streamlit as st
 
-from mortcore import words
 from mortcore.dashboard import show
 from mortcore.dashboard.widgets import Controls, accepted
-from mortcore.study.backtest import BacktestSettings, driver_lags, is_quick
+from mortcore.study.backtest import BacktestSettings, is_quick
 from mortcore.study.breaks import BreakTestSettings, apply_best_date, fixed_date, is_tested
 from mortcore.study.hazard import HazardSettings, break_scan
 from mortcore.study.workspace import Workspace
@@ -62,30 +61,10 @@ def backtest_controls(workspace: Workspace) -> None:
         "Simplify short windows",
         help="Leave out macro terms, year dummies and the break where a window is too short to identify them.",
     )
-    obstacle = _strict_obstacle(workspace)
-    if obstacle:
-        controls.set(strict=False)
     controls.toggle(
         "strict",
         "Strict: nothing after the origin",
-        disabled=bool(obstacle),
-        help="Refit at least as often as the shortest lag, so that every driver value was known at the origin.",
-    )
-    show.remarks([obstacle] if obstacle else [])
-
-
-def _strict_obstacle(workspace: Workspace) -> str | None:
-    """Why the model cannot forecast from what is known at the origin alone."""
-    unlagged = [column for column, lag in driver_lags(workspace).items() if not lag]
-    if not unlagged:
-        return None
-    roles = workspace.book.roles
-    policy = {roles.redefault, roles.moratorium}
-    cures = ["switch off the policy dummies"] if policy & set(unlagged) else []
-    cures += ["lag or remove those drivers"] if set(unlagged) - policy else []
-    return (
-        f"The strict form is not available: {words.listing(unlagged)} can change after the origin and "
-        f"{'has' if len(unlagged) == 1 else 'have'} no lag. On the Hazard model page, {' and '.join(cures)}."
+        help="Refit at least as often as the shortest lag, and freeze at the origin any driver that has no lag.",
     )
 
 
