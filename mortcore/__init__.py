@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mortcore.models.logit.fit import fit_logit
     from mortcore.models.panel.binary import fit_panel_binary
     from mortcore.models.panel.linear import fit_panel_linear
+    from mortcore.scoring.sql import scoring_sql
     from mortcore.stress.capital import irb_risk_weight
     from mortcore.stress.choice import fit_forecast
     from mortcore.stress.files import read_scenarios
@@ -54,6 +55,7 @@ _HOMES = {
     "read_table": "files.tables",
     "roc": "validation.discrimination",
     "scan_breaks": "models.breaks.search",
+    "scoring_sql": "scoring.sql",
     "validate_hazard": "validation.book",
 }
 __all__ = [
@@ -79,6 +81,7 @@ __all__ = [
     "roc",
     "roll_rates",
     "scan_breaks",
+    "scoring_sql",
     "validate_hazard",
 ]
 

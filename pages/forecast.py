@@ -4,6 +4,7 @@ import streamlit as st
 
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import forecast as controls
+from mortcore.dashboard.controls import hand_over
 from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
@@ -36,9 +37,12 @@ if found:
                 render(views.track_record, workspace)
         render(views.model, workspace)
     further = {"Drivers": views.drivers, "Candidates": views.candidates, "Coefficients": views.coefficients}
-    with open_tab("forecast", ["Track record", *further], start="Drivers") as tab, show.optional():
+    names = ["Track record", *further, hand_over.TAB]
+    with open_tab("forecast", names, start="Drivers") as tab, show.optional():
         if tab in further:
             render(further[tab], workspace, part)
+        elif tab == hand_over.TAB:
+            hand_over.forecast_downloads(workspace, found, part)
         elif tracked:
             render(views.track_details, workspace)
         else:

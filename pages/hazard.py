@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mortcore.dashboard import show
+from mortcore.dashboard.controls import hand_over
 from mortcore.dashboard.controls import hazard as controls
 from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
@@ -24,7 +25,7 @@ with results:
         controls.errors_by_period(workspace)
 
 names = ["Coefficients", "Reference loan", "Effects", "Survival", "Compare specifications", "Champion"]
-with open_tab("hazard", names) as tab:
+with open_tab("hazard", [*names, hand_over.TAB]) as tab:
     if tab == "Coefficients":
         render(hazard.coefficients, workspace)
     elif tab == "Reference loan":
@@ -39,4 +40,6 @@ with open_tab("hazard", names) as tab:
         render(comparison.specifications, workspace)
     elif tab == "Champion" and controls.champion_controls(workspace):
         render(comparison.champion, workspace)
+    elif tab == hand_over.TAB:
+        hand_over.downloads(workspace, fit, "hazard_model")
 show.method(hazard.METHOD)

@@ -16,7 +16,7 @@ LAYERS = [
     {"simulate"},
     {"estimation", "cluster", "data"},
     {"models", "loading", "tables"},
-    {"stress"},
+    {"stress", "scoring"},
     {"validation"},
     {"study"},
     {"charts"},

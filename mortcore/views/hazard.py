@@ -10,6 +10,8 @@ from mortcore.estimation.results import Z95
 from mortcore.models.hazard.curves import break_ratios
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.steps import hazard_steps
+from mortcore.scoring.formula import as_formula
+from mortcore.scoring.recipe import Recipe
 from mortcore.study.comparison import Champion
 from mortcore.study.curves import baselines, reference_profile, reference_year
 from mortcore.study.hazard import HazardSettings, hazard_fit
@@ -173,23 +175,6 @@ def baseline_table(out: View, workspace: Workspace) -> None:
     out.tables(Table(baselines(workspace, converged_fit(workspace)), "Baseline hazards"), place="file")
 
 
-def _equation(fit: HazardFit) -> list[str]:
-    link = "1 / (1 + exp(−η))" if fit.spec.link == "logit" else "1 − exp(−exp(η))"
-    terms = [
-        f"{'−' if b < 0 else '+'} {abs(b):.4g}·[{name}]"
-        for name, b in zip(fit.names, fit.estimate, strict=True)
-        if b
-    ]
-    regimes = ""
-    if (date := fit.baseline.break_period) is not None:
-        regimes = f" Terms marked (after) apply from {fit.calendar.phrase(date)}, and (before) until then."
-    return [
-        f"P(default in a {fit.calendar.unit} | none so far) = {link}",
-        f"η = {fit.estimate[0]:.4g} {' '.join(terms[1:])}",
-        f"d is the loan's age in {fit.calendar.unit}s, from 1.{regimes}",
-    ]
-
-
 def section(out: View, workspace: Workspace) -> None:
     fit = hazard_fit(workspace)
     out.key_figures |= _key_figures(fit)
@@ -201,7 +186,7 @@ def section(out: View, workspace: Workspace) -> None:
     if not fit.converged:
         return
     out.heading(f"The model: {fit.label}")
-    out.equation(*_equation(fit))
+    out.equation(*as_formula(Recipe.of(fit, workspace.book)))
     coefficients(out, workspace)
     with out.part("Each driver's effect"):
         effects.hazard(out, workspace)
