@@ -1,6 +1,16 @@
-"""The dashboard's entry point: `streamlit run app.py`."""
+"""The dashboard's entry point: `streamlit run app.py`.
 
-from mortcore.dashboard.shell import run_app
+Streamlit imports this file once, for the server, and runs it as a script to draw each page.
+"""
 
-if __name__ == "__main__":  # a restarted Dask worker imports this script too
+import streamlit as st
+
+if __name__ == "__main__":
+    from mortcore.dashboard.shell import run_app
+
     run_app()
+elif __name__ != "__mp_main__":  # a restarted Dask worker imports this script too
+    from mortcore.dashboard import server
+
+    server.check_settings()
+    app = st.App(__file__, lifespan=server.lifespan, middleware=server.MIDDLEWARE)

@@ -70,6 +70,12 @@ def _app(arguments: argparse.Namespace) -> None:
 
     from streamlit.web.cli import main as streamlit
 
+    from mortcore.dashboard import desks, server
+
+    if arguments.keep_minutes is not None:
+        os.environ[desks.VARIABLE] = str(arguments.keep_minutes)
+    desks.keep_minutes()  # refuses a bad value before the server starts
+    server.leave_in_order()
     # In this process, so that stopping the command stops the server.
     streamlit(command, prog_name="streamlit")
 
@@ -249,6 +255,10 @@ def _parser() -> argparse.ArgumentParser:
     app.add_argument("--port", type=_whole_number(1, 65535), help="default: the first free one from 8501")
     app.add_argument("--no-browser", action="store_true", help="print the address without opening it")
     app.add_argument("--data", type=Path, metavar="DIR", help="offer this folder's files, with no upload")
+    app.add_argument(
+        "--keep-minutes", type=_whole_number(1), metavar="N",
+        help="keep a browser's work so long after its last tab closes (default: 60)",
+    )  # fmt: skip
     _cluster_flags(app)
     app.set_defaults(run=_app)
 

@@ -9,8 +9,8 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.book.role_completion import is_simulated
-from mortcore.dashboard import show, state
-from mortcore.dashboard.controls import selection, what_ifs
+from mortcore.dashboard import seat, show, state
+from mortcore.dashboard.controls import forgetting, selection, what_ifs
 from mortcore.dashboard.render import start_view
 from mortcore.dashboard.show import plain
 from mortcore.errors import MortcoreError
@@ -75,7 +75,8 @@ def run_app() -> None:
     page = st.navigation(sections, expanded=True)
     token = _inside.set(True)
     try:
-        page.run()
+        with seat.taken():
+            page.run()
     except MortcoreError as error:
         st.error(plain(error), icon=":material/error:")
     except Exception:
@@ -111,6 +112,7 @@ def start_page(
         st.title(title, anchor=False, width="content")
         if state.is_simulated():
             st.badge("Simulated data", icon=":material/science:", color="orange")
+        forgetting.control()
     shown = workspace.fitting if of_model else workspace
     with st.container():  # always there, so that the page below keeps its place
         if said := selection_view.sentence(workspace):

@@ -1,4 +1,4 @@
-"""The workspace of the browser session in hand."""
+"""The workspace of the browser tab in hand. No other tab holds the same object: see `seat`."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from mortcore.study.source import BookSource
 from mortcore.study.workspace import Workspace
 
 KEY = "workspace"
+_SHOWN = "shown"
 _NO_BOOK: Any = None
 
 
@@ -21,12 +22,24 @@ def _example(arrears: bool) -> Workspace:
 def current() -> Workspace:
     if KEY not in st.session_state:
         open_example()
-    workspace, earlier = st.session_state[KEY], st.session_state.get("shown")
+    workspace, earlier = st.session_state[KEY], st.session_state.get(_SHOWN)
     if earlier is not None and earlier is not workspace:
-        # Streamlit keeps old widgets' callbacks, which would keep every replaced book in memory.
-        vars(earlier).update(vars(Workspace(_NO_BOOK)))
-    st.session_state["shown"] = workspace
+        _empty(earlier)
+    st.session_state[_SHOWN] = workspace
     return workspace
+
+
+def _empty(workspace: Workspace) -> None:
+    """Streamlit keeps old widgets' callbacks, which would keep every replaced book in memory."""
+    vars(workspace).update(vars(Workspace(_NO_BOOK)))
+
+
+def clear(but: str) -> None:
+    """Drop all that this tab holds, but for one entry."""
+    if _SHOWN in st.session_state:
+        _empty(st.session_state[_SHOWN])
+    for key in set(st.session_state) - {but}:
+        st.session_state.pop(key, None)
 
 
 def open_example(arrears: bool = True) -> None:

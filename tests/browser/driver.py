@@ -10,6 +10,7 @@
 Every action returns once the rerun that it caused has been drawn. Labels are matched whole.
 """
 
+import os
 import re
 import shutil
 import socket
@@ -26,6 +27,8 @@ from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 120  # seconds; the first fit on a new machine compiles the kernels
+MORTCORE = ("-m", "mortcore", "app", "--no-browser", "--port")
+STREAMLIT = ("-m", "streamlit", "run", "app.py", "--server.headless=true", "--server.port")
 _BUSY = """() => !!document.querySelector(
     '[data-testid=stApp]:not([data-test-script-state=notRunning]), [data-stale=true],'
     + '[data-testid=stSkeleton], [data-testid=stAppSkeleton], [data-testid=stSpinner]')
@@ -38,12 +41,16 @@ def find_chromium():
 
 
 @contextmanager
-def serve(port=0):
-    """Run `mortcore app` on a loopback port, by default a free one, and give its address."""
+def serve(port=0, program=MORTCORE, **environment):
+    """Run `mortcore app` on a loopback port, by default a free one, and give its address.
+
+    program: Python's arguments for another way to start it, up to the number of the port.
+    """
     with socket.create_server(("127.0.0.1", port)) as probe:
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "mortcore", "app", "--no-browser", "--port", str(port)]
-    server = subprocess.Popen(command, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    command = [sys.executable, *program, str(port)]
+    quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+    server = subprocess.Popen(command, cwd=ROOT, env=os.environ | environment, **quiet)
     try:
         deadline = time.monotonic() + PATIENCE
         while not _listening(port):
@@ -84,19 +91,27 @@ def _whole(text):
 class App:
     """One user's tab. `page` is Playwright's, for whatever is not here; follow its use with `wait()`."""
 
-    def __init__(self, browser, url, width=1440, height=900, theme="light"):
+    def __init__(self, browser, url, width=1440, height=900, theme="light", profile=None):
+        """Each has cookies of its own, as another browser would, unless it is given another's `profile`."""
         self.url = url
         self.foreign_requests = []  # every address asked for that is not the dashboard's
         self._running = False
         self._last_message = 0.0
         self._theme = theme
-        self.page = browser.new_page(viewport={"width": width, "height": height}, color_scheme=theme)
+        self._owns_profile = profile is None
+        size = {"width": width, "height": height}
+        self.profile = profile or browser.new_context(viewport=size, color_scheme=theme)
+        self.page = self.profile.new_page()
         self.page.set_default_timeout(20_000)
         self.page.context.on("request", lambda request: self._note(request.url))
         self.page.on("websocket", self._listen)
 
     def close(self):
-        self.page.close()
+        (self.profile if self._owns_profile else self.page).close()
+
+    def new_tab(self, url=None):
+        """Another tab of the same browser, with no page open yet."""
+        return App(None, url or self.url, theme=self._theme, profile=self.profile)
 
     def _note(self, url):
         parts = urlsplit(url)
@@ -133,9 +148,14 @@ class App:
         return self
 
     def open(self, path=""):
-        """Load a page by its URL, which starts a new session."""
+        """Load a page by its URL, which starts a new session with the work that this browser has left."""
         self._running = True
         self.page.goto(f"{self.url}/{path}")
+        return self.wait()
+
+    def reload(self):
+        self._running = True
+        self.page.reload()
         return self.wait()
 
     def go_to(self, title):
@@ -205,6 +225,15 @@ class App:
         self.widget("stMultiSelect", label).get_by_text(_whole(label)).first.click()  # closes the list
         return self.wait()
 
+    def type(self, label, text):
+        box = self.page.get_by_role("textbox", name=label, exact=True)
+        box.fill(text)
+        box.blur()
+        return self.wait()
+
+    def typed(self, label):
+        return self.page.get_by_role("textbox", name=label, exact=True).input_value()
+
     def metric(self, label):
         return self.widget("stMetric", label).get_by_test_id("stMetricValue").inner_text()
 
@@ -213,6 +242,9 @@ class App:
 
     def text(self):
         return self.page.get_by_test_id("stMain").inner_text()
+
+    def sidebar(self):
+        return self.widget("stSidebar").inner_text()
 
     def errors(self):
         shown = self.page.locator("[data-testid=stAlertContentError], [data-testid=stException]")

@@ -5,7 +5,7 @@ import weakref
 from mortcore.dashboard.shell import PAGES
 from mortcore.simulate import simulate_book
 from mortcore.study.background import THREAD
-from tests.dashboard.visit import minimal_book, rerun, visit
+from tests.dashboard.visit import labelled, minimal_book, rerun, visit
 
 
 def test_a_replaced_book_is_freed_with_all_its_results():
@@ -23,3 +23,13 @@ def test_a_replaced_book_is_freed_with_all_its_results():
             thread.join(60)
     gc.collect()
     assert [book() is None for book in earlier] == [True, False]
+
+
+def test_a_forgotten_book_is_freed():
+    app = visit("hazard", minimal_book())
+    book = weakref.ref(app.session_state["workspace"].book)
+    assert "Kept for 60 minutes after the last tab closes" in [caption.value for caption in app.caption]
+    labelled(app.button, "Forget everything").click()
+    assert "are forgotten" in rerun(app).info[0].value
+    gc.collect()
+    assert book() is None
