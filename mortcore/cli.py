@@ -198,6 +198,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from mortcore.study.saved.model import SavedModel, scores
     from mortcore.study.saved.opening import open_on_next, open_study
     from mortcore.study.saved.upgrade import on_opening
+    from mortcore.views.selection import sentence
     from mortcore.views.understood import printable
 
     # In `run --next-macro MACRO STUDY`, the flag has taken the study too.
@@ -217,14 +218,17 @@ def _run(arguments: argparse.Namespace) -> int:
     workspace = (
         open_on_next(study, arguments.next, arguments.next_macro) if arguments.next else open_study(study)
     )
-    for note in () if arguments.next else on_opening(workspace):
-        print(note, file=sys.stderr)
+    set_aside = [f"Does not apply here. {line}" for line in workspace.set_aside()]
+    for note in filter(None, [*on_opening(workspace), *set_aside, sentence(workspace)]):
+        print(printable(note), file=sys.stderr)
     stem, files = study.stem + "-next" * bool(arguments.next), {}
     if arguments.next and (model := workspace.settings(SavedModel).model):
         if workspace.book.local:
             files[f"{stem}-scores.csv"] = csv_bytes(scores(workspace.book, model))
         else:
             progress(0, "The rows stay on the cluster, so no file of scores is written")
+    elif arguments.next:
+        progress(0, "The study has no hazard that can score this file, so no file of scores is written")
     pack = build_pack(workspace, progress)
     progress(1, "Writing the files")
     files |= {f"{stem}.{kind}": content for kind, content in pack_files(pack).items()}
@@ -279,7 +283,7 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         nargs="+",
         metavar="FILE",
-        help="score and validate this later book, with no refit",
+        help="use the study's settings and fitted models on this later book, with no refit",
     )
     run.add_argument(
         "--next-macro", type=Path, nargs="+", action="extend", default=[], metavar="FILE",

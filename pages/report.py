@@ -7,7 +7,7 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import reopening
+from mortcore.dashboard.controls import book_upload, next_file, reopening
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import Controls, bound
 from mortcore.report.files import written_pack
@@ -82,7 +82,8 @@ with left.container(border=True):
 with right.container(border=True):
     st.markdown("**Study**")
     st.write(
-        "One small file with every choice, the fitted hazard and the digests of the data. It holds no loan data."
+        "One file with every choice, the fitted models, the results of long runs and the digests of the data. "
+        "It holds no loan data."
     )
     saved = workspace.settings(SavedModel).model
     keep = bool(saved) and st.toggle(
@@ -94,8 +95,11 @@ with right.container(border=True):
         file_name=f"{stem}.toml",
         on_click="ignore",
         icon=":material/save:",
+        help="Models that no page has asked for yet are fitted first, so it may take a while.",
     )
     reopening.panel(workspace)
+    if workspace.carried:
+        next_file.refit_button(book_upload.current(), workspace)
 
 with top:
     sections = words.count(len(chosen), "section")

@@ -12,9 +12,10 @@ import pandas as pd
 from mortcore import words
 from mortcore.checks import worst_first
 from mortcore.study.hazard import hazard_fit
+from mortcore.study.models_in_use import standings
 from mortcore.study.report import ReportSettings, chosen_sections, leading_table
-from mortcore.study.saved.file import SLOTS
 from mortcore.study.saved.plain import to_plain
+from mortcore.study.saved.tables import SLOTS
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Table
 from mortcore.views import selection, summary
@@ -81,19 +82,20 @@ def build_pack(workspace: Workspace, progress: Progress = lambda share, doing: N
         Section("summary", "Summary", front),
         *_notes(settings),
         *sections,
-        _limits(sections),
+        _limits(workspace, sections),
         _sources(provenance),
     )
     return Pack(settings.title, subtitle, every, provenance, tuple(summary.items(views)))
 
 
-def _limits(sections: list[Section]) -> Section:
+def _limits(workspace: Workspace, sections: list[Section]) -> Section:
     out = View()
     out.bullets(_LIMITS)
     lacking = [
         f"{own.title}: {note}" for own in sections for note in own.view.notes if note.startswith(UNAVAILABLE)
     ]
     out.remarks(*lacking)
+    out.remarks(*(f"A choice that does not apply to this book. {line}" for line in workspace.set_aside()))
     out.key_figures["warnings"] = {section.key: section.warnings for section in sections}
     return Section("limits", "Limits", out)
 
@@ -113,6 +115,12 @@ def _provenance(workspace: Workspace) -> dict:
         files += [{"use": slot, "file": file.name, "sha256": file.sha256} for file in workspace.files(slot)]
     versions = {package: version(package) for package in _PACKAGES} | {"Python": platform.python_version()}
     found = {"made": date.today().isoformat(), "files": files, "versions": versions}
+    if models := standings(workspace):
+        found["models"] = [
+            {"model": own.title, "fitted_on": own.origin.file if own.origin else workspace.whole.name}
+            | {"carried": bool(own.origin), "why_refitted": own.why_refitted or None}
+            for own in models
+        ]
     return found | ({"filter": to_plain(workspace.selection)} if workspace.selection else {})
 
 
@@ -123,6 +131,9 @@ def _sources(provenance: dict) -> Section:
         out.tables(Table(pd.DataFrame(provenance["files"]), "Data files", columns))
     else:
         out.paragraph("No file was read: the book is mortcore's own simulated one.")
+    if "models" in provenance:
+        columns = {"model": "Model", "fitted_on": "Fitted on", "why_refitted": "Refitted, as"}
+        out.tables(Table(pd.DataFrame(provenance["models"]).fillna(""), "Models", columns))
     out.tables(
         Table(pd.DataFrame(provenance["versions"].items(), columns=["Package", "Version"]), "Versions")
     )

@@ -25,6 +25,12 @@ class Job(Generic[T]):
         self._future: Future[T] = Future()
         threading.Thread(target=_run, args=(weakref.ref(self), self._future, work), name=THREAD).start()
 
+    @classmethod
+    def finished(cls, result: T) -> "Job[T]":
+        job = cls(lambda progress: result)
+        job.result()
+        return job
+
     @property
     def done(self) -> bool:
         return self._future.done()

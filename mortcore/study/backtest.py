@@ -69,7 +69,7 @@ def run_backtest(workspace: Workspace, progress: Progress | None = None) -> Back
     return _backtest(workspace, spec, schedule, progress=progress)
 
 
-@remembered()
+@remembered(fitted=True, long_run="backtest")
 def _backtest(
     workspace: Workspace, spec: HazardSpec, schedule: Schedule, *, progress: Progress | None = None
 ) -> Backtest:

@@ -6,7 +6,7 @@ from typing import Any
 
 from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test
 from mortcore.study.background import Progress
-from mortcore.study.hazard import HazardSettings, break_scan, specification
+from mortcore.study.hazard import HazardSettings, break_scan, scanned_here, specification
 from mortcore.study.workspace import Workspace, remembered
 
 SUBSAMPLES = (100, 500, 1000, 2000)  # the paper's
@@ -34,7 +34,8 @@ def fixed_date(workspace: Workspace) -> int | None:
 
 def is_tested(workspace: Workspace) -> bool:
     """Whether `break_tests` would return at once."""
-    return all(_test.is_ready(workspace, loans=size, **_options(workspace)) for size in _sizes(workspace))
+    is_ready = partial(_test.is_ready, workspace, **_options(workspace))
+    return is_ready(loans=None) and all(is_ready(loans=size) for size in _sizes(workspace))
 
 
 def break_tests(
@@ -44,7 +45,7 @@ def break_tests(
 
     Each is remembered as it ends, so work that is abandoned resumes at the sample it was in.
     """
-    n_loans = break_scan(workspace).fit.n_loans
+    n_loans = scanned_here(workspace).fit.n_loans
     # A draw's cost is about proportional to its loans, plus a part that small samples pay too.
     costs = {size: (size or n_loans) + 10_000 for size in _sizes(workspace)}
     tests: dict[int | None, SupLrTest] = {}
@@ -57,7 +58,7 @@ def break_tests(
     return tests[None], {size: test for size, test in tests.items() if size}
 
 
-@remembered(fitted=True)
+@remembered(fitted=True, long_run="break_test")
 def _test(workspace: Workspace, **options: Any) -> SupLrTest:
     return sup_lr_test(workspace.book, **options)
 
@@ -73,4 +74,4 @@ def _options(workspace: Workspace) -> dict[str, Any]:
 def _sizes(workspace: Workspace) -> list[int | None]:
     """None is the whole book."""
     wanted = SUBSAMPLES if workspace.settings(BreakTestSettings).subsamples else ()
-    return [None, *(size for size in wanted if size <= break_scan(workspace).fit.n_loans)]
+    return [None, *(size for size in wanted if size <= scanned_here(workspace).fit.n_loans)]

@@ -54,6 +54,11 @@ class Applied(NamedTuple):
     set_aside: list[str]
 
 
+def is_date(name: str) -> bool:
+    """Whether a field holds a date. One that nobody chose follows the book's end."""
+    return name in _DATES
+
+
 def title(kind: type, name: str) -> str:
     """'Hazard: break at'."""
     topic = re.sub(r"(?<=.)([A-Z])", r" \1", kind.__name__.removesuffix("Settings")).capitalize()
@@ -106,10 +111,10 @@ class _Judge:
             return value
         if name in _MONEY and (then.loan, then.simulated) != (now.loan, now.simulated):
             return self._unfit("It is an amount of another book.")
-        is_date = name in _DATES and isinstance(value, str)
-        if (is_date or name in _COUNTS) and then.frequency != now.frequency:
+        is_period = is_date(name) and isinstance(value, str)
+        if (is_period or name in _COUNTS) and then.frequency != now.frequency:
             return self._unfit(f"It was set for {then.frequency} periods, and these are {now.frequency}.")
-        return self._date(name, value) if is_date else self._value(value)
+        return self._date(name, value) if is_period else self._value(value)
 
     def _date(self, name: str, label: str) -> Any:
         book = self._book

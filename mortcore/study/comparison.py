@@ -12,7 +12,7 @@ from mortcore.models.comparison import fit_measures
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.spec import Sample
 from mortcore.study.background import Progress
-from mortcore.study.hazard import HazardSettings, break_scan, fitted, hazard_fit, specification
+from mortcore.study.hazard import HazardSettings, fitted, fitted_here, scanned_here, specification
 from mortcore.study.workspace import Workspace, remembered
 
 # The endings of a fit's name, after its link.
@@ -52,7 +52,7 @@ def _largest(workspace: Workspace) -> HazardSettings:
     return replace(settings, break_mode="estimated", break_at=None)
 
 
-@remembered(fitted=True)
+@remembered(fitted=True, long_run="specifications")
 def _paper_fits(
     workspace: Workspace, settings: HazardSettings, *, progress: Progress = lambda share: None
 ) -> PaperFits:
@@ -63,7 +63,7 @@ def _paper_fits(
     dates: dict[str, str | None] = {"": None}
     search_error = ""
     try:
-        dates[BREAK] = settings.break_at or str(break_scan(workspace, settings).best)
+        dates[BREAK] = settings.break_at or str(scanned_here(workspace, settings).best)
     except ModelError as error:
         search_error = str(error)
 
@@ -89,6 +89,7 @@ def contenders(workspace: Workspace) -> dict[str, HazardSettings]:
     return {"Champion": pinned, "Current": workspace.settings(HazardSettings)}
 
 
+@remembered(fitted=True, model="contest")
 def contest(workspace: Workspace) -> dict[str, HazardFit]:
     """Both models refitted on the rows that both can use."""
     both = contenders(workspace)
@@ -96,5 +97,5 @@ def contest(workspace: Workspace) -> dict[str, HazardFit]:
     fits = {}
     for name, other in zip(both, reversed(both), strict=True):
         sample = Sample(complete=tuple(term for term in terms[other] if term not in terms[name]))
-        fits[name] = hazard_fit(workspace, both[name], sample)
+        fits[name] = fitted_here(workspace, both[name], sample)
     return fits

@@ -76,7 +76,7 @@ class DriverSettings:
         return Estimator(rate, self.bias_correction and not self.firth, self.correction, robust, self.firth)
 
 
-@remembered()
+@remembered(model="drivers")
 def comparison(workspace: Workspace) -> Comparison:
     return logits.compare_drivers(loans(workspace), **workspace.some(DriverSettings, "drivers", "firth"))
 

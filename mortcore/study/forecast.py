@@ -1,10 +1,12 @@
 """The analyst's choices for the forecast model, and the model that follows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mortcore.book.workouts import WorkoutRoles
+from mortcore.models.effects import Effect
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast
+from mortcore.models.forecast.loss import ForecastLoss
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.rows import part_of
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
@@ -32,8 +34,29 @@ def workout_roles(workspace: Workspace) -> WorkoutRoles | None:
 def forecast(
     workspace: Workspace, sample: Sample = WHOLE_BOOK, *, progress: Progress | None = None
 ) -> Forecast:
-    """The model as it would have been chosen on these loans and periods alone."""
+    """The model as it would have been chosen on these loans and periods alone. The whole book's may be carried over."""
+    if sample == WHOLE_BOOK:
+        return forecast_model(workspace, workout_roles(workspace), progress=progress)
+    return chosen_here(workspace, sample, progress=progress)
+
+
+@remembered(keep=8, fitted=True, model="forecast")
+def forecast_model(
+    workspace: Workspace, roles: WorkoutRoles | None, *, progress: Progress | None = None
+) -> Forecast:
+    return _forecast(workspace, WHOLE_BOOK, roles, progress=progress)
+
+
+def chosen_here(workspace: Workspace, sample: Sample, *, progress: Progress | None = None) -> Forecast:
+    """On the book in hand, whatever is carried over."""
     return _forecast(workspace, sample, workout_roles(workspace), progress=progress)
+
+
+def loss_effects(workspace: Workspace, loss: ForecastLoss) -> list[Effect]:
+    """A carried model has none of its own defaults, so it is drawn beside this book's."""
+    return (
+        replace(loss, defaults=lgd.defaults(workspace.fitting).frame) if loss.defaults.empty else loss
+    ).effects
 
 
 @remembered(keep=8, fitted=True)

@@ -18,7 +18,7 @@ from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import period_residuals
 from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample
 from mortcore.study.portfolio import PortfolioSettings
-from mortcore.study.workspace import Workspace
+from mortcore.study.workspace import Workspace, remembered
 
 # The paper's choices.
 _LAG_MONTHS = 3
@@ -73,6 +73,16 @@ class HazardSettings:
             ),
             break_mode="estimated" if periods >= 10 and book.n_defaults >= 100 else "none",
         )
+
+    def essentials(self) -> Self:
+        """The same for all settings that differ only in what their fit ignores."""
+        if self.break_mode == "estimated":
+            return replace(self, break_at=None)
+        date = self.break_at if self.break_mode == "chosen" else None
+        return replace(self, break_at=date, trim=HazardSettings.trim, step=HazardSettings.step)
+
+    def searching(self) -> Self:
+        return replace(self, break_mode="estimated", break_at=None)
 
     def term(self, book: Portfolio, column: str) -> Term:
         """The column with the lag and difference that go with its role."""
@@ -167,22 +177,45 @@ def specification(workspace: Workspace, settings: HazardSettings | None = None) 
     return settings.spec(workspace.fitting.book, workspace.setting(PortfolioSettings, "missing_as_category"))
 
 
-def break_scan(
+def hazard_fit(
+    workspace: Workspace, settings: HazardSettings | None = None, sample: Sample = WHOLE_BOOK
+) -> HazardFit:
+    """The model that the settings describe. That of the whole book may be carried over."""
+    settings = settings or workspace.settings(HazardSettings)
+    if sample == WHOLE_BOOK:
+        return hazard_model(workspace, settings.essentials())
+    return fitted_here(workspace, settings, sample)
+
+
+@remembered(fitted=True, model="hazard")
+def hazard_model(workspace: Workspace, settings: HazardSettings) -> HazardFit:
+    return fitted_here(workspace, settings)
+
+
+def break_scan(workspace: Workspace) -> BreakScan:
+    """The search behind the page's model, which is carried over with it."""
+    return break_model(workspace, workspace.settings(HazardSettings).searching())
+
+
+@remembered(fitted=True, model="break")
+def break_model(workspace: Workspace, settings: HazardSettings) -> BreakScan:
+    return scanned_here(workspace, settings)
+
+
+def scanned_here(
     workspace: Workspace, settings: HazardSettings | None = None, sample: Sample = WHOLE_BOOK
 ) -> BreakScan:
-    settings = replace(settings or workspace.settings(HazardSettings), break_mode="estimated")
+    """On the book in hand, whatever is carried over."""
+    settings = (settings or workspace.settings(HazardSettings)).searching()
     spec = specification(workspace, settings)
     return workspace.fitting.compute(scan_breaks, spec, settings.trim, step=settings.step, sample=sample)
 
 
-def hazard_fit(
-    workspace: Workspace, settings: HazardSettings | None = None, sample: Sample = WHOLE_BOOK
-) -> HazardFit:
-    """The model that the settings describe. An estimated break is searched for within the sample."""
-    settings = settings or workspace.settings(HazardSettings)
+def fitted_here(workspace: Workspace, settings: HazardSettings, sample: Sample = WHOLE_BOOK) -> HazardFit:
+    """On the book in hand, whatever is carried over. An estimated break is searched for within the sample."""
     spec = specification(workspace, settings)
     if settings.break_mode == "estimated":
-        scan = break_scan(workspace, settings, sample)
+        scan = scanned_here(workspace, settings, sample)
         if settings.errors == "model":
             return scan.fit
         spec = scan.fit.spec
@@ -200,8 +233,12 @@ def fitted(
 
 def period_shocks(workspace: Workspace) -> tuple[HypothesisTest, float]:
     """The test for shocks that the model leaves out, and their standard deviation."""
-    fit = hazard_fit(workspace, replace(workspace.settings(HazardSettings), errors="model"))
-    return workspace.fitting.compute(_shocks, fit)
+    return shocks_model(workspace, workspace.settings(HazardSettings).essentials())
+
+
+@remembered(fitted=True, model="shocks")
+def shocks_model(workspace: Workspace, settings: HazardSettings) -> tuple[HypothesisTest, float]:
+    return workspace.compute(_shocks, fitted_here(workspace, replace(settings, errors="model")))
 
 
 def _shocks(book: Portfolio, fit: HazardFit) -> tuple[HypothesisTest, float]:

@@ -1,7 +1,7 @@
 """Which defaults the loss models use, the choices about them, and the models that follow."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from typing import ClassVar, Literal, Self
 
@@ -10,13 +10,15 @@ import pandas as pd
 from mortcore.book import workouts as ended
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import CURED, LOSS, WorkoutRoles, Workouts
-from mortcore.errors import ModelError
+from mortcore.checks import Check
+from mortcore.errors import DataError, ModelError
 from mortcore.estimation.logistic import LogisticFit
 from mortcore.models import lgd as models
 from mortcore.models.lgd import LgdModel, LgdSpec
 from mortcore.models.panel.binary_tests import BinaryComparison, compare_binary
 from mortcore.models.panel.linear_tests import LinearComparison, compare_linear
 from mortcore.models.panel.screening import screen_drivers
+from mortcore.stress.models import for_live_loans
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace, remembered
 from mortcore.validation.lgd import Part, Performance, by_loan, by_year, in_sample, judge
@@ -100,11 +102,33 @@ def _book_drivers(book: Portfolio, table: pd.DataFrame, roles: WorkoutRoles) -> 
     return [column for column in ended.driver_columns(table, roles) if column not in barred]
 
 
-@remembered(fitted=True)
+@dataclass(frozen=True, eq=False)
+class PooledModels:
+    page: LgdModel
+    projected: LgdModel | None  # the same for the book's live loans; None where there can be none
+    spread: float  # of one default's loss
+    changed: Check | None  # how the two differ
+
+
+@remembered(fitted=True, model="lgd")
 @in_the_pages_words()
+def pooled_models(workspace: Workspace) -> PooledModels:
+    frame, spec = defaults(workspace).frame, workspace.part(LgdSettings, LgdSpec)
+    page, spread = models.fit_lgd(frame, spec), float(frame[LOSS].std(ddof=0))
+    if not uploaded(workspace):
+        live, changed = for_live_loans(workspace.book, frame, spec)
+        with suppress(DataError, ModelError):
+            return PooledModels(page, models.fit_lgd(frame, live) if changed else page, spread, changed)
+    return PooledModels(page, None, spread, None)
+
+
 def pooled(workspace: Workspace) -> LgdModel:
     """The page's own model, which the panel models only rival."""
-    return models.fit_lgd(defaults(workspace).frame, workspace.part(LgdSettings, LgdSpec))
+    return pooled_models(workspace).page
+
+
+def carried_model(workspace: Workspace) -> LgdModel | None:
+    return pooled(workspace) if pooled_models.carried(workspace) else None
 
 
 @remembered(keep=4, fitted=True)

@@ -63,7 +63,7 @@ class LifetimeSettings:
         return cls(drivers=usual if len(usual) > 2 else tuple(usable[:8]), segment=segment)
 
 
-@remembered(fitted=True)
+@remembered(fitted=True, model="lifetime")
 def lifetime_model(workspace: Workspace) -> LifetimeModel:
     chosen = workspace.some(LifetimeSettings, "drivers", "distribution")
     table = loans(workspace)

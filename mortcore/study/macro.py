@@ -12,7 +12,7 @@ from mortcore.checks import Check
 from mortcore.errors import DataError, ModelError, MortcoreError
 from mortcore.files.calendar import Calendar, Frequency
 from mortcore.models.macro import series as offered
-from mortcore.models.macro.fit import MacroSpec
+from mortcore.models.macro.fit import MacroSpec, least_squares
 from mortcore.models.macro.model import Holdout, MacroModel, estimated_model, hold_out, published_model
 from mortcore.models.macro.presets import PRESETS, ROLES
 from mortcore.models.macro.series import BOOK, BOOK_RATE
@@ -83,6 +83,13 @@ def _proposed_drivers(workspace: Workspace, target: str) -> tuple[Driver, ...]:
 
 def model_choices(workspace: Workspace) -> ModelChoices:
     """The page's choices, with a proposal for whatever is open or names a series that has gone."""
+    chosen = _own_choices(workspace)
+    if (carried := fitted_macro.carried(workspace)) and (model := carried.entry.result).estimated:
+        return replace(chosen, target=model.spec.target, drivers=model.spec.drivers)
+    return chosen
+
+
+def _own_choices(workspace: Workspace) -> ModelChoices:
     chosen = workspace.part(MacroSettings, ModelChoices)
     series = available(workspace)
     target, drivers = chosen.target, chosen.drivers
@@ -121,7 +128,36 @@ def _typed_period(text: str, calendar: Calendar) -> int | None:
 
 @remembered()
 def macro_model(workspace: Workspace) -> MacroModel:
-    chosen = model_choices(workspace)
+    model = fitted_macro(workspace)
+    return _with_todays_series(workspace, model) if fitted_macro.carried(workspace) else model
+
+
+def _with_todays_series(workspace: Workspace, model: MacroModel) -> MacroModel:
+    """A carried equation goes on from the latest values. Its own fill the periods that they lack."""
+    series, then, fit = available(workspace), model.data, model.fit
+    if lacking := [name for name in then.frame if name not in series]:
+        raise ModelError(
+            f"The carried macro model needs the series '{lacking[0]}'. Add it, or refit the models on this file."
+        )
+    now = align([series[name] for name in then.frame], then.calendar.frequency)
+    if now.calendar != then.calendar:
+        raise ModelError(
+            "The carried macro model has periods of another length. Refit the models on this file."
+        )
+    if workspace.setting(MacroSettings, "fraction") and model.spec.target != BOOK_RATE:
+        now.frame[model.spec.target] *= 100
+    frame = now.frame.combine_first(then.frame)[then.frame.columns]
+    frame = frame.reindex(pd.RangeIndex(frame.index.min(), frame.index.max() + 1, name="period"))
+    if model.estimated:  # the tests of its residuals need statsmodels' object, which its own rows give again
+        form, seen = fit.equation.form, then.frame.loc[: model.spec.until]
+        response, design = form.response(seen)[fit.sample], form.design(seen).loc[fit.sample]
+        fit = replace(fit, regression=least_squares(response, design, model.spec.robust))
+    return replace(model, data=replace(now, frame=frame), fit=fit)
+
+
+@remembered(model="macro")
+def fitted_macro(workspace: Workspace) -> MacroModel:
+    chosen = _own_choices(workspace)
     data = _aligned(available(workspace), chosen)
     if chosen.model in PRESETS:
         return published_model(data, chosen.model, str(chosen.target), dict(chosen.roles))

@@ -10,10 +10,10 @@ from mortcore.errors import ClusterError, DataError, MortcoreError
 from mortcore.estimation.terms import as_terms
 from mortcore.models.forecast.fit import STATED_LGD, Forecast
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
-from mortcore.models.lgd import LgdModel, LgdSpec, fit_lgd
+from mortcore.models.lgd import LgdModel
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.credit_loss import StagingRule
-from mortcore.stress.models import fading_choices, for_live_loans, of_forecast, of_hazard, years_to_carry
+from mortcore.stress.models import fading_choices, of_forecast, of_hazard, years_to_carry
 from mortcore.stress.pieces import series_read, terms_of
 from mortcore.stress.uncertainty import Cover
 from mortcore.stress.whole import BookProjector
@@ -63,8 +63,8 @@ def assumptions(workspace: Workspace) -> Assumptions:
     return workspace.part(StressSettings, Assumptions)
 
 
-def _hazard_settings(workspace: Workspace) -> HazardSettings:
-    model = replace(workspace.settings(HazardSettings), errors="model")
+def projected_settings(workspace: Workspace) -> HazardSettings:
+    model = replace(workspace.settings(HazardSettings).essentials(), errors="model")
     in_levels = _chosen(workspace, "macro_levels")
     return replace(model, year_dummies=False, macro_difference=0) if in_levels else model
 
@@ -74,9 +74,16 @@ def hazards(workspace: Workspace, model: str | None = None, sample: Sample = WHO
     prepayment = _chosen(workspace, "prepayment")
     if (model or _chosen(workspace, "model")) == "forecast":
         return of_forecast(forecast(workspace, sample), prepayment)
-    return workspace.fitting.compute(
-        of_hazard, hazard_fit(workspace, _hazard_settings(workspace), sample), prepayment, sample
-    )
+    settings = projected_settings(workspace)
+    if sample == WHOLE_BOOK:
+        return hazards_model(workspace, settings, prepayment)
+    return workspace.fitting.compute(of_hazard, hazard_fit(workspace, settings, sample), prepayment, sample)
+
+
+@remembered(fitted=True, model="hazards")
+def hazards_model(workspace: Workspace, settings: HazardSettings, prepayment: bool) -> Models:
+    """A default hazard with all else that a projection needs of it: its prepayment hazard, shocks and fading."""
+    return workspace.compute(of_hazard, hazard_fit(workspace, settings), prepayment, WHOLE_BOOK)
 
 
 @remembered()
@@ -93,18 +100,17 @@ def _loss_model(workspace: Workspace) -> tuple[LgdModel | float, float, Check | 
                 return found.loss.model, found.loss.spread, None
             if not file:
                 raise DataError(found.no_loss_model)
-        frame = lgd.defaults(workspace.fitting).frame
-        spec = workspace.part(lgd.LgdSettings, LgdSpec)
-        spread = float(frame[LOSS].std(ddof=0))
-        if file:
-            return float(frame[LOSS].mean()), spread, None  # its columns may not mean what the book's do
-        spec, changed = for_live_loans(workspace.fitting.book, frame, spec)
-        with lgd.in_the_pages_words():
-            return fit_lgd(frame, spec), spread, changed
+        if file:  # its columns may not mean what the book's do
+            losses = lgd.defaults(workspace.fitting).frame[LOSS]
+            return float(losses.mean()), float(losses.std(ddof=0)), None
+        pooled = lgd.pooled_models(workspace)
+        if pooled.projected:
+            return pooled.projected, pooled.spread, pooled.changed
     except ClusterError:
         raise  # a failing cluster says nothing about the book's losses
     except MortcoreError:
-        return _chosen(workspace, "stated_lgd"), 0.0, None
+        pass
+    return _chosen(workspace, "stated_lgd"), 0.0, None
 
 
 def chosen_models(workspace: Workspace, model: str | None = None) -> Models:
@@ -130,5 +136,5 @@ def setup(workspace: Workspace, model: str | None = None) -> Setup:
         found = forecast(workspace)
         warnings.append(found.no_economy)
         # The other model's series move too, so that the two can be compared on the same paths.
-        terms = [*as_terms(specification(workspace, _hazard_settings(workspace)).terms), *terms]
+        terms = [*as_terms(specification(workspace, projected_settings(workspace)).terms), *terms]
     return Setup(projector, series_read(book, terms), tuple(filter(None, warnings)), found)

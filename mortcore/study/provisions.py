@@ -9,13 +9,11 @@ from mortcore.errors import ModelError
 from mortcore.stress import outlook
 from mortcore.stress.capital import Capital, CapitalChoices
 from mortcore.stress.credit_loss import StagingRule
-from mortcore.stress.models import of_hazard
 from mortcore.stress.pricing import Basis
 from mortcore.stress.provisions import Provisions
 from mortcore.study.arrears import buckets
 from mortcore.study.comparison import Champion
-from mortcore.study.hazard import hazard_fit
-from mortcore.study.projection import StressSettings, setup
+from mortcore.study.projection import StressSettings, hazards_model, setup
 from mortcore.study.scenarios import scenario_paths
 from mortcore.study.workspace import Workspace, remembered
 
@@ -85,9 +83,7 @@ def with_champion(workspace: Workspace) -> Provisions | None:
     if (pinned := workspace.settings(Champion).settings) is None:
         return None
     basis = provisions(workspace).basis
-    hazards = of_hazard(
-        workspace.fitting.book, hazard_fit(workspace, pinned), workspace.setting(StressSettings, "prepayment")
-    )
+    hazards = hazards_model(workspace, pinned.essentials(), workspace.setting(StressSettings, "prepayment"))
     models = replace(hazards, lgd=basis.models.lgd)
     given = replace(basis.assumptions, regime=None, year=None, fading=())
     return Provisions.of(workspace.book, replace(basis, models=models, assumptions=given, rested=None))

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from mortcore import words
 from mortcore.errors import MortcoreError, StudyError
-from mortcore.study import arrears, backtest, breaks, comparison, lgd, loans, macro, validation
+from mortcore.study import arrears, lgd, loans, long_runs, macro, validation
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace
 
@@ -26,13 +26,6 @@ INSTEAD: dict[str, Callable[[Workspace], Attachment | None]] = {
     "validation": validation.uploaded_table,
     "lgd": lgd.uploaded,
     "macro": macro.uploaded,
-}
-_WHEN_THERE: dict[str, Callable[[Workspace], bool]] = {
-    "arrears": lambda workspace: arrears.buckets(workspace) is not None,
-    "specifications": comparison.has_paper_fits,
-    "break_test": breaks.is_tested,
-    "backtest": backtest.has_run,
-    "splits": validation.repeated_splits.is_ready,
 }
 
 
@@ -83,10 +76,9 @@ def chosen_sections(workspace: Workspace) -> tuple[str, ...]:
     own = tuple(key for key in SECTIONS if key in INSTEAD and INSTEAD[key](workspace))
     if own and workspace.book.simulated and workspace.source is None:
         return own
-    run = []
-    for key, is_there in _WHEN_THERE.items():
-        with suppress(MortcoreError):
-            run += [key] * is_there(workspace)
+    run = [key for key in SLOW if long_runs.is_there(workspace, key)]
+    with suppress(MortcoreError):
+        run += ["arrears"] * (arrears.buckets(workspace) is not None)
     return tuple(key for key in SECTIONS if key in (*USUAL, *run))
 
 

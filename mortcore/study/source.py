@@ -86,6 +86,14 @@ class BookSource:
     def all_files(self) -> tuple[DataFile, ...]:
         return (*self.files, *self.macro_files)
 
+    def is_same_tape(self, other: "BookSource | None") -> bool:
+        """Whether both are of the same rows, whatever their roles and macro files."""
+        return other is not None and self._tape == other._tape
+
+    @property
+    def _tape(self) -> object:
+        return sorted(file.sha256 for file in self.files), self.reading.sheet
+
     def keywords(self) -> dict[str, Any]:
         """The roles and frequency, as keywords of `load_portfolio`."""
         plain = {"special_codes": (), "ltv_at_origination": None} if self.as_written else {}

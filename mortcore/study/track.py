@@ -13,14 +13,15 @@ from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.track import TrackRecord, track_record
 from mortcore.study import lgd
 from mortcore.study.arrears import ArrearsSettings
-from mortcore.study.attachments import Attachment
 from mortcore.study.background import Job, Progress
 from mortcore.study.breaks import fixed_date
+from mortcore.study.carried import CarriedModel
 from mortcore.study.forecast import ForecastSettings, forecast, workout_roles
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import MODELS, StressSettings, assumptions, chosen_models
-from mortcore.study.workspace import Results, Shelf, Workspace, remembered
+from mortcore.study.results import Results
+from mortcore.study.workspace import Shelf, Workspace, remembered
 
 _PROCEDURE = (
     "macro_levels",
@@ -33,8 +34,17 @@ _PROCEDURE = (
 
 def track(workspace: Workspace) -> Job[TrackRecord]:
     """Started at the first call. A change of any choice that it rests on abandons it for a new one."""
+    return _job(workspace, _choices(workspace))
+
+
+def is_tracked(workspace: Workspace) -> bool:
+    """Whether it has been worked out. Asking starts nothing."""
+    return _job.is_ready(workspace, _choices(workspace)) and track(workspace).done
+
+
+def _choices(workspace: Workspace) -> tuple[Any, ...]:
     procedure = StressSettings(**workspace.some(StressSettings, *_PROCEDURE))
-    choices = (
+    return (
         replace(procedure, regime=None, year=None),  # those chosen for today may lie after a past date
         workspace.settings(ForecastSettings),
         ArrearsSettings(**workspace.some(ArrearsSettings, "column", "starts")),
@@ -42,7 +52,6 @@ def track(workspace: Workspace) -> Job[TrackRecord]:
         PortfolioSettings(missing_as_category=workspace.setting(PortfolioSettings, "missing_as_category")),
         workspace.settings(lgd.LgdSettings),
     )
-    return _job(workspace, choices, workspace.files(lgd.SLOT))
 
 
 def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
@@ -60,11 +69,12 @@ def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
     return then
 
 
-@remembered(keep=1, private=True)
-def _job(workspace: Workspace, choices: tuple[Any, ...], files: tuple[Attachment, ...]) -> Job[TrackRecord]:
+@remembered(keep=1, private=True, long_run="track")
+def _job(workspace: Workspace, choices: tuple[Any, ...]) -> Job[TrackRecord]:
+    workspace.read(CarriedModel)  # today's model decides whether those of past dates have states
     # A workspace of its own, since the analyst's may change under it.
     frozen = workspace.with_settings(*choices)
-    frozen.attachments[lgd.SLOT] = files
+    frozen.attachments[lgd.SLOT] = workspace.files(lgd.SLOT)
     job = Job(lambda progress: _record(frozen, choices, progress=progress))
     if _record.is_ready(frozen, choices):
         job.result()

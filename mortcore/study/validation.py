@@ -16,8 +16,8 @@ from mortcore.stress.models import of_forecast
 from mortcore.study import lgd
 from mortcore.study.attachments import Attachment
 from mortcore.study.comparison import Champion
-from mortcore.study.forecast import forecast
-from mortcore.study.hazard import HazardSettings, hazard_fit
+from mortcore.study.forecast import chosen_here
+from mortcore.study.hazard import HazardSettings, fitted_here
 from mortcore.study.lgd import lgd_predictions
 from mortcore.study.saved.model import SavedModel
 from mortcore.study.workspace import Workspace, remembered
@@ -125,13 +125,13 @@ def hazard_predictions(workspace: Workspace, settings: ValidationSettings | None
 def _contenders(workspace: Workspace, settings: ValidationSettings) -> tuple[tuple[str, Models], ...]:
     fit_on = settings.split(workspace.book)[0]
     if settings.source == "forecast":
-        return (("Model", of_forecast(forecast(workspace, fit_on))),)
+        return (("Model", of_forecast(chosen_here(workspace, fit_on))),)
     current = replace(workspace.settings(HazardSettings), errors="model")
     champion = workspace.settings(Champion).settings
     models = {"Model": current}
     if champion is not None and replace(champion, errors="model") != current and not settings.boosted:
         models = {"Challenger": current, "Champion": replace(champion, errors="model")}
-    return tuple((role, Models(hazard_fit(workspace, model, fit_on))) for role, model in models.items())
+    return tuple((role, Models(fitted_here(workspace, model, fit_on))) for role, model in models.items())
 
 
 def _scored(
@@ -172,7 +172,7 @@ def uploaded_predictions(workspace: Workspace) -> Predictions:
     return read_predictions(file.table, file.name, workspace.settings(UploadedSettings))
 
 
-@remembered()
+@remembered(long_run="splits")
 def repeated_splits(
     workspace: Workspace, *, progress: Callable[[float], None] = lambda share: None
 ) -> pd.DataFrame:

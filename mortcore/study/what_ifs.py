@@ -1,11 +1,13 @@
 """Going back on model choices: one step of undo, and named what-ifs with their figures."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from itertools import chain, count
 from typing import Any, ClassVar
 
 from mortcore.book.selection import Selection
 from mortcore.errors import StudyError
 from mortcore.study.arrears import ArrearsSettings
+from mortcore.study.carried import Origin
 from mortcore.study.choices import Choice, Context, Made, title
 from mortcore.study.comparison import Champion
 from mortcore.study.drivers import DriverSettings
@@ -14,6 +16,7 @@ from mortcore.study.hazard import HazardSettings
 from mortcore.study.lgd import LgdSettings
 from mortcore.study.lifetime import LifetimeSettings
 from mortcore.study.macro import MacroSettings
+from mortcore.study.models_in_use import FORECAST, HAZARD, LGD, standings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import StressSettings
 from mortcore.study.provisions import ProvisionSettings, overlaid, provisions
@@ -37,8 +40,12 @@ _VIEWS = {
 }
 
 
+def only_picks_a_view(kind: type, name: str) -> bool:
+    return name in _VIEWS.get(kind, ())
+
+
 def _is_model_choice(kind: type, name: str) -> bool:
-    return kind in _MODELS and name != "file" and name not in _VIEWS.get(kind, ())
+    return kind in _MODELS and name != "file" and not only_picks_a_view(kind, name)
 
 
 @dataclass(eq=False)
@@ -95,6 +102,7 @@ class WhatIf:
     scenarios: ScenarioSettings
     stress: StressSettings
     provisions: ProvisionSettings
+    carried_from: tuple[str, ...] = ()  # the earlier files whose models gave the figures
 
     def by_field(self) -> dict[tuple[type, str], Any]:
         every = (value for value in vars(self).values() if type(value) in _IN_MONEY)
@@ -115,7 +123,7 @@ class WhatIfSettings:
 def current(workspace: Workspace, name: str = NOW) -> WhatIf:
     found, book = stress(workspace), workspace.book
     totals = found.totals_with(found.projector)
-    return WhatIf(
+    figures = WhatIf(
         name,
         workspace.whole.name,
         book.calendar.phrase(book.last_period),
@@ -129,6 +137,26 @@ def current(workspace: Workspace, name: str = NOW) -> WhatIf:
         workspace.selection,
         *map(workspace.settings, _IN_MONEY),
     )
+    return replace(figures, carried_from=tuple(map(str, _origins_in_money(workspace))))
+
+
+def _origins_in_money(workspace: Workspace) -> list[Origin]:
+    projects_with = {"forecast": FORECAST, "hazard": HAZARD}[workspace.setting(StressSettings, "model")]
+    loses_by = {"forecast": FORECAST, "model": LGD}.get(workspace.setting(StressSettings, "lgd_source"))
+    used = (own.origin for own in standings(workspace) if own.title in (projects_with, loses_by))
+    return list(dict.fromkeys(filter(None, used)))
+
+
+def keep_earlier(workspace: Workspace, figures: WhatIf) -> None:
+    """An earlier file's figures, under its name, or under its name and date where that is taken."""
+    kept = workspace.settings(WhatIfSettings).kept
+    taken = {NOW, *(own.name for own in kept)}
+    if any(replace(own, name=figures.name) == figures and own.name.startswith(figures.book) for own in kept):
+        return
+    dated = f"{figures.book} at {figures.as_of}"
+    names = chain([figures.book, dated], (f"{dated} ({turn})" for turn in count(2)))
+    name = next(name for name in names if name not in taken)
+    workspace.choose(WhatIfSettings, kept=(*kept, replace(figures, name=name)))
 
 
 def keep(workspace: Workspace, name: str) -> None:

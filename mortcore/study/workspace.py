@@ -6,52 +6,29 @@ file that it reads, itself or through other results. It is computed again exactl
 Settings are frozen dataclasses of plain values. They start from their `propose(book)`, or else from their defaults.
 Those that name a table's columns have a `slot`, and start from `for_file(workspace, file)` whenever its file changes.
 On top of that come the analyst's own choices, as far as they apply to the book in hand (see `choices`).
+
+A model may be carried over from an earlier file. It then stands in for a fit, for as long as what it read is unchanged.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, replace
 from functools import partial, update_wrapper
-from threading import Lock
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.selection import Selection, selected
 from mortcore.errors import MortcoreError
 from mortcore.study.attachments import Attachment
+from mortcore.study.carried import CarriedModel, portable
 from mortcore.study.choices import Choice, Context, Made, applied
+from mortcore.study.results import Entry, Reads, Results, What, arguments_of
 from mortcore.study.source import BookSource
 
 T = TypeVar("T")
 P = ParamSpec("P")
-# What was read, with its value: a class of settings, a class and one of its fields, or the name of a slot of files.
-Reads = dict[type | tuple[type, str] | str, Any]
 _reading: ContextVar[tuple[object, Reads] | None] = ContextVar("reading", default=None)
 _KEPT = 32
-
-
-class _Entry(NamedTuple):
-    arguments: Hashable
-    reads: Reads
-    result: Any
-
-
-class Results:
-    """The most recently used results of each function, safe to share between threads."""
-
-    def __init__(self) -> None:
-        self._entries: dict[object, list[_Entry]] = defaultdict(list)
-        self._lock = Lock()
-
-    def of(self, function: object) -> list[_Entry]:
-        with self._lock:
-            return self._entries[function][::-1]
-
-    def put(self, function: object, entry: _Entry, keep: int) -> None:
-        with self._lock:
-            others = [other for other in self._entries[function] if other is not entry]
-            self._entries[function] = [*others, entry][-keep:]
 
 
 class Shelf(NamedTuple):
@@ -77,6 +54,7 @@ class Workspace:
     unfiltered: Shelf | None = None  # while there is one
     is_past: bool = False  # whether it is the book as it stood at an earlier date
     unmet: tuple[Selection, str] | None = None  # the last file's filter, and why it picks nothing here
+    carried: tuple[CarriedModel, ...] = ()  # results read them as `CarriedModel`
 
     @property
     def whole(self) -> Portfolio:
@@ -103,14 +81,19 @@ class Workspace:
         self.choices = {}
 
     def on(self, book: Portfolio, source: BookSource | None, shared: Results | None = None) -> "Workspace":
-        """Another book, with this one's files, filter and choices."""
+        """Another book, with this one's files, filter and choices. Carried models stay with their tape."""
         other = Workspace(book, shared or Results(), {}, dict(self.attachments), source, made=dict(self.made))
-        wanted = self.unmet[0] if self.unmet else self.selection
-        try:
-            other.select(wanted)
-        except MortcoreError as error:
-            other.unmet = wanted, str(error)
+        if source and source.is_same_tape(self.source):
+            other.carried = self.carried
+        other.try_to_select(self.unmet[0] if self.unmet else self.selection)
         return other
+
+    def try_to_select(self, wanted: Selection) -> None:
+        """A filter that was made for another book, and is set aside if it picks nothing here."""
+        try:
+            self.select(wanted)
+        except MortcoreError as error:
+            self.unmet = wanted, str(error)
 
     def with_settings(self, *settings: Any) -> "Workspace":
         """The same book with these settings alone, which no later choice changes."""
@@ -119,11 +102,11 @@ class Workspace:
         )
 
     def settings(self, kind: type[T]) -> T:
-        return self._read(kind)
+        return self.read(kind)
 
     def setting(self, kind: type, name: str) -> Any:
         """One field, for a result that should not depend on the others."""
-        return self._read((kind, name))
+        return self.read((kind, name))
 
     def some(self, kind: type, *names: str) -> dict[str, Any]:
         return {name: self.setting(kind, name) for name in names}
@@ -133,7 +116,7 @@ class Workspace:
         return base(**self.some(kind, *(own.name for own in fields(base))))  # type: ignore[arg-type]
 
     def files(self, slot: str) -> tuple[Attachment, ...]:
-        return self._read(slot)
+        return self.read(slot)
 
     def file(self, slot: str) -> Attachment | None:
         return next(iter(self.files(slot)), None)
@@ -173,7 +156,7 @@ class Workspace:
     def compute(self, function: Callable[..., T], *arguments: Hashable, keep: int = _KEPT, **named: Any) -> T:
         """`function(book, *arguments, **named)`, remembered."""
         call = partial(function, self.book, *arguments, **named)
-        return self._result(function, _key(arguments, named), call, keep)
+        return self._result(function, arguments_of(arguments, named), call, keep)
 
     def scratch(self) -> "Workspace":
         """The same choices and files, for results that will not be wanted again."""
@@ -183,6 +166,8 @@ class Workspace:
     def _value(self, what: Any) -> Any:
         if isinstance(what, str):
             return self.attachments.get(what, ())
+        if what is CarriedModel:
+            return self.carried
         if isinstance(what, tuple):
             return getattr(self._value(what[0]), what[1])
         if hasattr(what, "slot"):
@@ -199,7 +184,7 @@ class Workspace:
         own = applied(kind, self.made, self._home(kind).book, getattr(proposed, "file", None)).values
         self.choices[kind] = replace(proposed, **own) if own else proposed
 
-    def _read(self, what: type | tuple[type, str] | str) -> Any:
+    def read(self, what: What) -> Any:
         value = self._value(what)
         self._note({what: value})
         return value
@@ -208,7 +193,7 @@ class Workspace:
         if (reading := _reading.get()) and reading[0] is self.choices:
             reading[1].update(reads)
 
-    def _find(self, function: object, arguments: Hashable) -> tuple[Results, _Entry] | None:
+    def _find(self, function: object, arguments: Hashable) -> tuple[Results, Entry] | None:
         for results in (self.own, self.shared):
             for entry in results.of(function):
                 if entry.arguments == arguments and all(
@@ -231,11 +216,12 @@ class Workspace:
             reads: Reads = {}
             token = _reading.set((self.choices, reads))
             try:
-                entry = _Entry(arguments, reads, compute())
+                entry = Entry(arguments, reads, compute())
             finally:
                 _reading.reset(token)
                 self._note(reads)  # a caller that outlives a failure still depends on what caused it
-            results = self.own if private or any(self.attachments.values()) else self.shared
+            of_own_files = any(self.attachments.values()) or self.carried
+            results = self.own if private or of_own_files else self.shared
         self._note(entry.reads)
         results.put(function, entry, keep)
         return entry.result
@@ -243,34 +229,80 @@ class Workspace:
 
 class Remembered(Generic[P, T]):
     def __init__(
-        self, function: Callable[Concatenate[Workspace, P], T], keep: int, private: bool, fitted: bool
+        self,
+        function: Callable[Concatenate[Workspace, P], T],
+        keep: int,
+        private: bool,
+        fitted: bool,
+        model: str,
     ) -> None:
         self._function = function
         self._keep = keep
         self._private = private
         self._fitted = fitted
+        self.model = model
         update_wrapper(self, function)
 
     def __call__(self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs) -> T:
-        workspace = workspace.fitting if self._fitted else workspace
+        workspace = self.home(workspace)
 
         def compute() -> T:
+            if model := self.carried(workspace, *arguments, **options):
+                return model.entry.result
             return self._function(workspace, *arguments, **options)
 
-        return workspace._result(self, _key(arguments, options), compute, self._keep, self._private)
+        return workspace._result(self, arguments_of(arguments, options), compute, self._keep, self._private)
+
+    def home(self, workspace: Workspace) -> Workspace:
+        """Where it is computed."""
+        return workspace.fitting if self._fitted else workspace
+
+    def entry(self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs) -> Entry | None:
+        found = self.home(workspace)._find(self, arguments_of(arguments, options))
+        return found[1] if found else None
 
     def is_ready(self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs) -> bool:
         """Whether the call would return at once."""
-        workspace = workspace.fitting if self._fitted else workspace
-        return workspace._find(self, _key(arguments, options)) is not None
+        return self.entry(workspace, *arguments, **options) is not None
+
+    def entry_of(self, workspace: Workspace, result: T) -> Entry:
+        """Of a result that has just been returned."""
+        home = self.home(workspace)
+        return next(entry for entry in home.own.of(self) + home.shared.of(self) if entry.result is result)
+
+    def put(self, workspace: Workspace, entry: Entry) -> None:
+        """A result that was computed in another session. No other user sees it."""
+        self.home(workspace).own.put(self, entry, self._keep)
+
+    def offered(
+        self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs
+    ) -> CarriedModel | None:
+        """The carried model that was fitted with today's choices and filter."""
+        home, call = self.home(workspace), (self.model, arguments_of(arguments, options))
+        for model in home.read(CarriedModel) if self.model else ():
+            if (
+                (model.function, model.entry.arguments) == call
+                and model.origin.selection == home.selection
+                and all(portable(what, home.read(what)) == then for what, then in model.entry.reads.items())
+            ):
+                return model
+        return None
+
+    def carried(
+        self, workspace: Workspace, /, *arguments: P.args, **options: P.kwargs
+    ) -> CarriedModel | None:
+        """The one that the call returns in place of a fit."""
+        model = self.offered(workspace, *arguments, **options)
+        return model if model and not model.obstacle(self.home(workspace).book) else None
 
 
-def _key(arguments: tuple[Any, ...], options: dict[str, Any]) -> Hashable:
-    return arguments, frozenset((name, value) for name, value in options.items() if name != "progress")
+# By the names under which studies hold them, which must never change.
+MODELS: dict[str, Remembered[..., Any]] = {}
+LONG_RUNS: dict[str, Remembered[..., Any]] = {}
 
 
 def remembered(
-    keep: int = _KEPT, private: bool = False, fitted: bool = False
+    keep: int = _KEPT, private: bool = False, fitted: bool = False, model: str = "", long_run: str = ""
 ) -> Callable[[Callable[Concatenate[Workspace, P], T]], Remembered[P, T]]:
     """Mark a result. Its further arguments are part of what it depends on, except a keyword called `progress`.
 
@@ -278,5 +310,16 @@ def remembered(
     keep: how many versions to hold; few, where one is as long as the book.
     private: never share it with other users of the simulated book.
     fitted: it is a model, and so comes from `Workspace.fitting`.
+    model: it can be carried over to the next file, under this name (see `models_in_use`).
+    long_run: a study keeps it, under this name (see `long_runs`).
     """
-    return lambda function: Remembered(function, keep, private, fitted)
+
+    def mark(function: Callable[Concatenate[Workspace, P], T]) -> Remembered[P, T]:
+        marked = Remembered(function, keep, private, fitted, model)
+        if model:
+            MODELS[model] = marked
+        if long_run:
+            LONG_RUNS[long_run] = marked
+        return marked
+
+    return mark

@@ -28,6 +28,11 @@ def _models(found: Stress, is_forecast: bool) -> Iterator[str]:
     chosen, fit = projector.assumptions, projector.models.default
     regime = fit.regimes[0 if chosen.regime == "before" else -1]
     model = "the forecast model" if is_forecast else f"the hazard model ({fit.label})"
+    if is_forecast and (fitted_to := fit.regimes[-1].last_period) < projector.end:
+        yield (
+            f"The forecast starts from the level that it found in {fit.calendar.phrase(fitted_to)}, as if that were "
+            "today's: defaults since then do not move it."
+        )
     if projector.models.chain:
         yield (
             "Loans move between states of arrears by the forecast model, and those that have cured are live. A loss is "

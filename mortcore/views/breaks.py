@@ -11,7 +11,7 @@ from mortcore.checks import Check, caution, passed
 from mortcore.models.breaks.bootstrap import FEWEST_EVENTS, SupLrTest
 from mortcore.models.breaks.search import NEARLY, BreakScan
 from mortcore.study.breaks import SUBSAMPLES, BreakTestSettings, break_tests, fixed_date
-from mortcore.study.hazard import HazardSettings, break_scan
+from mortcore.study.hazard import HazardSettings, break_scan, scanned_here
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table, usual
 from mortcore.views.doubts import hazard_failures, shortcomings
@@ -118,7 +118,7 @@ def date(out: View, workspace: Workspace) -> None:
 
 
 def untested(out: View, workspace: Workspace) -> None:
-    scan = break_scan(workspace)
+    scan = scanned_here(workspace)
     ratio = words.number(scan.sup_lr, 1)
     out.finding(
         f"The best of {words.count(len(scan.profile), 'date')} has a likelihood ratio of {ratio}. "
@@ -133,7 +133,7 @@ def untested(out: View, workspace: Workspace) -> None:
 
 def test(out: View, workspace: Workspace) -> None:
     whole, subsamples = break_tests(workspace, out.progress)
-    scan = break_scan(workspace)
+    scan = scanned_here(workspace)
     if thin := too_thin(scan.fit):
         out.finding(f"{thin}, the test cannot tell whether the hazard broke.")
         out.checks(hazard_failures(workspace))

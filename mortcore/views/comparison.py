@@ -13,6 +13,7 @@ from mortcore.models.hazard.result import HazardFit
 from mortcore.models.steps import hazard_steps
 from mortcore.study.comparison import BREAK, POLICY, PaperFits, contenders, contest, paper_fits
 from mortcore.study.curves import baselines
+from mortcore.study.models_in_use import standings
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.views.coefficients import every_estimate, side_by_side
@@ -128,6 +129,10 @@ def champion(out: View, workspace: Workspace) -> None:
     out.tables(Table(measures, "Champion and current fit", _MEASURES))
     remarks = [f"{name}: {fit.label}. {fit_summary(fit)}" for name, fit in fits.items()]
     remarks += ["Both are fitted on the rows that both can use.", *shortcomings(fits.values()), _UNITS]
+    if carried := contest.carried(workspace):
+        remarks.append(f"Both fits are those of {carried.origin}, but MAE and MSE are taken over this file.")
+    elif any(own.origin for own in standings(workspace)):
+        remarks.append("For this comparison, both are refitted on this file.")
     if any(settings.break_mode == "estimated" for settings in contenders(workspace).values()):
         remarks.append("AIC and BIC do not charge for the search for a break date.")
     out.remarks(*remarks)

@@ -13,7 +13,7 @@ from mortcore.models.forecast.hazard import ForecastHazard
 from mortcore.models.forecast.loss import ForecastLoss
 from mortcore.stress.track import LAST_YEAR, YEARS, TrackRecord
 from mortcore.stress.track_checks import NOUNS, SPANS, track_checks, untested
-from mortcore.study.forecast import forecast
+from mortcore.study.forecast import forecast, loss_effects
 from mortcore.study.projection import MODELS
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
@@ -43,9 +43,11 @@ def _makeup(book: Portfolio, found: Forecast) -> str:
     own = ["age", *(verdict.column for verdict in found.default.drivers if verdict.used)]
     series = [column for column in columns if column in book.macro.columns]
     economy = f", and from {words.listing(series)}" if series else ""
-    said = (
-        f"Defaults are forecast from each loan's {words.listing(own, 5)}{economy}, starting at today's level."
+    fitted_to = found.default.fit.regimes[-1].last_period
+    level = (
+        f"the level of {book.calendar.phrase(fitted_to)}" if fitted_to < book.last_period else "today's level"
     )
+    said = f"Defaults are forecast from each loan's {words.listing(own, 5)}{economy}, starting at {level}."
     if (defaults := found.default.fit.n_events) < _FEW:
         said += f" With only {defaults} defaults to learn from, the choice of drivers is partly chance."
     return said
@@ -173,7 +175,7 @@ def drivers(out: View, workspace: Workspace, part: str) -> None:
     found, calendar = forecast(workspace), workspace.book.calendar
     chosen = part_of(found, part)
     if isinstance(chosen, ForecastLoss):
-        effects.draw(out, chosen.effects, calendar, "Loss given default")
+        effects.draw(out, loss_effects(workspace, chosen), calendar, "Loss given default")
     else:
         rate = f"{PARTS[part]} rate a {calendar.unit}"
         effects.draw(out, workspace.compute(hazard_effects, chosen.fit, True), calendar, rate)

@@ -14,7 +14,7 @@ from mortcore.charts import validation as charts
 from mortcore.checks import Check, caution, fail, passed, worst_first
 from mortcore.errors import MortcoreError
 from mortcore.estimation.table import INTERCEPT, TableFit
-from mortcore.models.lgd import ALL, in_words, no_panel
+from mortcore.models.lgd import ALL, LgdModel, in_words, no_panel
 from mortcore.models.panel.binary_tests import BinaryComparison
 from mortcore.models.panel.linear_tests import LEVEL, POOLED, LinearComparison
 from mortcore.models.panel.screening import related_drivers
@@ -29,6 +29,7 @@ from mortcore.views import agreement
 from mortcore.views.validation import tables
 from mortcore.views.view import View
 
+_CARRIED = "Carried over"
 _OUTCOMES_A_TERM = 5  # with fewer, even the signs are mostly chance
 # Each fit's own figures, where it has them.
 _MEASURES = {
@@ -136,6 +137,18 @@ def opening(out: View, workspace: Workspace) -> None:
     left_out = found.quality[found.quality["action"].str.startswith("Left out")]
     causes = words.listing(f"{check.lower()} ({rows:,.0f})" for check, rows, _ in left_out.to_numpy())
     out.remarks(f"From {found.name}." + f" Left out: {causes}." * bool(causes))
+    if carried := study.carried_model(workspace):
+        out.remarks(_on_carried(carried, frame))
+
+
+def _on_carried(model: LgdModel, frame: pd.DataFrame) -> str:
+    predicted = model.predict(frame).lgd
+    observed = frame[LOSS][predicted.notna()].mean()
+    return (
+        f"The carried model predicts an LGD of {words.percent(predicted.mean())} for the defaults here that it can "
+        f"score, against {words.percent(observed)}. Its estimates are the column '{_CARRIED}'; all else on this page "
+        "is fitted on this file."
+    )
 
 
 def performance(out: View, workspace: Workspace) -> None:
@@ -215,7 +228,9 @@ def cure(out: View, workspace: Workspace) -> None:
     outcomes = study.defaults(workspace.fitting).frame[CURED].value_counts()
     noun = "cures" if outcomes.idxmin() else "losses"
     out.finding(f"{PARTS['cure']}: {_drivers_finding(found.fits[found.favoured], outcomes.min(), noun)}")
-    _compared(out, PARTS["cure"], found, found.fits)
+    carried = study.carried_model(workspace)
+    more = {_CARRIED: carried.cure} if carried and carried.cure else {}
+    _compared(out, PARTS["cure"], found, {**found.fits, **more})
     out.method(
         "Pooled, fixed-effects and conditional models are logits; the fixed effects are bias-reduced, so a loan "
         "that always or never cures has a finite effect. Random effects and Mundlak's model are probits, whose "
@@ -224,8 +239,11 @@ def cure(out: View, workspace: Workspace) -> None:
 
 
 def loss(out: View, workspace: Workspace) -> None:
+    carried = study.carried_model(workspace)
     for segment, (found, fractional) in study.loss_models(workspace).items():
-        more = {"Fractional logit": fractional} if fractional else {}
+        more: dict[str, TableFit] = {"Fractional logit": fractional} if fractional else {}
+        if carried and segment in carried.losses:
+            more[_CARRIED] = carried.losses[segment]
         title = PARTS["loss"] if segment == ALL else f"{PARTS['loss']}, {segment}"
         fit = found.fits[found.favoured]
         out.finding(f"{title}: {_drivers_finding(fit, fit.n_rows, 'losses')}")

@@ -1,4 +1,6 @@
-"""The filter in words, and what it does to the figures."""
+"""The filter and the carried models in words, and what the filter does to the figures."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -7,6 +9,7 @@ from mortcore.arrays import Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.selection import Selection
 from mortcore.checks import Check, caution
+from mortcore.study.models_in_use import Standing, standings
 from mortcore.study.workspace import Workspace
 
 WHOLE_BOOKS = "This describes the whole book's model, which is applied to the filtered loans."
@@ -17,10 +20,35 @@ def whose_models(selection: Selection) -> str:
 
 
 def sentence(workspace: Workspace) -> str | None:
-    if not (selection := workspace.selection):
-        return None
+    """What every page and the pack must say first."""
+    models = standings(workspace)
+    said = [_filter(workspace, any(own.origin for own in models))] if workspace.selection else []
+    return " ".join([*said, *_carried(models)]) or None
+
+
+def _filter(workspace: Workspace, has_carried: bool) -> str:
+    selection = workspace.selection
     loans = f"{workspace.book.n_loans:,} of {words.count(workspace.whole.n_loans, 'loan')}"
-    return f"Filter: {selection}. {loans}, {whose_models(selection)}."
+    whose = "" if has_carried and selection.refit else f", {whose_models(selection)}"
+    return f"Filter: {selection}. {loans}{whose}."
+
+
+def _carried(models: list[Standing]) -> Iterator[str]:
+    groups: dict[str, list[str]] = {}
+    for own in sorted(models, key=lambda own: (not own.origin, not own.why_refitted)):
+        if own.origin:
+            how = f"Carried over from {own.origin}, with no refit"
+        elif own.why_refitted:
+            how = f"Refitted on this file, as {own.why_refitted}"
+        else:
+            how = "Fitted on this file, as none came over"
+        groups.setdefault(how, []).append(own.title)
+    most = max(groups, key=lambda how: len(groups[how]), default=None)
+    for how in sorted(groups, key=lambda how: how == most):
+        rest = "every model" if len(groups) == 1 else "every other model"
+        yield f"{how}: {rest if how == most else words.listing(groups[how], 12)}."
+    if any(own.origin for own in models):
+        yield "Tests and comparisons make their own fits on this file."
 
 
 def _cut_short(piece: Portfolio) -> Integers:

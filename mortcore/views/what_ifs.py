@@ -37,6 +37,7 @@ def _column(own: WhatIf, first: WhatIf) -> dict[str, str]:
     lines = {
         "Book": f"{own.book}{simulated} at {own.as_of}",
         "Filter": f"{own.selection}, {whose_models(own.selection)}" if own.selection else words.NO_VALUE,
+        "Models carried over from": words.listing(own.carried_from) or words.NO_VALUE,
         "Choices unlike the first": _differences(own, first),
         "Exposure held": _amount(own, own.exposure),
         "Allowance": _allowance(own),
@@ -73,6 +74,8 @@ def compared(out: View, workspace: Workspace) -> None:
         return
     out.finding(_finding(every))
     table = pd.DataFrame({own.name: _column(own, every[0]) for own in every}).fillna(words.NO_VALUE)
+    if not any(own.carried_from for own in every):
+        table = table.drop("Models carried over from")
     out.tables(Table(table.rename_axis("What-if"), "What-ifs side by side", wraps=True))
     lines = [
         (

@@ -26,7 +26,7 @@ from mortcore.study.source import (
 from mortcore.study.workspace import Workspace
 from tests.dashboard.visit import visit
 
-TABS = ["Default rate", "Vintages", "Drivers", "Correlations", "Quality", "Column roles"]
+TABS = ["Default rate", "Vintages", "Drivers", "Correlations", "One loan", "Quality", "Column roles"]
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +99,7 @@ def test_a_macro_file_joins_and_leaves(app, tape):
     app.button(key="upload.remove.file1.csv").click()
     assert "gdp" not in book(run(app)).macro
     app.button(key="upload.example").click()
+    labelled(run(app).button, "Discard and go on").click()
     assert book(run(app)).simulated
 
 
@@ -149,7 +150,7 @@ def test_a_question_keeps_the_book_until_it_is_answered(app, tape, slot):
     sheets = {"One": gdp, "Two": gdp.assign(gdp=[3, 4])} if slot else {"One": tape[:50], "Two": tape[:80]}
     app.file_uploader[slot].set_value(workbook(**sheets))
     labelled(run(app).button, "Cancel").click()
-    assert not run(app).radio
+    assert not run(app).main.radio
     app.file_uploader[slot].set_value(workbook(**sheets))
     assert book(run(app)) is loaded
     answer(app, "Two")

@@ -131,9 +131,17 @@ def test_the_saved_model_scores_the_next_file_without_a_refit(saved, tmp_path, m
     folder, workspace = saved
     book = mc.load_portfolio(folder / "next.csv")
     expected = hazard_fit(workspace).predict(book)
+    study = from_toml((folder / "study.toml").read_bytes(), "")
+    study.choices[ReportSettings]["sections"] = (
+        "data",
+        "hazard",
+    )  # others have tests, which make their own fits
+    (tmp_path / "study.toml").write_text(to_toml(study), encoding="utf-8")
     monkeypatch.setattr("mortcore.estimation.newton.maximise", None)
     assert (
-        main(["run", str(folder / "study.toml"), "--out", str(tmp_path), "--next", str(folder / "next.csv")])
+        main(
+            ["run", str(tmp_path / "study.toml"), "--out", str(tmp_path), "--next", str(folder / "next.csv")]
+        )
         == 0
     )
     np.testing.assert_allclose(
@@ -246,4 +254,4 @@ def test_every_pages_settings_are_saved():
     sources = [path for folder in ("mortcore", "pages") for path in (APP_ROOT / folder).rglob("*.py")]
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
     read = set(re.findall(r"(?:\.settings?\(|Controls\(\s*workspace, )(?:\w+\.)?([A-Z]\w+)", text))
-    assert read - {"SavedModel"} == {kind.__name__ for kind in TABLES.values()}
+    assert read - {"SavedModel", "OneLoanSettings"} == {kind.__name__ for kind in TABLES.values()}

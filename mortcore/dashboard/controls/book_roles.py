@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from mortcore.book.roles import LIST_ROLES, ROLE_WORDS
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import special_codes
 from mortcore.dashboard.controls.book_intake import Uploads
+from mortcore.dashboard.controls.book_upload import reload
 from mortcore.files.calendar import PER_YEAR
 from mortcore.files.columns import distinct, label
 from mortcore.loading import GUESS
@@ -78,9 +80,7 @@ def switches(uploads: Uploads, workspace: Workspace) -> None:
         stale = [f"{role}_{part}" for role in changes for part in ("unit", "kind", "values", "threshold")]
         switched = any(getattr(book.roles, role) != value for role, value in changes.items())
         kept_choices = {k: v for k, v in uploads.corrections.items() if not (switched and k in stale)}
-        uploads.corrections = kept_choices | changes
-        uploads.load()
-        st.rerun()
+        reload(uploads, partial(uploads.correct, kept_choices | changes))
 
 
 def assumptions(uploads: Uploads, workspace: Workspace) -> None:
@@ -105,12 +105,9 @@ def assumptions(uploads: Uploads, workspace: Workspace) -> None:
                 if picked != unit:
                     changes[f"{role}_unit"] = picked
     if days != uploads.source.default_days:
-        uploads.redefine_default(days)
-        st.rerun()
+        reload(uploads, partial(uploads.redefine_default, days))
     if changes:
-        uploads.corrections |= changes
-        uploads.load()
-        st.rerun()
+        reload(uploads, partial(uploads.correct, uploads.corrections | changes))
 
 
 def form(uploads: Uploads) -> None:
@@ -131,11 +128,14 @@ def form(uploads: Uploads) -> None:
             apply = st.form_submit_button("Apply roles", type="primary")
             reset = st.form_submit_button("Guess all again")
             st.caption("Either one reloads the book. Your choices are kept.")
-    if apply or reset:
-        merged = {} if reset else uploads.corrections | changes
-        uploads.corrections = {role: value for role, value in merged.items() if value is not GUESS}
-        uploads.load()
-        st.rerun()
+    if reset:
+        losses = ["The column roles and units that were set"] * bool(uploads.corrections)
+        reload(uploads, partial(uploads.correct, {}), "Guess all roles again?", losses)
+    if apply:
+        merged = uploads.corrections | changes
+        reload(
+            uploads, partial(uploads.correct, {role: own for role, own in merged.items() if own is not GUESS})
+        )
 
 
 def _shown(uploads: Uploads, table: pd.DataFrame) -> dict[str, Any]:

@@ -1,21 +1,24 @@
 """Where a book comes in: uploads, the data folder, and a saved source."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any, NoReturn
 
 import streamlit as st
 
 from mortcore import words
 from mortcore.dashboard import show, state
-from mortcore.dashboard.controls import question
+from mortcore.dashboard.controls import confirm, next_file, question
 from mortcore.dashboard.controls.book_intake import Delivery, Uploads, Waiting
 from mortcore.errors import DataError, MortcoreError
 from mortcore.files.archives import File
 from mortcore.report.export import csv_bytes
 from mortcore.simulate import template_frame
 from mortcore.study import source as sources
+from mortcore.study.saved.next_file import refit
 from mortcore.study.source import BookSource, DataFile, SeriesFile
+from mortcore.study.workspace import Workspace
 
 KEY = "uploads"
 _CANCELLED = "upload.cancelled"
@@ -48,9 +51,9 @@ def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
     st.session_state[KEY] = uploads
 
 
-def with_roles(source: BookSource) -> None:
-    """Load the session's files again with this source's roles. If they cannot be, raise and change nothing."""
-    uploads = replace(current(), corrections=source.keywords(), load_error="")
+def with_roles(keywords: Mapping[str, Any]) -> None:
+    """Load the session's files again with a study's roles. If they cannot be, raise and change nothing."""
+    uploads = replace(current(), corrections=dict(keywords), load_error="", followed="", dropped=())
     uploads.clear_messages()
     uploads.open()
     st.session_state[KEY] = uploads
@@ -62,8 +65,26 @@ def forget(arrears: bool = True) -> None:
     state.open_example(arrears)
 
 
+def reload(
+    uploads: Uploads, action: Callable[[], None], question: str = "", losses: Sequence[str] = ()
+) -> NoReturn:
+    """Whatever replaces the book goes through here, as its results go with it."""
+    uploads.version += 1  # so that the widget which asked for it shows what is still in force
+    confirm.first(
+        question or "Load the book again?", [*losses, *confirm.long_runs_of(state.current())], action
+    )
+
+
+def _upload(uploads: Uploads, delivery: Delivery) -> NoReturn:
+    action = partial(uploads.upload, delivery)
+    if not delivery.source.files and uploads.table is None:  # they wait for a book
+        confirm.first("", (), action)
+    reload(uploads, action, "Replace the book?" * bool(delivery.source.files))
+
+
 def panel() -> Uploads:
     """The uploaders, the template and the way back, with any question or error beneath."""
+    confirm.pending()
     uploads = current()
     left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
     book_files = left.file_uploader(
@@ -85,8 +106,7 @@ def panel() -> Uploads:
         _buttons(uploads)
     if book_files or macro_files:
         macro = [(file.name, file) for file in macro_files]
-        uploads.receive(_delivery([(file.name, file) for file in book_files], macro))
-        st.rerun()
+        _upload(uploads, _delivery([(file.name, file) for file in book_files], macro))
     if uploads.source.macro_files:
         _macro_files(uploads)
     if sources.data_folder():
@@ -98,7 +118,22 @@ def panel() -> Uploads:
     elif uploads.tables and uploads.table is None:
         names = words.listing(f"'{path}'" for path in uploads.tables)
         st.info(show.plain(f"{names} will be joined to the loan book that you upload next."))
+    if uploads.dropped:
+        _dropped(uploads)
+    if not (uploads.waiting or uploads.load_error):
+        next_file.switch(uploads, state.current())
     return uploads
+
+
+def _dropped(uploads: Uploads) -> None:
+    with st.container(border=True):
+        st.markdown(
+            "**Not all that was set for the last file holds for this one.** What does not is guessed anew."
+        )
+        show.bullets(uploads.dropped)
+        if st.button("Noted", key="upload.noted"):
+            uploads.dropped = ()
+            st.rerun()
 
 
 def _still() -> str:
@@ -128,7 +163,7 @@ def _folder(uploads: Uploads) -> None:
     if load and (book or macro):
         try:
             picked = [(name, sources.data_path(name)) for name in book]
-            uploads.receive(_delivery(picked, [(name, sources.data_path(name)) for name in macro]))
+            _upload(uploads, _delivery(picked, [(name, sources.data_path(name)) for name in macro]))
         except MortcoreError as error:
             uploads.clear_messages(str(error))
         st.rerun()
@@ -155,8 +190,7 @@ def _macro_files(uploads: Uploads) -> None:
             if st.button(
                 label, key=key, help="Remove this macro file", type="tertiary", icon=":material/close:"
             ):
-                uploads.remove_macro(file.path)
-                st.rerun()
+                reload(uploads, partial(uploads.remove_macro, file.path))
 
 
 def _buttons(uploads: Uploads) -> None:
@@ -173,5 +207,18 @@ def _buttons(uploads: Uploads) -> None:
     if uploads.table is not None and st.button(
         "Back to the simulated book", key="upload.example", type="tertiary", icon=":material/science:"
     ):
-        forget()
-        st.rerun()
+        reload(uploads, _go_back, "Go back to the simulated book?", book_at_stake(uploads, state.current()))
+
+
+def _go_back() -> None:
+    refit(state.current())
+    forget()
+
+
+def book_at_stake(uploads: Uploads, workspace: Workspace) -> list[str]:
+    """What goes if the uploaded book does."""
+    if workspace.source is None:
+        return []
+    extras = ["its macro files"] * bool(uploads.tables) + ["its corrected roles"] * bool(uploads.corrections)
+    book = f"The book '{workspace.whole.name}'" + f", with {words.listing(extras)}" * bool(extras)
+    return [book, *["The models carried over to it"] * bool(workspace.carried)]

@@ -1,11 +1,12 @@
 """The offer to open a file that is no loan book on the page that suits it."""
 
 from copy import copy
+from functools import partial
 
 import streamlit as st
 
 from mortcore.dashboard import show
-from mortcore.dashboard.controls import book_upload
+from mortcore.dashboard.controls import book_upload, confirm
 from mortcore.dashboard.controls.book_intake import Uploads
 from mortcore.dashboard.shell import PAGES, script
 from mortcore.study import misplaced
@@ -51,8 +52,15 @@ def offer(uploads: Uploads, workspace: Workspace) -> bool:
     joined = " To join them to a book, give them as its macro series." if home == misplaced.SERIES else ""
     st.info(show.plain(f"{subject} to hold {home.holds}.{joined}"))
     if st.button(f"Open on the {_TITLES[home.page]} page", key="misplaced.open", type="primary"):
-        for file in files:
-            misplaced.move(workspace, file, home)
-        _withdraw(uploads)
-        st.switch_page(script(home.page))
+        names = [file.name for file in files]
+        replaced = [own for own in workspace.files(home.slot) if own.name in names or not home.takes_several]
+        losses = [f"The upload '{own.name}'" for own in replaced if own.digest not in digests]
+        confirm.first("Replace that page's file?", losses, partial(_move, uploads, workspace, home))
     return True
+
+
+def _move(uploads: Uploads, workspace: Workspace, home: misplaced.Home) -> None:
+    for file in uploads.refused:
+        misplaced.move(workspace, file, home)
+    _withdraw(uploads)
+    st.switch_page(script(home.page))

@@ -20,7 +20,9 @@ def how_it_was_read(uploads: Uploads, workspace: Workspace) -> None:
     if not uploads.load_error:
         book_roles.switches(uploads, workspace)
         book_roles.assumptions(uploads, workspace)
-    show.remarks([" ".join([f"Format: {uploads.assembled.format}.", *book.notes[:4]])])
+    show.remarks(
+        [" ".join([f"Format: {uploads.assembled.format}.", *book.notes[:4], uploads.followed]).strip()]
+    )
     if rest := book.notes[4:]:
         with st.expander(f"{words.count(len(rest), 'more note')} on how the book was read"):
             show.bullets(rest)
@@ -38,9 +40,9 @@ def lag(workspace: Workspace) -> None:
 
 
 def missing_categories(workspace: Workspace) -> None:
-    if offered := [
-        name for name in workspace.fitting.compute(blanks).index if name not in workspace.book.macro
-    ]:
+    blank = [name for name in workspace.fitting.compute(blanks).index if name not in workspace.book.macro]
+    # One that has no blanks in this file stays chosen, or a model carried over with it would be refitted.
+    if offered := list(dict.fromkeys([*blank, *workspace.setting(PortfolioSettings, "missing_as_category")])):
         Controls(workspace, PortfolioSettings).several(
             "missing_as_category",
             "Give these drivers a missing category",

@@ -1,1 +1,1 @@
-"""A study as a file: the data it rests on, every choice made, and the fitted hazard."""
+"""A study as a file: the data it rests on, every choice made, the fitted models and the long runs."""

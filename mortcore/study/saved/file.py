@@ -13,60 +13,22 @@ from mortcore import words
 from mortcore.book.selection import Selection
 from mortcore.errors import DataError, MortcoreError, StudyError
 from mortcore.files.encoding import decoded_text
-from mortcore.study import lgd, loans, macro, provisions, scenarios, validation
-from mortcore.study.arrears import ArrearsSettings
 from mortcore.study.attachments import Attachment
-from mortcore.study.backtest import BacktestSettings
-from mortcore.study.breaks import BreakTestSettings
-from mortcore.study.comparison import Champion
-from mortcore.study.curves import ReferenceLoan, SurvivalSettings
-from mortcore.study.drivers import DriverSettings
-from mortcore.study.forecast import ForecastSettings
-from mortcore.study.hazard import HazardSettings, hazard_fit
-from mortcore.study.household import HouseholdSettings
-from mortcore.study.lgd import LgdView
+from mortcore.study.choices import is_date
+from mortcore.study.curves import SurvivalSettings
+from mortcore.study.hazard import HazardSettings
 from mortcore.study.lifetime import LifetimeSettings
-from mortcore.study.portfolio import PortfolioSettings
-from mortcore.study.projection import StressSettings
 from mortcore.study.report import ReportSettings, chosen_sections
+from mortcore.study.saved.kept import Kept, kept_of, models_of, restore_long_runs
 from mortcore.study.saved.model import SavedHazard, SavedModel
 from mortcore.study.saved.plain import from_plain, to_plain
+from mortcore.study.saved.tables import SLOTS, TABLES
 from mortcore.study.saved.upgrade import upgraded
 from mortcore.study.source import BookSource, Reading
-from mortcore.study.validation import AssessmentSettings, ValidationSettings
-from mortcore.study.what_ifs import WhatIfSettings
 from mortcore.study.workspace import Workspace
 
 FORMAT = 2
 MOST_BYTES = 5_000_000
-# Each table of the file with its settings, in the order in which they are restored.
-TABLES: dict[str, Any] = {
-    "report": ReportSettings,
-    "portfolio": PortfolioSettings,
-    "arrears": ArrearsSettings,
-    "hazard": HazardSettings,
-    "champion": Champion,
-    "reference_loan": ReferenceLoan,
-    "survival": SurvivalSettings,
-    "break_test": BreakTestSettings,
-    "backtest": BacktestSettings,
-    "loan_table": loans.LoanTableSettings,
-    "drivers": DriverSettings,
-    "household": HouseholdSettings,
-    "lifetime": LifetimeSettings,
-    "lgd": lgd.LgdSettings,
-    "lgd_view": LgdView,
-    "macro": macro.MacroSettings,
-    "forecast": ForecastSettings,
-    "scenarios": scenarios.ScenarioSettings,
-    "stress": StressSettings,
-    "provisions": provisions.ProvisionSettings,
-    "validation": ValidationSettings,
-    "assessment": AssessmentSettings,
-    "predictions": validation.UploadedSettings,
-    "what_ifs": WhatIfSettings,
-}
-SLOTS = (loans.SLOT, lgd.SLOT, macro.SLOT, scenarios.SLOT, validation.SLOT, provisions.SLOT)
 _UNSET = "none"  # the key that lists a table's settings that are None, as TOML has no null
 
 
@@ -87,44 +49,61 @@ class Study:
     format: int = FORMAT  # that it was read from
     arrears: bool = True  # whether the simulated book is the one with days late
     selection: Selection = field(default_factory=Selection)
+    kept: Kept | None = None
 
 
-def _saved_fields(kind: Any) -> list[str]:
+def saved_fields(kind: Any) -> list[str]:
     """`file` follows from the study's files, and one loan's id is loan data."""
     left_out = {"file", *(["loan"] if kind in (SurvivalSettings, LifetimeSettings) else [])}
     return [own.name for own in fields(kind) if own.name not in left_out]
 
 
 def study_of(workspace: Workspace, keep_saved_model: bool = False) -> Study:
-    """A page whose table cannot be read, or a hazard that cannot be fitted, is left out."""
+    """A page whose table cannot be read, or a model that cannot be fitted, is left out.
+
+    So is a date that nobody chose: it is the same for this book, and follows a later one's end.
+    """
     choices, model = {}, workspace.settings(SavedModel).model if keep_saved_model else None
     for kind in TABLES.values():
         with suppress(MortcoreError):
             settings = workspace.settings(kind)
-            choices[kind] = {name: getattr(settings, name) for name in _saved_fields(kind)}
-    choices[ReportSettings]["sections"] = chosen_sections(
-        workspace
-    )  # long work is run again where it is opened
+            choices[kind] = {
+                name: getattr(settings, name)
+                for name in saved_fields(kind)
+                if not is_date(name) or (kind, name) in workspace.made or kind is HazardSettings
+            }
+    choices[ReportSettings]["sections"] = chosen_sections(workspace)
     with suppress(MortcoreError):
-        model = model or SavedHazard.of(hazard_fit(workspace), workspace.fitting.book)
+        model = model or SavedHazard.in_use(workspace)
     files = [
         AttachedFile(use, f.name, f.sha256, f.reading)
         for use, own in workspace.attachments.items()
         for f in own
     ]
     arrears = "days_late" in workspace.book.schema
-    return Study(workspace.source, tuple(files), choices, model, FORMAT, arrears, workspace.selection)
+    return Study(
+        workspace.source,
+        tuple(files),
+        choices,
+        model,
+        FORMAT,
+        arrears,
+        workspace.selection,
+        kept_of(workspace),
+    )
 
 
 def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Attachment]) -> None:
-    """Give a new workspace the study's files, filter and choices."""
+    """Give a new workspace the study's files, filter, choices, carried models and long runs."""
     workspace.select(study.selection)
     for file, attachment in files.items():
         workspace.attachments[file.use] = (*workspace.attachments.get(file.use, ()), attachment)
     for kind in TABLES.values():
         if given := study.choices.get(kind):
             workspace.choose(kind, **given)
-    workspace.choose(SavedModel, model=study.model, format=study.format)
+    workspace.carried, notes = models_of(study.kept, "carried", "superseded")
+    notes += restore_long_runs(workspace, study.kept)
+    workspace.choose(SavedModel, model=study.model, format=study.format, notes=tuple(notes))
 
 
 def to_toml(study: Study) -> str:
@@ -139,6 +118,7 @@ def to_toml(study: Study) -> str:
             unset = [key for key, value in study.choices[kind].items() if value is None]
             document[name] = to_plain(study.choices[kind]) | ({_UNSET: unset} if unset else {})
     document |= {"model": to_plain(study.model)} if study.model else {}
+    document |= {"kept": to_plain(study.kept)} if study.kept else {}
     return tomli_w.dumps(document, multiline_strings=True, indent=2)
 
 
@@ -169,7 +149,7 @@ def _study(document: dict[str, Any]) -> Study:
         raise StudyError(
             f"Its format version is {stated}, and this mortcore reads up to {FORMAT}. Upgrade mortcore."
         )
-    known = ["format", "saved_with", "book", "files", "filter", "model", *TABLES]
+    known = ["format", "saved_with", "book", "files", "filter", "model", "kept", *TABLES]
     for key in document.keys() - set(known):
         raise StudyError(f"It has an unknown key, '{key}'. {words.suggestion(key, known)}")
     if "book" not in document:
@@ -202,6 +182,7 @@ def _study(document: dict[str, Any]) -> Study:
         stated,
         arrears=simulated and document["book"].get("arrears", stated > 1),
         selection=from_plain(Selection, document.get("filter", {}), "filter"),
+        kept=from_plain(Kept, document["kept"], "kept") if "kept" in document else None,
     )
 
 
@@ -210,9 +191,7 @@ def _choices(kind: Any, table: Any, name: str) -> dict[str, Any]:
     if not isinstance(unset, list) or not all(isinstance(key, str) for key in unset):
         raise StudyError(f"'{name}' must be a table of settings, whose '{_UNSET}' lists names. Correct it.")
     given = {key: value for key, value in table.items() if key != _UNSET} | dict.fromkeys(unset)
-    for key in given.keys() - set(_saved_fields(kind)):
-        raise StudyError(
-            f"[{name}] has an unknown key, '{key}'. {words.suggestion(key, _saved_fields(kind))}"
-        )
+    for key in given.keys() - set(saved_fields(kind)):
+        raise StudyError(f"[{name}] has an unknown key, '{key}'. {words.suggestion(key, saved_fields(kind))}")
     checked = from_plain(kind, given, name)
     return {key: getattr(checked, key) for key in given}

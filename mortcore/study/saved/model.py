@@ -1,6 +1,6 @@
 """A fitted hazard as plain values, so that it can score a later file without a refit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,7 +14,10 @@ from mortcore.estimation.coding import Coding
 from mortcore.estimation.links import Link
 from mortcore.models.hazard.baseline import Baseline
 from mortcore.models.hazard.result import HazardFit, Regime
+from mortcore.models.hazard.rows import check_columns
 from mortcore.models.hazard.spec import Errors, HazardSpec
+from mortcore.study.hazard import HazardSettings, hazard_fit, hazard_model
+from mortcore.study.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,14 @@ class SavedHazard:
             warnings=tuple(map(str, fit.warnings)),
         )
 
+    @classmethod
+    def in_use(cls, workspace: Workspace) -> Self:
+        """The page's hazard, under the name of the file that it was fitted on."""
+        found = cls.of(hazard_fit(workspace), workspace.fitting.book)
+        if carried := hazard_model.carried(workspace, workspace.settings(HazardSettings).essentials()):
+            return replace(found, fitted_on=carried.origin.file, simulated=carried.origin.simulated)
+        return found
+
     @property
     def last_period(self) -> int:
         return self.regimes[-1].last_period
@@ -123,6 +134,13 @@ class SavedHazard:
             **columns,
         )
 
+    def can_score(self, book: Portfolio) -> bool:
+        try:
+            check_columns((coding.term for coding in self.codings), book)
+        except ModelError:
+            return False
+        return book.calendar == self.baseline.calendar
+
     def check_units(self, book: Portfolio) -> None:
         """A model fitted on LTV in percent would score fractions without complaint, and wrongly."""
         used = {factor.term.column for coding in self.codings for factor in coding.factors}
@@ -144,6 +162,7 @@ class SavedModel:
     suits_any_book: ClassVar[bool] = True
     model: SavedHazard | None = None
     format: int | None = None  # of that study
+    notes: tuple[str, ...] = ()  # on what of it could not be used
 
 
 def scores(book: Portfolio, model: SavedHazard) -> pd.DataFrame:

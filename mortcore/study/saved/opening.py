@@ -1,6 +1,7 @@
 """A study on disk as a workspace, for the command line. Its data paths are relative to it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,21 @@ from mortcore.errors import StudyError
 from mortcore.simulate import simulated_portfolio
 from mortcore.study import macro, scenarios
 from mortcore.study.attachments import Attachment
-from mortcore.study.report import ReportSettings
 from mortcore.study.saved.file import AttachedFile, Study, from_toml, restore
-from mortcore.study.source import BookSource, DataFile, Reading, SeriesFile, digest, load_source
-from mortcore.study.validation import AssessmentSettings, ValidationSettings
+from mortcore.study.saved.model import SavedModel
+from mortcore.study.saved.next_file import NOT_KEPT, follow, goes_on, precedent_of
+from mortcore.study.source import (
+    BookSource,
+    DataFile,
+    Reading,
+    SeriesFile,
+    digest,
+    joined_macro,
+    load_assembled,
+    load_source,
+    read_book,
+    read_macro,
+)
 from mortcore.study.workspace import Workspace
 
 
@@ -73,19 +85,6 @@ def open_study(path: Path) -> Workspace:
     return workspace
 
 
-def judge_saved_model(workspace: Workspace, study: Study) -> None:
-    """Set a workspace on a later book to validate the study's hazard, with nothing refitted."""
-    if study.model is None:
-        raise StudyError("The study holds no fitted model. Open it with its own data, and save it again.")
-    study.model.check_units(workspace.book)
-    portable = {
-        kind: given for kind, given in study.choices.items() if kind in (ReportSettings, AssessmentSettings)
-    }
-    restore(workspace, replace(study, choices=portable), {})
-    workspace.choose(ValidationSettings, source="saved")
-    workspace.choose(ReportSettings, sections=("data", "validation"))
-
-
 def _next_macro(saved: tuple[SeriesFile, ...], given: Sequence[Path]) -> dict[SeriesFile, Path]:
     """Each is read with the answers of the study's file of its name, or else of the one in its place."""
     namesakes = {Path(file.path).name: file for file in saved}
@@ -97,7 +96,7 @@ def _next_macro(saved: tuple[SeriesFile, ...], given: Sequence[Path]) -> dict[Se
 
 
 def open_on_next(path: Path, files: Sequence[Path], macro_files: Sequence[Path] = ()) -> Workspace:
-    """The next period's files, read with the study's roles.
+    """The next period's files, read with the study's roles as far as they apply, and with its models.
 
     `macro_files` replace the study's own: their namesakes if each has one, and otherwise all.
     """
@@ -114,6 +113,20 @@ def open_on_next(path: Path, files: Sequence[Path], macro_files: Sequence[Path] 
         series |= {own: _found(path.parent, own.path, own.sha256) for own in kept}
     source = replace(base, files=tuple(book), macro_files=tuple(series))
     paths: dict[DataFile, Path] = dict([*book.items(), *series.items()])
-    workspace = Workspace(load_source(source, paths.__getitem__), source=source)
-    judge_saved_model(workspace, study)
+    assembled = read_book(source, paths.__getitem__)
+    tables = {file.path: read_macro(file, paths[file]) for file in source.macro_files}
+    corrections, dropped = precedent_of(study).applied(assembled)
+    loaded = load_assembled(assembled, joined_macro(source, tables, assembled), corrections)
+    source = replace(source, roles=loaded.roles, frequency=loaded.calendar.frequency)
+    workspace = Workspace(loaded, source=source)
+    notes = follow(workspace, study, _at_hand(study, path.parent))
+    workspace.choose(SavedModel, notes=(*(f"{NOT_KEPT} {line}" for line in dropped), *notes))
     return workspace
+
+
+def _at_hand(study: Study, folder: Path) -> dict[AttachedFile, Attachment]:
+    found = {}
+    for file in goes_on(study):
+        with suppress(OSError):
+            found[file] = Attachment(file.path, (folder / file.path).read_bytes(), reading_of(study, file))
+    return found

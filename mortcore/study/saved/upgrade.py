@@ -49,9 +49,9 @@ def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
 
 
 def on_opening(workspace: Workspace) -> list[str]:
-    """What to tell whoever has just opened a study: what is new, and where a correction changes its figures."""
-    if workspace.settings(SavedModel).format != 1:
-        return []
+    """What to say on opening a study: what is missing or new, and where a correction changes its figures."""
+    if (opened := workspace.settings(SavedModel)).format != 1:
+        return list(opened.notes)
     said = [
         "This study projects with the Hazard model page's fit, as it did when it was saved. The forecast model "
         'does better on most books: switch to it on the Scenarios page, or set model = "forecast" under [stress].',
