@@ -10,7 +10,7 @@ import streamlit as st
 from mortcore import words
 from mortcore.book.role_completion import is_simulated
 from mortcore.dashboard import seat, show, state
-from mortcore.dashboard.controls import forgetting, selection, what_ifs
+from mortcore.dashboard.controls import confirm, forgetting, selection, what_ifs
 from mortcore.dashboard.render import start_view
 from mortcore.dashboard.show import plain
 from mortcore.errors import MortcoreError
@@ -119,8 +119,10 @@ def start_page(
             aside = (
                 "It does not apply to an uploaded table." if file else WHOLE_BOOKS * (shown is not workspace)
             )
-            st.markdown(f":blue-background[:material/filter_alt: {plain(said)}] {aside}")
+            icon = "filter_alt" if workspace.selection else "history"
+            st.markdown(f":blue-background[:material/{icon}: {plain(said)}] {aside}")
         _set_aside(workspace)
+        confirm.pending()
     with st.sidebar:
         _sidebar(workspace)
     return shown

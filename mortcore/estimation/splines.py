@@ -23,7 +23,8 @@ class Ramp(NamedTuple):
     end: float
 
     def __call__(self, x: Array) -> Floats:
-        column = np.clip(np.asarray(x, dtype=np.float64), self.low, self.high)
+        x = np.asarray(x, dtype=np.float64)
+        column = np.clip(x, self.low, self.high)
         if np.isfinite(self.low):
             column -= self.low
         if self.start < self.low:

@@ -244,10 +244,12 @@ class Projector:
         estimates = estimates or [part.fit.estimate for part in self.parts]
         by_age, regime, by_step = self._baselines(estimates, len(prices))
         shocked = shocks_of(self.models)
+        # A model from an earlier file knows the shock of its own last period, which has faded since.
+        since = max(self.end - self.models.default.regimes[-1].last_period, 0)
         for (m, sign, own), drawn in zip(
             shocked, np.broadcast_to(shocks, (len(shocked), len(prices))), strict=True
         ):
-            by_step[m] += sign * (own.fading(len(prices)) + drawn)
+            by_step[m] += sign * (own.fading(since + len(prices))[since:] + drawn)
         features: dict[tuple[float, ...], int] = {}
         products, scaled, multiplied = [], [], 0
         for piece, scale in zip(self._pieces, scales, strict=True):

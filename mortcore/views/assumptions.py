@@ -30,8 +30,8 @@ def _models(found: Stress, is_forecast: bool) -> Iterator[str]:
     model = "the forecast model" if is_forecast else f"the hazard model ({fit.label})"
     if is_forecast and (fitted_to := fit.regimes[-1].last_period) < projector.end:
         yield (
-            f"The forecast starts from the level that it found in {fit.calendar.phrase(fitted_to)}, as if that were "
-            "today's: defaults since then do not move it."
+            f"The forecast starts from the level that it found in {fit.calendar.phrase(fitted_to)}: "
+            "defaults since then do not move it."
         )
     if projector.models.chain:
         yield (

@@ -13,8 +13,11 @@ import pytest
 import mortcore as mc
 from mortcore.book.selection import Rule, Selection
 from mortcore.cli import main
+from mortcore.models.hazard.shocks import Process, Shocks
 from mortcore.report.pack import build_pack
 from mortcore.simulate import simulate_book
+from mortcore.stress.assumptions import Assumptions
+from mortcore.stress.whole import BookProjector
 from mortcore.study import drivers, lgd, what_ifs
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.comparison import contest, pin_champion
@@ -255,3 +258,21 @@ def test_a_study_of_format_1_scores_and_validates_as_it_did(book, tmp_path):
     assert {"data", "validation"} == figures.keys() & {"data", "validation", "hazard", "stress", "models"}
     scored = expected.notna()
     assert figures["validation"]["auc"] == pytest.approx(mc.roc(book.default[scored], expected[scored]).auc)
+
+
+def test_a_carried_shock_has_faded_since_the_last_period_fitted(old):
+    book, models = mc.load_portfolio(TAPE), replace(chosen_models(old), chain=None)
+    process = Process(lasting=0.5, persistence=0.5)
+
+    def next_months_defaults(today):
+        shocks = Shocks((process,), (1.0,), (today,)), Shocks()
+        projector = BookProjector(book, replace(models, shocks=shocks), Assumptions())
+        return projector.table(still(book), 1).defaults.sum()
+
+    def still(book):
+        return book.macro.reindex(range(book.macro.index[0], book.last_period + 13)).ffill()
+
+    steps = book.last_period - old.book.last_period + 1
+    assert next_months_defaults(0.4) / next_months_defaults(0.0) == pytest.approx(
+        np.exp(0.4 * (0.5**steps - 1)), rel=0.02
+    )

@@ -84,7 +84,6 @@ def _upload(uploads: Uploads, delivery: Delivery) -> NoReturn:
 
 def panel() -> Uploads:
     """The uploaders, the template and the way back, with any question or error beneath."""
-    confirm.pending()
     uploads = current()
     left, middle, right = st.columns([3, 3, 2], vertical_alignment="bottom")
     book_files = left.file_uploader(

@@ -33,7 +33,7 @@ def first(question: str, losses: Sequence[str], action: Callable[[], object]) ->
 
 
 def pending() -> None:
-    """Once on each page that calls `first`."""
+    """Once at the top of every page."""
     if (asked := st.session_state.get(_KEY)) is None:
         return
     if asked.workspace is not state.current():  # another tab has changed what it was about

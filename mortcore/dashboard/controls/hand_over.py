@@ -58,7 +58,7 @@ def forecast_downloads(workspace: Workspace, model: Forecast, part: str) -> None
         show.remarks([f"There is no {part} hazard to hand over. Choose another model above."])
         return
     states = " It leaves out the moves between states of arrears." if model.chain else ""
-    remark = f"The hazard is at today's level, and is not the projected PD of the provisions.{states}"
+    remark = f"The hazard is at the level of its last period, and is not the projected PD of the provisions.{states}"
     downloads(workspace, hazard.fit, f"forecast_{part}", remark)
 
 

@@ -44,7 +44,6 @@ class _Reopening:
 
 
 def panel(workspace: Workspace) -> None:
-    confirm.pending()
     waiting = st.session_state.setdefault(_KEY, _Reopening())
     tip = "Choose the .toml file together with its data files. Those already loaded in this browser need not be chosen."
     if new := st.file_uploader(

@@ -1,11 +1,13 @@
 """The sidebar's filter. A draft is edited on its own, and the page is drawn again only when it is applied."""
 
+from functools import partial
+
 import streamlit as st
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.selection import Rule, Selection, column_kind, filter_columns, value_counts
 from mortcore.dashboard import show, state
-from mortcore.errors import MortcoreError
+from mortcore.dashboard.controls import confirm
 from mortcore.memo import kept_with_its_subject
 
 _TURN = "filter.turn"
@@ -91,13 +93,16 @@ def _editor() -> None:
         clear = st.button("Show the whole book", disabled=not before)
     if apply or clear:
         draft = Selection(tuple(filter(None, drafts)), first, last, bool(refit))
-        try:
-            workspace.select(draft if draft and apply else Selection())
-        except MortcoreError as error:
-            st.error(show.plain(error), icon=":material/error:")
-        else:
-            st.session_state[_TURN] = st.session_state.get(_TURN, 0) + 1  # a new popover starts closed
-            st.rerun()
+        wanted = draft if draft and apply else Selection()
+        # The whole book's results are kept, and those of another filter are not.
+        losses = confirm.long_runs_of(workspace) if before and before.refit and wanted != before else []
+        with show.mendable():
+            confirm.first("Change the filter?", losses, partial(_apply, wanted))
+
+
+def _apply(selection: Selection) -> None:
+    state.current().select(selection)
+    st.session_state[_TURN] = st.session_state.get(_TURN, 0) + 1  # a new popover starts closed
 
 
 def control(is_on: bool) -> None:

@@ -8,6 +8,7 @@ from mortcore.book.roles import ROLE_WORDS
 from mortcore.errors import MortcoreError
 from mortcore.stress.models import corrections
 from mortcore.study import scenarios
+from mortcore.study.backtest import BacktestSettings
 from mortcore.study.projection import hazards
 from mortcore.study.saved.model import SavedModel
 from mortcore.study.workspace import Workspace
@@ -59,6 +60,10 @@ def on_opening(workspace: Workspace) -> list[str]:
         "now cover every loan held and follow the scenarios.",
         "Its validation figures are the same, but a verdict now weighs the size of a gap and the evidence for it.",
     ]
+    if workspace.setting(BacktestSettings, "strict"):
+        said.append(
+            "A correction may change its strict backtest: a loan's origination now stays as it was at the origin."
+        )
     if region := workspace.book.roles.region:
         said.append(
             f"A correction changes its figures: a series that differs by '{region}' is now a macro series, "
