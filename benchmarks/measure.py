@@ -10,8 +10,9 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
 import psutil
 
 from mortcore.partitions import THREADS
@@ -65,6 +66,12 @@ def release_freed_memory() -> None:
     pyarrow.default_memory_pool().release_unused()
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def agree(what: str, ours: Any, theirs: Any, relative: float = 0.0, absolute: float = 0.0) -> None:
+    """Stop the benchmark unless they do. A blank never agrees."""
+    if not np.allclose(ours, theirs, relative, absolute):
+        raise SystemExit(f"{what} differ from the peer's, so no time is published:\n{ours}\n{theirs}")
 
 
 def seconds(value: float) -> str:

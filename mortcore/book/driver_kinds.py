@@ -22,7 +22,8 @@ from mortcore.files.columns import (
 )
 from mortcore.files.periods import try_times
 
-MOST_LEVELS = 100
+MOST_LEVELS = 2000
+_FEW_LEVELS = 100
 _HANDFUL = 0.02  # the share of loans on which a driver known at origination may have been corrected
 _SAMPLE = 20_000  # rows that are enough for a first look
 _NEARLY_ALL = 0.95
@@ -69,7 +70,7 @@ def why_no_driver(panel: Panel, column: pd.Series) -> str | None:
     if is_id(panel, column):
         return "an id"
     if is_text(column):
-        return _why_no_category(column)
+        return _why_no_category(column, len(panel.starts))
     values = column.to_numpy()
     if times is not None and (values[panel.starts] == panel.period[panel.starts]).mean() > 0.9:
         return "a date"
@@ -85,16 +86,22 @@ def is_id(panel: Panel, column: pd.Series) -> bool:
         return name.startswith("unnamed")
     if is_number(column) and name.split()[-1] == "id":
         return True
-    return column.nunique() > min(MOST_LEVELS, max(2, len(panel.starts) / 2))
+    return column.nunique() > min(_FEW_LEVELS, max(2, len(panel.starts) / 2))
 
 
-def _why_no_category(column: pd.Series) -> str | None:
+def _why_no_category(column: pd.Series, loans: int) -> str | None:
     levels = distinct(column)[1].astype(str)
     if all(_WRITTEN_DATE.fullmatch(level) for level in levels[:50]):
         return "a date"
     if len(levels) > 12 and (stray := stray_text(column)):
         return f"numbers mixed with text such as '{stray}'"
-    return f"text with over {MOST_LEVELS} values" if len(levels) > MOST_LEVELS else None
+    most = most_levels(loans)
+    return f"text with over {most:,} values" if len(levels) > most else None
+
+
+def most_levels(loans: int) -> int:
+    """Text that few loans share, such as a name, is no category."""
+    return min(MOST_LEVELS, max(_FEW_LEVELS, loans // 2))
 
 
 class OutcomeTest:

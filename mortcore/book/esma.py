@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.book.agency import as_dates
-from mortcore.book.driver_kinds import MOST_LEVELS, is_constant
+from mortcore.book.driver_kinds import is_constant, most_levels
 from mortcore.book.esma_collateral import with_collateral
 from mortcore.book.esma_files import esma_tables
 from mortcore.book.stacking import Part
@@ -254,7 +254,8 @@ def _roles(book: pd.DataFrame, calendar: Calendar, revalued: bool) -> dict[str, 
 
     def drivers(names: tuple[str, ...]) -> tuple[str, ...]:
         varying = (name for name in names if given(name) and not is_constant(book[name]))
-        return tuple(name for name in varying if is_number(book[name]) or book[name].nunique() <= MOST_LEVELS)
+        most = most_levels(book["loan"].nunique())
+        return tuple(name for name in varying if is_number(book[name]) or book[name].nunique() <= most)
 
     return {
         "loan": "loan", "period": "period", "frequency": calendar.frequency, "origination": "origination",

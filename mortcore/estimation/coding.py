@@ -25,7 +25,10 @@ from mortcore.partitions import add_tables
 Column: TypeAlias = Array | pd.Categorical
 Reader = Callable[[str, int], Column]  # (column, lag) to its values, blank where there is none
 MISSING = "missing"
-MOST_LEVELS = 200
+OTHERS = "(others)"
+MOST_LEVELS = 200  # with an effect of their own
+MOST_VALUES = 2000  # of a category
+_FEWEST_ROWS = 30  # of a level that is not pooled, unless the caller knows better
 _UNSEEN, _BLANK = -2, -1
 
 
@@ -75,6 +78,12 @@ class Factor:
     knots: tuple[float, ...] = ()
     limits: tuple[float, float] | None = None  # to which values are clipped
     clipped: int = 0  # rows of the fit that lay beyond them
+    pooled: int = 0  # levels that OTHERS stands for. It also takes any level that the fit did not see
+    pooled_rows: int = 0
+
+    @property
+    def is_category(self) -> bool:
+        return bool(self.levels and not self.cuts)
 
     @property
     def ramps(self) -> list[splines.Ramp]:
@@ -94,10 +103,11 @@ class Factor:
     def values(self, read: Reader) -> Array:
         """Numbers, or for categories the position in `levels`."""
         values = transformed(self.term, read)
-        if self.levels and not self.cuts:
+        if self.is_category:
             values = values if isinstance(values, pd.Categorical) else pd.Categorical(values)
             position = {level: i for i, level in enumerate(self.levels)}
-            lookup = [position.get(level_label(value), _UNSEEN) for value in values.categories.tolist()]
+            unseen = len(self.levels) - 1 if self.pooled else _UNSEEN
+            lookup = [position.get(level_label(value), unseen) for value in values.categories.tolist()]
             return np.array([*lookup, _BLANK], dtype=np.int16).take(values.codes)
         if isinstance(values, pd.Categorical):
             raise ModelError(
@@ -121,13 +131,19 @@ class Factor:
 
     def known(self, values: Array) -> Flags | None:
         """Which rows can be coded; None when all can."""
-        if self.levels and not self.cuts:
+        if self.is_category:
             return values >= (_BLANK if self.blanks else 0)
         return np.isfinite(values) if values.dtype.kind == "f" and not self.blanks else None
 
+    def places(self, values: Array) -> Integers:
+        """For a category, each row's place among `names`; −1 for the base and where it cannot be coded."""
+        shown = np.array(self.levels, object) != self.base
+        blank = np.count_nonzero(shown) if self.blanks else -1
+        return np.append(np.where(shown, np.cumsum(shown) - 1, -1), [-1, blank])[values]
+
     def columns(self, values: Array) -> list[Array]:
         """One array for each of `names`. Dummies are boolean."""
-        if self.levels and not self.cuts:
+        if self.is_category:
             dummies = [values == i for i, level in enumerate(self.levels) if level != self.base]
             return [*dummies, values == _BLANK] if self.blanks else dummies
         if not self.blanks:
@@ -200,9 +216,18 @@ class Survey:
     numeric_levels: bool = False
 
 
-def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Survey:
-    """Look at the term on the rows that will be fitted, and no others."""
-    counted = isinstance(term.bands, int) or isinstance(term.knots, int) or term.clip is not None
+def needs_quantiles(term: Term) -> bool:
+    return isinstance(term.bands, int) or isinstance(term.knots, int) or term.clip is not None
+
+
+def survey(
+    term: Term, read: Reader, rows: Flags | Integers | None = None, times: Integers | None = None
+) -> Survey:
+    """Look at the term on the rows that will be fitted, and no others.
+
+    times: how many each of those stands for. It cannot go with a term that `needs_quantiles`.
+    """
+    counted = needs_quantiles(term)
     plain = term.transform != "category" and term.missing == "drop" and not counted
     if plain and not isinstance(read(term.column, 0), pd.Categorical):
         return Survey(None, None, False)
@@ -210,7 +235,7 @@ def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Su
     if rows is not None:
         values = values[rows]
     if isinstance(values, pd.Categorical):
-        counts = np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)
+        counts = np.bincount(values.codes.astype(np.intp) + 1, times, len(values.categories) + 1).astype(int)
         levels: Counter[str] = Counter()
         for level, seen in zip(values.categories.tolist(), counts[1:].tolist(), strict=True):
             if seen:
@@ -220,19 +245,14 @@ def survey(term: Term, read: Reader, rows: Flags | Integers | None = None) -> Su
     return Survey(None, value_counts(values) if counted else None, not finite.all())
 
 
-def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
+def learn_factor(term: Term, surveys: Sequence[Survey], fewest: float = _FEWEST_ROWS) -> Factor:
+    """fewest: the rows that a level needs, where rare ones are pooled."""
     blanks = term.missing == "category" and any(part.blanks for part in surveys)
     if surveys[0].levels is not None:
         counts = sum((part.levels for part in surveys if part.levels), Counter[str]())
         if not counts:
             raise ModelError(f"'{term.name}' has no value on the rows to fit. Remove it or shorten its lag.")
-        if len(counts) > MOST_LEVELS:
-            raise ModelError(
-                f"'{term.column}' has {len(counts):,} different values, and a category may have {MOST_LEVELS}. "
-                "Group them, use bands, or leave the column out."
-            )
-        levels = tuple(sorted(counts, key=float) if surveys[0].numeric_levels else sorted(counts))
-        return Factor(term, levels, _base(term, levels, max(levels, key=counts.__getitem__)), blanks=blanks)
+        return _category(term, counts, surveys[0].numeric_levels, blanks, fewest)
     values = None if surveys[0].values is None else add_tables([part.values for part in surveys])
     factor = Factor(term, blanks=blanks, knots=_knots(term, values))
     if term.clip is not None:
@@ -244,6 +264,25 @@ def learn_factor(term: Term, surveys: Sequence[Survey]) -> Factor:
     edges = [level_label(cut) for cut in cuts]
     levels = (f"≤ {edges[0]}", *(f"({low}, {high}]" for low, high in pairwise(edges)), f"> {edges[-1]}")
     return replace(factor, levels=levels, base=_base(term, levels, levels[0]), cuts=cuts)
+
+
+def _category(term: Term, counts: Counter[str], numeric: bool, blanks: bool, fewest: float) -> Factor:
+    if len(counts) > MOST_VALUES:
+        raise ModelError(
+            f"'{term.column}' has {len(counts):,} different values, and a category may have {MOST_VALUES:,}. "
+            "Group them, use bands, or leave the column out."
+        )
+    levels = sorted(counts, key=float) if numeric else sorted(counts)
+    ranked = sorted(levels, key=lambda level: -counts[level])
+    base = _base(term, tuple(levels), ranked[0])
+    own = {base, *(level for level in ranked[:MOST_LEVELS] if counts[level] >= fewest and level != OTHERS)}
+    rare = [level for level in levels if level not in own]
+    if not rare or not (term.pool or len(levels) > MOST_LEVELS):
+        return Factor(term, tuple(levels), base, blanks=blanks)
+    kept = (*(level for level in levels if level in own and level != OTHERS), OTHERS)
+    return Factor(
+        term, kept, base, blanks=blanks, pooled=len(rare), pooled_rows=sum(map(counts.__getitem__, rare))
+    )
 
 
 def _knots(term: Term, counts: pd.Series) -> tuple[float, ...]:
@@ -298,10 +337,13 @@ def plain_factors(terms: Iterable[Term]) -> tuple[Term, ...]:
     return tuple(dict.fromkeys(factor for term in terms for factor in term.factors))
 
 
-def learn(terms: Sequence[Term], surveys: Sequence[Sequence[Survey]]) -> tuple[Coding, ...]:
+def learn(
+    terms: Sequence[Term], surveys: Sequence[Sequence[Survey]], fewest: float = _FEWEST_ROWS
+) -> tuple[Coding, ...]:
     """`surveys` has, for each partition, one survey for each of `plain_factors(terms)`."""
     factors = {
-        term: learn_factor(term, [part[i] for part in surveys]) for i, term in enumerate(plain_factors(terms))
+        term: learn_factor(term, [part[i] for part in surveys], fewest)
+        for i, term in enumerate(plain_factors(terms))
     }
     return tuple(Coding(term, tuple(factors[factor] for factor in term.factors)) for term in terms)
 
@@ -316,14 +358,22 @@ def direction_bounds(codings: Sequence[Coding], before: int) -> Floats:
     return linalg.block_diag(np.zeros((0, before)), *(coding.bounds for coding in codings))
 
 
-def clipping_notes(codings: Iterable[Coding]) -> list[str]:
+def coding_notes(codings: Iterable[Coding]) -> list[str]:
+    """What was clipped or pooled."""
     factors = dict.fromkeys(factor for coding in codings for factor in coding.factors)
     clipped = [
         f"'{factor.term.name}' to {_span(*factor.limits)} on {words.count(factor.clipped, 'row')}"
         for factor in factors
         if factor.limits and factor.clipped
     ]
-    return [f"Clipped: {'; '.join(clipped)}."] if clipped else []
+    pooled = [
+        f"Pooled: the {words.count(factor.pooled, 'rarest level')} of '{factor.term.column}', on "
+        f"{words.count(factor.pooled_rows, 'row')}, and any new one share the effect of {OTHERS}. "
+        f"{words.count(len(factor.levels) - 1, 'level has', 'levels have')} rows enough to stand alone."
+        for factor in factors
+        if factor.pooled
+    ]
+    return ([f"Clipped: {'; '.join(clipped)}."] if clipped else []) + pooled
 
 
 def _span(low: float, high: float) -> str:

@@ -198,7 +198,7 @@ def table_design(
     verb = "was" if n_lost == 1 else "were"
     lost = f"{n_lost:,} of {words.count(len(frame), 'row')} {verb} left out for a blank: {causes}."
     return TableDesign(
-        layout, rows, matrix[rows], (*[lost] * bool(causes), *coder.clipping_notes(layout.codings))
+        layout, rows, matrix[rows], (*[lost] * bool(causes), *coder.coding_notes(layout.codings))
     )
 
 

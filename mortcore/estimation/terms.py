@@ -32,6 +32,7 @@ class Term:
     smooth: the slope changes gradually from knot to knot, which makes a spline of the bent line.
     clip: the least and greatest value to let through, or the share of rows to clip at each end.
     direction: "rising" or "falling" keeps the effect from going the other way anywhere.
+    pool: categories too rare for an effect of their own share one. Those beyond the 200 commonest always do.
     """
 
     column: str
@@ -49,6 +50,7 @@ class Term:
     smooth: bool = False
     clip: Sequence[float] | float | None = None
     direction: Direction | None = None
+    pool: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.interaction, str):

@@ -12,7 +12,7 @@ import numpy as np
 from mortcore.arrays import Floats, Integers
 from mortcore.kernels.compile import kernel, vector_kernel
 from mortcore.kernels.exp import LIMIT, exp_into
-from mortcore.kernels.hazard import PADDED, STRIP, add_products
+from mortcore.kernels.products import PADDED, STRIP, add_products
 
 # Newton decrements. Near separation a small one can hide a long climb, which a long step gives away.
 _TOLERANCE, _FLAT, _SHORT_STEP = 1e-3, 1e-6, 0.02

@@ -1,18 +1,30 @@
-"""One fused pass over the rows of a hazard model.
+"""One fused pass over the spells of a hazard model.
 
-A row's linear predictor is its cell's part plus its own columns' part. Its own columns come in two
-arrays of shape (columns, rows): `dense` in floats, centred as they are read, and `flags` in single
-bytes. Rows are taken a strip at a time, short enough to stay in cache.
+A row's linear predictor is its cell's part, its spell's part and its moving columns' part. Rows are taken a
+strip at a time, and each spell is padded to whole vectors. Only moving columns are multiplied row by row.
 """
-
-import math
 
 import numpy as np
 
 from mortcore.arrays import Array, Flags, Floats, Integers
-from mortcore.kernels.compile import kernel, vector_kernel
-from mortcore.kernels.exp import LIMIT, exp_into
-from mortcore.kernels.simd import LANES, add_product, aligned_zeros
+from mortcore.kernels.compile import vector_kernel
+from mortcore.kernels.exp import LIMIT
+from mortcore.kernels.links import cloglog, cloglog_expected, logit
+from mortcore.kernels.products import PADDED, STRIP, add_products
+from mortcore.kernels.simd import (
+    LANES,
+    aligned_zeros,
+    first,
+    load,
+    plus,
+    plus_product,
+    read,
+    spread,
+    store,
+    times_within,
+    total,
+)
+from mortcore.kernels.spells import Spells
 
 LOGIT, CLOGLOG = 0, 1
 # What weights the cross-products: the observed or expected information, the squared residual, the
@@ -21,218 +33,223 @@ OBSERVED, EXPECTED, SQUARED, RESIDUAL, UNIT = range(5)
 # The first columns of the sums by cell; weight times each own column follows.
 WEIGHT, SCORE, OWN = range(3)
 
-STRIP = 512
-PADDED = STRIP + 8  # rows of a power-of-two length would all fall in the same cache sets
+_VECTORS = STRIP // LANES
+_ROW, _LEFT, _SPELL = range(3)  # of a vector: its first row, its spell's rows from there on, and that spell
+_BYTES = 2  # int8 among the kinds of `read`
 
 
 @vector_kernel
-def _load(
-    dense: Floats, flags: Array, centre: Floats, beta: Floats, start: int, size: int, z: Floats, eta: Floats
-) -> None:
-    for j in range(len(dense)):
-        source, target, mean, slope = dense[j, start : start + size], z[j], centre[j], beta[j]
+def _next_strip(
+    spells: Spells,
+    moving: Array,
+    end: int,
+    centre: Floats,
+    beta: Floats,
+    cell_eta: Floats,
+    spell: int,
+    done: int,
+    vectors: Integers,
+    z: Floats,
+    eta: Floats,
+) -> tuple[int, int, int]:
+    """From `done` rows into that spell, fill in the vectors, their centred moving columns and their predictor.
+
+    Returns how many there are, and where to go on.
+    """
+    count = 0
+    while count < _VECTORS and spell < len(spells.start):
+        offset = 0.0
+        for slot in range(spells.column.shape[1]):
+            j = spells.column[spell, slot]
+            if j >= 0:
+                offset += beta[j] * (spells.value[spell, slot] - centre[j])
+        start, length, cell = spells.start[spell], spells.length[spell], spells.cell[spell]
+        while done < length and count < _VECTORS:
+            vectors[_ROW, count], vectors[_LEFT, count], vectors[_SPELL, count] = (
+                start + done,
+                length - done,
+                spell,
+            )
+            store(
+                eta,
+                count * LANES,
+                first(length - done, plus(load(cell_eta, cell + done), spread(offset)), -LIMIT),
+            )
+            count += 1
+            done += LANES
+        if done >= length:
+            spell, done = spell + 1, 0
+    for j in range(len(moving)):
+        own = moving[j]
+        address, kind, low, high, slot = own.address, own.kind, spread(own.low), spread(own.high), own.slot
+        shift, slope = spread(-centre[moving[j].place]), spread(beta[moving[j].place])
+        for v in range(count):
+            scale = 1.0 if slot < 0 else spells.value[vectors[_SPELL, v], slot]
+            values = times_within(scale, read(address, kind, vectors[_ROW, v], end), low, high)
+            values = first(vectors[_LEFT, v], plus(values, shift), 0.0)
+            store(z, j * PADDED + v * LANES, values)
+            store(eta, v * LANES, plus_product(load(eta, v * LANES), slope, values))
+    return count, spell, done
+
+
+@vector_kernel
+def _weigh(
+    eta: Floats, y: Floats, size: int, link: int, weighting: int, w: Floats, r: Floats, spare: Floats
+) -> float:
+    if weighting == UNIT:
         for i in range(size):
-            value = source[i] - mean
-            target[i] = value
-            eta[i] += slope * value
-    for j in range(len(flags)):
-        flag, target, slope = flags[j, start : start + size], z[len(dense) + j], beta[len(dense) + j]
+            w[i], r[i] = 1.0, y[i]
+        return 0.0
+    loglik = logit(eta, y, size, w, r) if link == LOGIT else cloglog(eta, y, size, w, r)
+    if weighting == EXPECTED and link == CLOGLOG:
+        cloglog_expected(eta, size, w, spare)
+    elif weighting in (SQUARED, RESIDUAL):
         for i in range(size):
-            value = np.float64(flag[i])
-            target[i] = value
-            eta[i] += slope * value
-
-
-@vector_kernel
-def _logit(eta: Floats, event: Flags, size: int, w: Floats, r: Floats) -> float:
-    """Fill in each row's derivatives in η (r = ℓ′, w = −ℓ″) and return the log-likelihood."""
-    for i in range(size):
-        r[i] = -abs(eta[i])
-    exp_into(r, w, size)
-    # Each factor is at most 2, so a strip's product cannot overflow and one logarithm serves all its rows.
-    product, linear = 1.0, 0.0
-    for i in range(size):
-        odds, y = w[i], np.float64(event[i])
-        large = 1 / (1 + odds)
-        p = large if eta[i] > 0 else odds * large
-        product *= 1 + odds
-        linear += y * eta[i] - (eta[i] if eta[i] > 0 else 0.0)
-        w[i] = odds * large * large
-        r[i] = y - p
-    return linear - math.log(product)
-
-
-@vector_kernel
-def _cloglog(eta: Floats, event: Flags, size: int, w: Floats, r: Floats) -> float:
-    """As `_logit`. A survivor's ℓ and all its derivatives are −exp(η); the few events are redone singly."""
-    exp_into(eta, w, size)
-    loglik, events = 0.0, 0
-    for i in range(size):
-        r[i] = -w[i]
-        loglik -= 0.0 if event[i] else w[i]
-        events += event[i]
-    for i in range(size if events else 0):
-        if event[i]:
-            u = min(w[i], 500.0)
-            loglik += math.log(-math.expm1(-u)) if eta[i] > -LIMIT else eta[i]
-            r[i] = u / math.expm1(u)
-            w[i] = max(r[i] * (r[i] + u - 1), 0.0)
+            w[i] = r[i] * r[i] if weighting == SQUARED else r[i]
     return loglik
 
 
 @vector_kernel
-def _cloglog_expected(eta: Floats, size: int, w: Floats, u: Floats) -> None:
-    """w = u² / (eᵘ − 1) at u = exp(η), by Bernoulli's series where that is exact to rounding."""
-    exp_into(eta, u, size)
-    large = 0
-    for i in range(size):
-        v = u[i] if u[i] < 0.25 else 0.0
-        s = v * v
-        w[i] = v * (
-            1 - v / 2 + s * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s * (1 / 1209600 - s / 47900160))))
-        )
-        large += u[i] >= 0.25
-    for i in range(size if large else 0):
-        if u[i] >= 0.25:
-            w[i] = u[i] * u[i] / math.expm1(u[i]) if u[i] < 500 else 0.0
-
-
-@vector_kernel
-def add_products(z: Floats, w: Floats, size: int, out: Floats) -> None:
-    """out += z diag(w) z′ on and below the diagonal, in tiles whose sums stay in registers."""
-    whole = len(z) // 4 * 4
-    for a in range(0, whole, 4):
-        a0, a1, a2, a3 = z[a], z[a + 1], z[a + 2], z[a + 3]
-        for b in range(0, a + 1, 4):
-            b0, b1, b2, b3 = z[b], z[b + 1], z[b + 2], z[b + 3]
-            s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
-            s20 = s21 = s22 = s23 = s30 = s31 = s32 = s33 = 0.0
-            if b < a:
-                for i in range(size):
-                    p, q, u, v = w[i] * a0[i], w[i] * a1[i], w[i] * a2[i], w[i] * a3[i]
-                    e, f, g, h = b0[i], b1[i], b2[i], b3[i]
-                    s00, s01, s02, s03 = s00 + p * e, s01 + p * f, s02 + p * g, s03 + p * h
-                    s10, s11, s12, s13 = s10 + q * e, s11 + q * f, s12 + q * g, s13 + q * h
-                    s20, s21, s22, s23 = s20 + u * e, s21 + u * f, s22 + u * g, s23 + u * h
-                    s30, s31, s32, s33 = s30 + v * e, s31 + v * f, s32 + v * g, s33 + v * h
-            else:
-                for i in range(size):
-                    e, f, g, h = a0[i], a1[i], a2[i], a3[i]
-                    p, q, u, v = w[i] * e, w[i] * f, w[i] * g, w[i] * h
-                    s00, s10, s11 = s00 + p * e, s10 + q * e, s11 + q * f
-                    s20, s21, s22 = s20 + u * e, s21 + u * f, s22 + u * g
-                    s30, s31, s32, s33 = s30 + v * e, s31 + v * f, s32 + v * g, s33 + v * h
-            tile = ((s00, s01, s02, s03), (s10, s11, s12, s13), (s20, s21, s22, s23), (s30, s31, s32, s33))
-            for row in range(4):
-                for column in range(4):
-                    out[a + row, b + column] += tile[row][column]
-    for a in range(whole, len(z)):
-        for b in range(a + 1):
-            left, right, total = z[a], z[b], 0.0
-            for i in range(size):
-                total += w[i] * left[i] * right[i]
-            out[a, b] += total
-
-
-@vector_kernel
-def _add_by_cell(z: Floats, w: Floats, r: Floats, ones: Floats, cells: Integers, out: Floats) -> None:
-    """A loan's rows lie in consecutive cells, so a run of rows is added a vector at a time."""
-    start, width = 0, out.shape[1]
-    while start < len(cells):
-        first, end = np.int64(cells[start]), start + 1
-        while end < len(cells) and cells[end] == first + end - start:
-            end += 1
-        for i in range(start, end, LANES):
-            at = first + i - start
-            add_product(out, WEIGHT * width + at, w, i, ones, 0, end - i)
-            add_product(out, SCORE * width + at, r, i, ones, 0, end - i)
-            for j in range(len(z)):
-                add_product(out, (OWN + j) * width + at, w, i, z, j * PADDED + i, end - i)
-        start = end
+def _cross(w: Floats, begin: int, stop: int, against: Floats, cell: int, out: Floats, at: int) -> None:
+    """out[at + j] = Σ w[i] · against[j, cell + i], for four rows at a time."""
+    last, width = len(against) - 1, against.shape[1]
+    for j in range(0, len(against), 4):
+        b, c, d = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        one = two = three = four = spread(0.0)
+        for i in range(begin, stop, LANES):
+            weight = load(w, i)
+            one = plus_product(one, weight, load(against, j * width + cell + i))
+            two = plus_product(two, weight, load(against, b * width + cell + i))
+            three = plus_product(three, weight, load(against, c * width + cell + i))
+            four = plus_product(four, weight, load(against, d * width + cell + i))
+        out[at + j], out[at + b], out[at + c], out[at + d] = total(one), total(two), total(three), total(four)
 
 
 @vector_kernel
 def hazard_sums(
-    dense: Floats,
-    flags: Array,
-    cell: Integers,
+    spells: Spells,
+    moving: Array,
     event: Flags,
     centre: Floats,
     beta: Floats,
     cell_eta: Floats,
     link: int,
     weighting: int,
-) -> tuple[float, Floats, Floats, Floats]:
-    """The log-likelihood, the own columns' gradient and weighted cross-products, and the sums by cell."""
-    k = len(dense) + len(flags)
-    z, work = aligned_zeros(k, PADDED), aligned_zeros(4, PADDED)
-    eta, w, r, spare = work[0], work[1], work[2], work[3]
-    products, gradient, ones = np.zeros((k, k)), np.zeros(k), np.ones(LANES)
-    by_cell = np.zeros((OWN + k, len(cell_eta) + LANES))
-    loglik = 0.0
-    for start in range(0, len(cell), STRIP):
-        size = min(STRIP, len(cell) - start)
-        cells, y = cell[start : start + size], event[start : start + size]
-        for i in range(size):
-            eta[i] = cell_eta[cells[i]]
-        _load(dense, flags, centre, beta, start, size, z, eta)
-        if weighting == UNIT:
-            for i in range(size):
-                w[i], r[i] = 1.0, y[i]
-        else:
-            loglik += _logit(eta, y, size, w, r) if link == LOGIT else _cloglog(eta, y, size, w, r)
-        if weighting == EXPECTED and link == CLOGLOG:
-            _cloglog_expected(eta, size, w, spare)
-        elif weighting in (SQUARED, RESIDUAL):
-            for i in range(size):
-                w[i] = r[i] * r[i] if weighting == SQUARED else r[i]
-        for j in range(k):
-            column, total = z[j], 0.0
-            for i in range(size):
-                total += r[i] * column[i]
-            gradient[j] += total
-        add_products(z, w, size, products)
-        _add_by_cell(z, w, r, ones, cells, by_cell)
-    for a in range(k):
+    narrow: int,
+    periods: int,
+    against: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """The log-likelihood, the own columns' gradient and cross-products, and weighted sums: see `design.Sums`.
+
+    The first `narrow` own columns are summed by cell. The others are summed by period, and crossed with the rows
+    of `against`, which have a value for every cell. Last, for residuals, come each spell's sums of one, of each
+    moving column and of those rows. Every array by cell or period has LANES places to spare.
+    """
+    k, end, width, m = len(beta), len(event), len(cell_eta), len(moving)
+    z, work = aligned_zeros((m + 3) // 4 * 4, PADDED), aligned_zeros(5, PADDED)
+    eta, y, w, r, spare = work[0], work[1], work[2], work[3], work[4]
+    vectors = np.empty((3, _VECTORS), np.int64)
+    gradient, products, among_moving = np.zeros(k), np.zeros((k, k)), np.zeros((len(z), len(z)))
+    by_cell = np.zeros((OWN + narrow, width))
+    by_period = np.zeros((k - narrow, periods + LANES))
+    crossed, own_sums = np.zeros((k - narrow, len(against))), np.zeros(1 + m + len(against))
+    by_spell = np.zeros((len(spells.start) * (weighting == RESIDUAL), len(own_sums)))
+    named, values = np.empty(spells.column.shape[1], np.int64), np.empty(spells.column.shape[1])
+    loglik, next_spell, done = 0.0, 0, 0
+    while next_spell < len(spells.start):
+        count, next_spell, done = _next_strip(
+            spells, moving, end, centre, beta, cell_eta, next_spell, done, vectors, z, eta
+        )
+        size = count * LANES
+        for v in range(count):
+            store(
+                y,
+                v * LANES,
+                first(vectors[_LEFT, v], read(event.ctypes.data, _BYTES, vectors[_ROW, v], end), 0.0),
+            )
+        loglik += _weigh(eta, y, size, link, weighting, w, r, spare)
+        for v in range(count):
+            store(w, v * LANES, first(vectors[_LEFT, v], load(w, v * LANES), 0.0))
+        for j in range(m):
+            added = spread(0.0)
+            for i in range(0, size, LANES):
+                added = plus_product(added, load(r, i), load(z, j * PADDED + i))
+            gradient[moving[j].place] += total(added)
+        add_products(z, w, size, among_moving)
+
+        v = 0
+        while v < count:  # each spell's part of the strip
+            spell = vectors[_SPELL, v]
+            begin, stop = v * LANES, min(v * LANES + vectors[_LEFT, v], size)
+            into = vectors[_ROW, v] - spells.start[spell] - begin
+            cell, period = spells.cell[spell] + into, spells.period[spell] + into
+            v = (stop + LANES - 1) // LANES
+            weights, scores = spread(0.0), spread(0.0)
+            for i in range(begin, stop, LANES):
+                own_w, own_r = load(w, i), first(stop - i, load(r, i), 0.0)
+                weights, scores = plus(weights, own_w), plus(scores, own_r)
+                store(
+                    by_cell, WEIGHT * width + cell + i, plus(load(by_cell, WEIGHT * width + cell + i), own_w)
+                )
+                store(by_cell, SCORE * width + cell + i, plus(load(by_cell, SCORE * width + cell + i), own_r))
+            weight, score, filled = total(weights), total(scores), 0
+            for slot in range(len(named)):
+                a = spells.column[spell, slot]
+                if a >= 0:
+                    named[filled], values[filled] = a, spells.value[spell, slot] - centre[a]
+                    gradient[a] += values[filled] * score
+                    filled += values[filled] != 0
+            for slot in range(filled):
+                a, value = named[slot], spread(values[slot])
+                for other in range(slot + 1):
+                    products[a, named[other]] += weight * values[slot] * values[other]
+                if a < narrow:
+                    for i in range(begin, stop, LANES):
+                        at = (OWN + a) * width + cell + i
+                        store(by_cell, at, plus_product(load(by_cell, at), load(w, i), value))
+                else:
+                    for i in range(begin, stop, LANES):
+                        at = (a - narrow) * (periods + LANES) + period + i
+                        store(by_period, at, plus_product(load(by_period, at), load(w, i), value))
+            for j in range(m):
+                a, added = moving[j].place, spread(0.0)
+                for i in range(begin, stop, LANES):
+                    at, own_w, own_z = (OWN + a) * width + cell + i, load(w, i), load(z, j * PADDED + i)
+                    store(by_cell, at, plus_product(load(by_cell, at), own_w, own_z))
+                    added = plus_product(added, own_w, own_z)
+                own_sums[1 + j] = total(added)
+                for slot in range(filled):
+                    products[named[slot], a] += values[slot] * own_sums[1 + j]
+            if len(against):
+                _cross(w, begin, stop, against, cell, own_sums, 1 + m)
+                for slot in range(filled):
+                    for j in range(len(against) * (named[slot] >= narrow)):
+                        crossed[named[slot] - narrow, j] += values[slot] * own_sums[1 + m + j]
+            own_sums[0] = weight
+            for j in range(len(own_sums) * (weighting == RESIDUAL)):
+                by_spell[spell, j] += own_sums[j]
+
+    for a in range(m):
+        for b in range(a + 1):
+            products[moving[a].place, moving[b].place] += among_moving[a, b]
+    for a in range(k):  # each product has been added on one side or the other
         for b in range(a):
-            products[b, a] = products[a, b]
-    return loglik, gradient, products, by_cell[:, : len(cell_eta)].T
+            products[a, b] = products[b, a] = products[a, b] + products[b, a]
+    return loglik, gradient, products, by_cell, by_period, crossed, by_spell
 
 
 @vector_kernel
 def linear_predictor(
-    dense: Floats, flags: Array, cell: Integers, centre: Floats, beta: Floats, cell_eta: Floats
-) -> Floats:
-    eta = np.empty(len(cell))
-    z = np.empty((len(dense) + len(flags), PADDED))
-    for i in range(len(cell)):
-        eta[i] = cell_eta[cell[i]]
-    for start in range(0, len(cell), STRIP):
-        _load(dense, flags, centre, beta, start, min(STRIP, len(cell) - start), z, eta[start:])
-    return eta
-
-
-@kernel
-def loan_scores(
-    dense: Floats,
-    flags: Array,
-    cell: Integers,
-    centre: Floats,
-    residual: Floats,
-    cell_columns: Floats,
-    bounds: Integers,
-) -> Floats:
-    """Each loan's gradient: the cell columns, then its own. Loan i has rows bounds[i] to bounds[i + 1]."""
-    m = cell_columns.shape[1]
-    scores = np.zeros((len(bounds) - 1, m + len(dense) + len(flags)))
-    for loan in range(len(bounds) - 1):
-        score = scores[loan]
-        for i in range(bounds[loan], bounds[loan + 1]):
-            r, shared = residual[i], cell_columns[cell[i]]
-            for j in range(m):
-                score[j] += r * shared[j]
-            for j in range(len(dense)):
-                score[m + j] += r * (dense[j, i] - centre[j])
-            for j in range(len(flags)):
-                score[m + len(dense) + j] += r * flags[j, i]
-    return scores
+    spells: Spells, moving: Array, end: int, centre: Floats, beta: Floats, cell_eta: Floats, out: Floats
+) -> None:
+    """On the spells' rows, one after the other. `cell_eta` and `out` have LANES values to spare."""
+    z, eta = aligned_zeros(len(moving), PADDED), aligned_zeros(1, PADDED)[0]
+    vectors = np.empty((3, _VECTORS), np.int64)
+    spell, done, row = 0, 0, 0
+    while spell < len(spells.start):
+        count, spell, done = _next_strip(
+            spells, moving, end, centre, beta, cell_eta, spell, done, vectors, z, eta
+        )
+        for v in range(count):
+            store(out, row, load(eta, v * LANES))
+            row += min(vectors[_LEFT, v], LANES)

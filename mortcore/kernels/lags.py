@@ -7,16 +7,30 @@ from mortcore.kernels.compile import kernel
 
 
 @kernel
-def lagged_rows(loan: Integers, period: Integers, lag: int) -> Integers:
-    """For rows sorted by loan and period, the same loan's row `lag` periods earlier, or −1."""
-    source = np.empty(len(loan), np.intp)
-    for i in range(len(loan)):
-        wanted = period[i] - lag
-        j = max(i - lag, 0)  # gaps can only bring the wanted row nearer
-        while j < i and (loan[j] != loan[i] or period[j] < wanted):
-            j += 1
-        source[i] = j if period[j] == wanted else -1
-    return source
+def irregular_rows(bounds: Integers, period: Integers, lag: int) -> tuple[Integers, Integers]:
+    """The rows whose loan's row `lag` periods earlier is not `lag` rows back; and for each that row, or −1."""
+    most = 0
+    for loan in range(len(bounds) - 1):
+        most += _in_doubt(bounds[loan], bounds[loan + 1], period, lag)
+    rows, sources = np.empty(most, np.int64), np.empty(most, np.int64)
+    count = 0
+    for loan in range(len(bounds) - 1):
+        first = bounds[loan]
+        for i in range(first, first + _in_doubt(first, bounds[loan + 1], period, lag)):
+            wanted = period[i] - lag
+            j = max(i - lag, first)  # gaps can only bring the wanted row nearer
+            while j < i and period[j] < wanted:
+                j += 1
+            if period[j] != wanted or j != i - lag:
+                rows[count], sources[count] = i, j if period[j] == wanted else -1
+                count += 1
+    return rows[:count].copy(), sources[:count].copy()
+
+
+@kernel
+def _in_doubt(first: int, stop: int, period: Integers, lag: int) -> int:
+    """How many of a loan's first rows may be irregular: all, if it has a gap."""
+    return min(lag, stop - first) if period[stop - 1] - period[first] == stop - 1 - first else stop - first
 
 
 @kernel

@@ -1,41 +1,184 @@
-"""The few vector operations that the compiler does not find by itself."""
+"""Eight floats at a time, for the loops that the compiler does not vectorise by itself.
+
+Positions are flat ones in contiguous arrays, which must have LANES values from there on.
+"""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
 
 from mortcore.arrays import Floats
 from mortcore.kernels.compile import kernel
 
 LANES = 8
+# The types that `read` converts, by their place here.
+KINDS = tuple(map(np.dtype, (np.float64, np.float32, np.int8, np.int16, np.int32, np.int64)))
+_ELEMENTS = (ir.DoubleType(), ir.FloatType(), *(ir.IntType(bits) for bits in (8, 16, 32, 64)))
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+_AHEAD = 512  # positions
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _DOUBLES)
+
+
+_lanes = _Lanes()
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    vector = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INDEX(0))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, LANES)(None))
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), _DOUBLES.as_pointer())
 
 
 @intrinsic
-def add_product(_: Any, out: Any, at: Any, w: Any, i: Any, z: Any, j: Any, n: Any) -> Any:
-    """out[at + u] += w[i + u] · z[j + u] for u < min(n, LANES), at flat positions of contiguous arrays.
+def spread(_: Any, value: Any) -> Any:
+    return _lanes(types.float64), lambda context, builder, signature, given: _spread(builder, given[0])
 
-    Every array must have LANES values from its position on, and those of z must be finite.
-    """
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        doubles, integers = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *given), align=8)
 
-        def pointer(place: int) -> Any:
-            array = context.make_array(signature.args[place])(context, builder, arguments[place])
-            return builder.bitcast(builder.gep(array.data, [arguments[place + 1]]), doubles.as_pointer())
+    return _lanes(array, types.int64), build
 
-        first = builder.insert_element(integers(None), arguments[6], ir.IntType(32)(0))
-        count = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-        wanted = builder.icmp_signed("<", integers(list(range(LANES))), count)
-        total, weight, value = (builder.load(pointer(place), align=8) for place in (0, 2, 4))
-        product = builder.fmul(builder.select(wanted, weight, doubles(None)), value, flags=["contract"])
-        builder.store(builder.fadd(total, product, flags=["contract"]), pointer(0), align=8)
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        builder.store(given[2], _pointer(context, builder, array, *given[:2]), align=8)
         return context.get_dummy_value()
 
-    return types.void(out, types.int64, w, types.int64, z, types.int64, types.int64), build
+    return types.void(array, types.int64, _lanes), build
+
+
+@intrinsic
+def plus(_: Any, left: Any, right: Any) -> Any:
+    return _lanes(_lanes, _lanes), lambda context, builder, signature, given: builder.fadd(*given)
+
+
+@intrinsic
+def plus_product(_: Any, start: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.fadd(given[0], builder.fmul(*given[1:], flags=["contract"]), flags=["contract"])
+
+    return _lanes(_lanes, _lanes, _lanes), build
+
+
+@intrinsic
+def times_within(_: Any, scale: Any, lanes: Any, low: Any, high: Any) -> Any:
+    """`scale` times the lanes that lie from `low` to `high`, and 0 in the others."""
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        by, values, start, end = given
+        inside = builder.and_(
+            builder.fcmp_ordered(">=", values, start), builder.fcmp_ordered("<=", values, end)
+        )
+        return builder.select(inside, builder.fmul(values, _spread(builder, by)), _DOUBLES(None))
+
+    return _lanes(types.float64, _lanes, _lanes, _lanes), build
+
+
+@intrinsic
+def least(_: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *given), *given)
+
+    return _lanes(_lanes, _lanes), build
+
+
+@intrinsic
+def greatest(_: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *given), *given)
+
+    return _lanes(_lanes, _lanes), build
+
+
+@intrinsic
+def first(_: Any, count: Any, lanes: Any, rest: Any) -> Any:
+    """The first `count` of the lanes, and `rest` in the others."""
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        places = ir.VectorType(ir.IntType(64), LANES)(list(range(LANES)))
+        wanted = builder.icmp_signed("<", places, _spread(builder, given[0]))
+        return builder.select(wanted, given[1], _spread(builder, given[2]))
+
+    return _lanes(types.int64, _lanes, types.float64), build
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        vector = given[0]
+        for half in (4, 2, 1):
+            turned = ir.VectorType(_INDEX, LANES)([(lane + half) % LANES for lane in range(LANES)])
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turned))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float64(_lanes), build
+
+
+def _prefetch(builder: Any, pointer: Any) -> None:
+    """A hint that never faults. A strip is too short for the processor to see the stream coming."""
+    byte = ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [byte, _INDEX, _INDEX, _INDEX])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(hint, [builder.bitcast(pointer, byte), _INDEX(0), _INDEX(2), _INDEX(1)])
+
+
+@intrinsic
+def read(_: Any, address: Any, kind: Any, at: Any, end: Any) -> Any:
+    """From an array of KINDS[kind], known by its address, as floats. No position from `end` on is touched."""
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        start, which, place, stop = given
+        result = cgutils.alloca_once(builder, _DOUBLES)
+        is_whole = builder.icmp_signed("<=", builder.add(place, place.type(LANES)), stop)
+        done = builder.append_basic_block()
+        switch = builder.switch(which, done)
+        for number, element in enumerate(_ELEMENTS):
+            switch.add_case(number, block := builder.append_basic_block())
+            builder.position_at_end(block)
+            source, vector = builder.inttoptr(start, element.as_pointer()), ir.VectorType(element, LANES)
+            convert = builder.sitofp if isinstance(element, ir.IntType) else builder.fpext
+            _prefetch(builder, builder.gep(source, [builder.add(place, place.type(_AHEAD))]))
+            with builder.if_else(is_whole, likely=True) as (inside, at_the_end):
+                with inside:
+                    values = builder.load(
+                        builder.bitcast(builder.gep(source, [place]), vector.as_pointer()), align=1
+                    )
+                    builder.store(values if vector == _DOUBLES else convert(values, _DOUBLES), result)
+                with at_the_end:
+                    values, last = vector(None), builder.sub(stop, stop.type(1))
+                    for lane in range(LANES):
+                        own = builder.add(place, place.type(lane))
+                        own = builder.select(builder.icmp_signed("<", own, last), own, last)
+                        value = builder.load(builder.gep(source, [own]), align=1)
+                        values = builder.insert_element(values, value, _INDEX(lane))
+                    builder.store(values if vector == _DOUBLES else convert(values, _DOUBLES), result)
+            builder.branch(done)
+        builder.position_at_end(done)
+        return builder.load(result)
+
+    return _lanes(types.int64, types.int64, types.int64, types.int64), build
 
 
 @kernel

@@ -55,8 +55,12 @@ class FrozenRows:
         period = self.rows.period
         return self.rows.duration[self._last_seen] + (period - period[self._last_seen])
 
-    def reader(self) -> Reader:
-        actual = self.rows.reader()
+    def is_stored(self, column: str) -> bool:
+        return column not in self.columns and self.rows.is_stored(column)
+
+    def reader(self, at: Integers | None = None) -> Reader:
+        """`at` is only for columns that are stored."""
+        actual = self.rows.reader(at)
 
         def read(column: str, lag: int) -> Column:
             if column not in self.columns or column in self.rows.book.macro.columns:

@@ -11,7 +11,7 @@ from mortcore.estimation.coding import Coding, Factor
 from mortcore.estimation.splines import Ramp, ramps
 from mortcore.models.hazard.baseline import Baseline
 from mortcore.scoring.drivers import Drivers
-from mortcore.scoring.expression import ZERO, Expression, Number, Step, apply, first_of, total, when
+from mortcore.scoring.expression import BLANK, ZERO, Expression, Number, Step, apply, first_of, total, when
 from mortcore.scoring.tape import Tape
 
 
@@ -54,7 +54,7 @@ class _Coded:
 
     def __init__(self, factor: Factor, drivers: Drivers) -> None:
         self.factor, self.term, self.cells = factor, factor.term, drivers.cells
-        self.is_category = bool(factor.levels and not factor.cuts)
+        self.is_category = factor.is_category
         if not (self.is_category or self.cells.is_number(self.term.column)):
             raise ModelError(
                 f"'{self.term.column}' held numbers when the model was fitted, but holds text here."
@@ -87,7 +87,11 @@ class _Coded:
         if factor.levels:
             by_level = list(weights)
             by_level.insert(factor.levels.index(str(factor.base)), nothing)
-            return first_of([*zip(self._level_conditions(), by_level, strict=True), *blank])
+            cases = list(zip(self._level_conditions(), by_level, strict=True))
+            if factor.pooled:  # the last level takes whatever is neither another nor blank
+                unknown = blank or [(self.cells.is_blank(column, value), BLANK)]
+                return first_of([*cases[:-1], *unknown], by_level[-1])
+            return first_of([*cases, *blank])
         if self.term.threshold is not None:
             edge = self._edge(self.term.threshold)
             holds, fails = (

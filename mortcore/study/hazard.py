@@ -48,6 +48,7 @@ class HazardSettings:
     step: int = 1
     errors: Errors = "model"
     age_knots: int = 0  # of a spline with a flat tail; 0 for the paper's four duration terms
+    pool_rare: bool = True  # whether the rare levels of a large category share one effect
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
@@ -91,7 +92,8 @@ class HazardSettings:
                 {"transform": "difference", "span": self.macro_difference} if self.macro_difference else {}
             )
             return Term(column, self.macro_lag, **change)  # type: ignore[arg-type]
-        return Term(column, self.behavioural_lag if column in book.roles.behavioural else 0)
+        lag = self.behavioural_lag if column in book.roles.behavioural else 0
+        return Term(column, lag, pool=self.pool_rare and has_many_levels(book, column))
 
     def policy_terms(self, book: Portfolio) -> tuple[Term, ...]:
         """Those of the paper's four that the book has the columns for."""
@@ -150,6 +152,10 @@ def driver_choices(book: Portfolio) -> list[str]:
     ]
 
 
+def has_many_levels(book: Portfolio, column: str) -> bool:
+    return book.is_text(column) and len(book.schema[column].cat.categories) > _MOST_LEVELS
+
+
 def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
     roles = book.roles
     if column == roles.balance or (column == roles.house_prices and roles.ltv):  # prices act through LTV
@@ -157,9 +163,8 @@ def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
     if column in roles.macro:
         series = book.macro[column].reindex(range(book.first_period, book.last_period + 1))
         return bool(series.isna().mean() <= _MOST_BLANK)
-    few_levels = not book.is_text(column) or len(book.schema[column].cat.categories) <= _MOST_LEVELS
     # A driver with a special code starts with a missing category, so its blanks cost no rows.
-    return few_levels and (
+    return not has_many_levels(book, column) and (
         column in book.coded_drivers or extent(book, column).blanks <= _MOST_BLANK * book.n_rows
     )
 

@@ -14,7 +14,7 @@ from mortcore.models.hazard.curves import level_columns
 from mortcore.models.hazard.result import HazardFit
 from mortcore.study.comparison import Champion, has_paper_fits, pin_champion
 from mortcore.study.curves import MOST_YEARS, ReferenceLoan, SurvivalSettings, reference_profile
-from mortcore.study.hazard import HazardSettings, break_scan, driver_choices
+from mortcore.study.hazard import HazardSettings, break_scan, driver_choices, has_many_levels
 from mortcore.study.workspace import Workspace
 from mortcore.views.effects import has_shocks
 from mortcore.views.hazard_words import ERRORS
@@ -55,6 +55,9 @@ def model_controls(workspace: Workspace) -> None:
         )
     with st.expander(f"Drivers ({len(controls.settings.drivers)})", key="hazard.drivers"):
         controls.several("drivers", "Drivers", driver_choices(book), label_visibility="collapsed", wrap=True)
+        if any(has_many_levels(book, column) for column in controls.settings.drivers):
+            tip = "Levels too small to expect 10 defaults share one effect. Those beyond the 200 commonest always do."
+            controls.toggle("pool_rare", "Pool rare levels", help=tip)
     with st.expander("Lags and differences"):
         unit = book.calendar.unit
         most = 2 * book.calendar.per_year

@@ -22,7 +22,7 @@ from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.collinearity import orthonormaliser
 from mortcore.estimation.links import Link
 from mortcore.estimation.terms import as_terms
-from mortcore.kernels.hazard import SCORE, WEIGHT, linear_predictor
+from mortcore.kernels.hazard import SCORE, WEIGHT
 from mortcore.models.breaks.search import Progress, Search, Searcher, candidate_dates
 from mortcore.models.hazard.blocks import Block
 from mortcore.models.hazard.design import Design, build_design
@@ -132,7 +132,7 @@ def sup_lr_test(
     searcher = Searcher(null, dates, _TOLERANCE)
     observed = searcher.search()
     theta = observed.null.estimate
-    predictors = design.blocks.collect(_predictors, design.centre, *null.split(theta))
+    predictors = design.blocks.collect(Block.predictor, design.centre, *null.split(theta))
     unexplained = _shocks_to_draw(null, theta, dates) if shocks else None
     beside = _shocks_beside(observed)
     inflation = _inflation(null, theta, dates)
@@ -217,15 +217,13 @@ def redrawn(
     if shocks:
         drawn = shocks.draw(periods, rng)[place]
         by_cell = drawn - np.average(drawn, weights=design.events)  # the book's own level stays
-    blocks = [
-        replace(block, event=rng.random(len(eta)) < links.probability(eta + by_cell[block.cell], link))
-        for block, eta in zip(design.blocks.parts, predictors, strict=True)
-    ]
-    return replace(design, blocks=partitions.Partitions(blocks))
-
-
-def _predictors(block: Block, centre: Floats, beta: Floats, cell_eta: Floats) -> Floats:
-    return linear_predictor(block.dense, block.flags, block.cell, centre, beta, cell_eta)
+    blocks = []
+    for block, eta in zip(design.blocks.parts, predictors, strict=True):
+        chances = links.probability(eta + by_cell[block.along_rows(block.spells.cell)], link)
+        event = np.zeros(len(block.event), bool)
+        event[block.along_rows(block.spells.start)] = rng.random(len(eta)) < chances
+        blocks.append(replace(block, event=event))
+    return design.with_blocks(blocks)
 
 
 def _subsample(book: Portfolio, design: Design, loans: int, seed: int) -> Sample:

@@ -3,7 +3,8 @@
 Around the fit without a break, the rows of a cell are replaced by one binomial count at their weighted
 mean, and their spread within cells by a quadratic. The result has the exact value, gradient and
 Hessian at that fit, and bends as the likelihood does when a whole cell's hazard moves, which is what a
-break does. Its cost depends on the number of cells and not on the number of rows.
+break does. Its cost depends on the number of cells and not on the number of rows. The levels of a wide
+category keep the effects that they have without a break.
 """
 
 from collections.abc import Sequence
@@ -52,21 +53,21 @@ class Screen:
         """
         design, sums, events = null.design, null.sums(theta), null.design.events
         weight, score = np.maximum(sums.by_cell[:, WEIGHT], 1e-300), sums.by_cell[:, SCORE]
-        means = sums.by_cell[:, OWN:][:, null.kept] / weight[:, None]
+        narrow = np.flatnonzero(null.kept[: design.narrow])
+        means = sums.by_cell[:, OWN + narrow] / weight[:, None]
         columns = np.ascontiguousarray(np.hstack([null.basis, means, self.changing])[self.order].T)
-        own = slice(null.basis.shape[1], len(theta))
+        free = null.basis.shape[1] + len(narrow)
+        own = slice(null.basis.shape[1], free)
         slope, curvature = np.zeros(len(columns)), np.zeros((len(columns), len(columns)))
-        slope[own] = sums.gradient[null.kept] - means.T @ score
-        curvature[own, own] = sums.products[np.ix_(null.kept, null.kept)] - means.T @ (
-            means * weight[:, None]
-        )
+        slope[own] = sums.gradient[narrow] - means.T @ score
+        curvature[own, own] = sums.products[np.ix_(narrow, narrow)] - means.T @ (means * weight[:, None])
         if null.bounds is not None:  # a bound that binds without a break is taken to bind with one
             spread = np.sqrt(
                 ((null.bounds @ inverse(null.point(sums).information)) * null.bounds).sum(axis=1)
             )
             binding = np.abs(null.bounds @ theta) < 1e-4 * spread
-            stiff = 1e3 * null.bounds[binding] / spread[binding, None]
-            curvature[: len(theta), : len(theta)] += stiff.T @ stiff
+            stiff = 1e3 * null.bounds[binding, :free] / spread[binding, None]
+            curvature[:free, :free] += stiff.T @ stiff
         # This chance matches the curvature, and the slope as a cell's hazard falls to nothing.
         expected = np.maximum(events - score, weight)
         chance = np.clip(1 - weight / expected, 1e-12, 1 - 1e-6)
@@ -74,8 +75,9 @@ class Screen:
         # Merging errs with Σ p² over a cell's rows, except that a lone row under logit is a binomial count.
         stake = expected * chance * ((design.rows > 1) | (null.link != "logit"))
         gains, shifts, strains = best_gains(
-            columns, counts, slope, curvature, len(theta), self.cuts, stake[self.order]
+            columns, counts, slope, curvature, free, self.cuts, stake[self.order]
         )
+        shifts = np.insert(shifts, [free] * (len(theta) - free), 0, axis=1)
         doubts = _DOUBT * (strains + design.n_events / design.n_rows)
         return sums.loglik + gains, shifts, np.minimum(doubts, _MOST_DOUBT)
 

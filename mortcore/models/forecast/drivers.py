@@ -15,7 +15,7 @@ from mortcore.book.column_summaries import column_counts, quantiles, value_count
 from mortcore.book.meanings import is_index, market_rate, riskier_direction
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import coding as coder
-from mortcore.estimation.coding import MOST_LEVELS, Coding, Reader, Survey
+from mortcore.estimation.coding import MOST_VALUES, Coding, Reader, Survey
 from mortcore.estimation.terms import Direction, Term, level_label
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
@@ -80,7 +80,7 @@ def offered_drivers(
         values = coder.transformed(replace(term, direction=None), read)
         forced = term.column in choices.include
         if isinstance(values, pd.Categorical):
-            found = _category(book, term, MOST_LEVELS if forced else _MOST_LEVELS)
+            found = _category(book, term, MOST_VALUES if forced else _MOST_LEVELS)
         else:
             found = _numeric(book, term, values)
         if isinstance(found, str):

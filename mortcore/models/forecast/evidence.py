@@ -10,6 +10,7 @@ import numpy as np
 from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.estimation import newton
 from mortcore.kernels import hazard as kernels
+from mortcore.models.hazard.blocks import Block
 from mortcore.partitions import in_threads
 
 
@@ -50,21 +51,14 @@ class Columns:
         self._offset = offset
         cuts = [*np.unique(period, return_index=True)[1].tolist(), len(period)]
         self._periods = [
-            (np.array([column[a:b] for column in columns], dtype=np.float64), event[a:b].copy())
+            Block.of_table(np.array([column[a:b] for column in columns], np.float64), event[a:b].copy())
             for a, b in pairwise(cuts)
         ]
 
     def at(self, slopes: Floats, levels: Floats) -> Evidence:
         def sums(place: int) -> tuple[float, Floats, Floats, Floats]:
-            dense, event = self._periods[place]
-            # The kernel is quickest on runs of consecutive cells, so one period is spread over several.
-            cell = (np.arange(len(event)) % 64).astype(np.uint32)
-            eta = np.full(64, levels[place] + self._offset[place])
-            flags = np.empty((0, len(event)), np.int8)
-            found = kernels.hazard_sums(
-                dense, flags, cell, event, self.centre, slopes, eta, kernels.LOGIT, kernels.OBSERVED
-            )
-            return *found[:3], found[3].sum(axis=0)
+            level = levels[place] + self._offset[place]
+            return self._periods[place].table_sums(self.centre, slopes, level)
 
         loglik, gradient, products, totals = map(
             np.array, zip(*in_threads(sums, range(len(levels))), strict=True)

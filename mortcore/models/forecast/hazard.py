@@ -13,7 +13,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.checks import Check, fail
 from mortcore.errors import ModelError
 from mortcore.estimation.bounds import with_signs
-from mortcore.estimation.coding import clipping_notes, direction_bounds
+from mortcore.estimation.coding import coding_notes, direction_bounds
 from mortcore.estimation.terms import Term
 from mortcore.models.forecast.averaging import Average, Economy, average, averager
 from mortcore.models.forecast.drivers import Driver, Verdict, direction, offered_drivers, slope_precision
@@ -150,7 +150,7 @@ def fit_on_sample(
     if ranked:
         ranking["error"] = _errors(found, precision, offered.economy, every.shocks, book.calendar.per_year)
     fit = _as_fit(book, event, sample, baseline, kept, arrays, offered, result)
-    remarks = [*clipping_notes(fit.codings), *_on_rows(sample, event)]
+    remarks = [*coding_notes(fit.codings), *_on_rows(sample, event)]
     stopped = () if converged else (not_converged(event),)
     return ForecastHazard(
         fit=replace(fit, loglik=found.loglik, converged=converged, warnings=stopped, remarks=tuple(remarks)),

@@ -15,7 +15,7 @@ from mortcore.checks import caution
 from mortcore.errors import DataError
 from mortcore.estimation import newton
 from mortcore.estimation.bounds import with_signs
-from mortcore.estimation.coding import Coding, clipping_notes, design_matrix, direction_bounds
+from mortcore.estimation.coding import Coding, coding_notes, design_matrix, direction_bounds
 from mortcore.estimation.logistic import LogisticFit, logistic_point
 from mortcore.estimation.table import Layout, table_reader
 from mortcore.estimation.terms import Term
@@ -166,7 +166,7 @@ def fit_forecast_loss(
             "Compare the stress loss with that at a stated downturn LGD.",
         )
     ] * flat
-    remarks = clipping_notes(codings)
+    remarks = coding_notes(codings)
     if len(y) < len(found.frame):
         remarks.append(f"Fitted on {len(y):,} of {words.count(len(found.frame), 'default')}, evenly spread.")
     if still_open > _MANY_OPEN * len(table):

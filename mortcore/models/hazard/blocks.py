@@ -1,172 +1,116 @@
-"""The loan-level columns of one partition, packed for the kernels."""
+"""One partition's rows to fit, as spells, and what the kernels find on them."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from mortcore.arrays import Array, Flags, Floats, Integers
-from mortcore.book.portfolio import Portfolio
-from mortcore.estimation.coding import Coding, Factor
-from mortcore.models.hazard.rows import Rows, is_macro, macro_reader
-from mortcore.models.hazard.spec import Event, Sample
+from mortcore.arrays import Flags, Floats, Integers
+from mortcore.kernels import hazard as kernels
+from mortcore.kernels import spells as spell_kernels
+from mortcore.kernels.simd import LANES
+from mortcore.kernels.spells import Moving, Spells, as_records
 
-
-@dataclass(frozen=True)
-class Grid:
-    """Numbers every pair of origination and period, so that a loan's rows fall in consecutive cells."""
-
-    first_origination: int
-    originations: int
-    first_period: int
-    periods: int
-
-    @classmethod
-    def of(cls, book: Portfolio) -> "Grid":
-        first, last = book.first_period, book.last_period
-        earliest = first - book.longest_duration + 1
-        return cls(earliest, last - earliest + 1, first, last - first + 1)
-
-    @property
-    def size(self) -> int:
-        return self.originations * self.periods
-
-    @property
-    def every_period(self) -> Integers:
-        return np.arange(self.first_period, self.first_period + self.periods)
-
-    def cell(self, period: Integers, duration: Integers) -> Integers:
-        vintage = period - duration
-        vintage += 1 - self.first_origination
-        vintage *= self.periods
-        vintage += period
-        vintage -= self.first_period
-        return vintage
-
-    def period_and_duration(self, cell: Integers) -> tuple[Integers, Integers]:
-        period = cell % self.periods + self.first_period
-        return period, period - (cell // self.periods + self.first_origination) + 1
+_TABLE_CELLS = 128  # the kernel wants runs of consecutive cells, so a table goes round and round these
 
 
-@dataclass(frozen=True)
-class Plan:
-    """How to turn any partition into a block."""
-
-    grid: Grid
-    sample: Sample
-    event: Event
-    own: tuple[Coding, ...]  # the terms that differ between the loans of a period
-    required: tuple[Factor, ...]  # every loan-level factor that a row must have
-    macro_gaps: dict[str, Flags]  # for each macro factor that has any, the grid's periods without a value
-
-    @classmethod
-    def of(
-        cls,
-        book: Portfolio,
-        codings: Sequence[Coding],
-        sample: Sample,
-        event: Event,
-        also: Sequence[Coding] = (),
-    ) -> "Plan":
-        grid = Grid.of(book)
-        read = macro_reader(book.macro, grid.every_period)
-        required: dict[Factor, None] = {}
-        gaps = {}
-        for coding in (*codings, *also):
-            for factor in coding.factors:
-                if not is_macro(coding.term, book):
-                    required[factor] = None
-                elif (known := factor.known(factor.values(read))) is not None and not known.all():
-                    gaps[_source(factor)] = ~known
-        own = tuple(coding for coding in codings if not is_macro(coding.term, book))
-        return cls(grid, sample, event, own, tuple(required), gaps)
+def padded(values: Floats) -> Floats:
+    """With the cells to spare that the kernels need."""
+    wider = np.zeros((*values.shape[:-1], values.shape[-1] + LANES))
+    wider[..., :-LANES] = values
+    return wider
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    dense: Floats  # (columns, rows)
-    flags: Array  # (columns, rows) of int8
-    cell: Integers  # uint32, which spares the kernels a check for negative indices
-    event: Flags
-    order: tuple[int, ...]  # for each dense and then each flag column, its place among the own columns
-    bounds: Integers  # loan i has rows bounds[i] to bounds[i + 1], perhaps none
-    kept: Flags  # along the partition's rows
-    offered: int  # rows in the sample, before those with missing values were left out
-    offered_events: int
-    missing: Counter[str]  # by term
+    spells: Spells
+    moving: Sequence[Moving]
+    event: Flags  # along all the partition's rows, as `moving` is
+    bounds: Integers  # loan i has spells bounds[i] to bounds[i + 1], perhaps none
+    offered: int = 0  # rows in the sample, before those with missing values were left out
+    offered_events: int = 0
+    missing: Counter[str] = field(default_factory=Counter)  # by term
+    parts: Any = None  # what it was built from, for the next block on the same rows
+
+    @classmethod
+    def of_table(cls, columns: Floats, event: Flags) -> "Block":
+        """Every row of a matrix of shape (columns, rows)."""
+        start = np.arange(0, len(event), _TABLE_CELLS)
+        zeros, slots = np.zeros(len(start), np.int64), np.zeros((len(start), 0))
+        spells = Spells(start, np.diff(start, append=len(event)), zeros, zeros, slots.astype(np.int64), slots)
+        return cls(spells, [Moving.of(own, j) for j, own in enumerate(columns)], event, zeros[:1])
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.spells.length.sum())
+
+    def along_rows(self, firsts: Integers) -> Integers:
+        """On the rows to fit, what counts up by one from each spell's first value."""
+        length = self.spells.length
+        return np.repeat(firsts - (np.cumsum(length) - length), length) + np.arange(self.n_rows)
+
+    @cached_property
+    def events(self) -> tuple[Integers, Integers]:
+        """The row of each event to fit, and its spell."""
+        rows, spells = np.flatnonzero(self.event), self.spells
+        if not len(spells.start):
+            return rows[:0], rows[:0]
+        spell = spell_kernels.latest(spells.start, rows)
+        inside = (spells.start[spell] <= rows) & (rows < spells.start[spell] + spells.length[spell])
+        return rows[inside], spell[inside]
+
+    def counts(self, cells: int) -> Floats:
+        """The rows and the events of each cell."""
+        spells, (rows, spell) = self.spells, self.events
+        entering, leaving = (
+            np.bincount(own, minlength=cells + 1) for own in (spells.cell, spells.cell + spells.length)
+        )
+        events = np.bincount(spells.cell[spell] + rows - spells.start[spell], minlength=cells)
+        return np.array([np.cumsum(entering - leaving)[:-1], events], np.float64)
+
+    def sums(self, *arguments: Any) -> tuple[Any, ...]:
+        """As `hazard_sums`."""
+        return kernels.hazard_sums(self.spells, as_records(self.moving), self.event, *arguments)
+
+    def table_sums(self, centre: Floats, beta: Floats, level: float) -> tuple[float, Floats, Floats, Floats]:
+        """Of a logit on a table: the log-likelihood, gradient and products, and the sums by cell added up."""
+        eta = np.full(_TABLE_CELLS + LANES, level)
+        found = self.sums(centre, beta, eta, kernels.LOGIT, kernels.OBSERVED, len(beta), 0, np.zeros((0, 0)))
+        return found[0], found[1], found[2], found[3].sum(axis=1)
+
+    def predictor(self, centre: Floats, beta: Floats, cell_eta: Floats) -> Floats:
+        """On the rows to fit."""
+        eta = np.empty(self.n_rows + LANES)
+        kernels.linear_predictor(
+            self.spells, as_records(self.moving), len(self.event), centre, beta, padded(cell_eta), eta
+        )
+        return eta[:-LANES]
+
+    def by_spell(self, centre: Floats) -> sparse.csr_array:
+        """The centred own columns that do not move."""
+        column, named = self.spells.column, self.spells.column >= 0
+        pointers = np.append(0, np.cumsum(named.sum(axis=1)))
+        values = self.spells.value[named] - centre[column[named]]
+        return sparse.csr_array((values, column[named], pointers), (len(column), len(centre)))
 
     def renumbered(self, numbers: Integers) -> "Block":
-        return replace(self, cell=numbers.take(self.cell))
+        return replace(self, spells=self.spells._replace(cell=numbers.take(self.spells.cell)))
 
-    def thinned(self, step: int) -> "Block":
-        """Every event and one in `step` of the other rows."""
-        chosen = self.event.copy()
-        chosen[::step] = True
-        rows = np.flatnonzero(chosen)
-        dense, flags = self.dense.take(rows, axis=1), self.flags.take(rows, axis=1)
-        return replace(
-            self,
-            dense=dense,
-            flags=flags,
-            cell=self.cell[rows],
-            event=self.event[rows],
-            kept=self.kept[:0].copy(),
+    def thinned(self, step: float, event_step: int, narrow: int) -> tuple[Floats, Integers, Flags]:
+        """Of one in `step` of the other rows and one in `event_step` of the events: narrow columns, cell and event."""
+        spells, (event_rows, event_spell) = self.spells, self.events
+        firsts = np.cumsum(spells.length) - spells.length
+        wanted = np.arange(step / 2, self.n_rows, step).astype(np.int64)
+        spell = spell_kernels.latest(firsts, wanted)
+        rows = spells.start[spell] + wanted - firsts[spell]
+        other = ~self.event[rows]
+        rows = np.append(rows[other], event_rows[::event_step])
+        spell = np.append(spell[other], event_spell[::event_step])
+        columns = spell_kernels.single_rows(
+            spells, as_records(self.moving), len(self.event), rows, spell, narrow
         )
-
-
-def build_block(rows: Rows, plan: Plan) -> Block:
-    read = rows.reader()
-    values = {factor: factor.values(read) for factor in plan.required}
-    known: dict[str, Flags] = {}
-    for factor, own in values.items():
-        if (mask := factor.known(own)) is not None:
-            name = _source(factor)
-            known[name] = mask & known[name] if name in known else mask
-    for name, gaps in plan.macro_gaps.items():
-        known[name] = (~gaps).take(rows.period - plan.grid.first_period)
-
-    selected = rows.selected(plan.sample, plan.event)
-    kept = np.ones(len(rows.period), bool) if selected is None else selected.copy()
-    event = rows.event(plan.event)
-    offered, offered_events = int(np.count_nonzero(kept)), int(np.count_nonzero(kept & event))
-    missing: Counter[str] = Counter()
-    for name, mask in known.items():
-        missing[name] = offered - int(np.count_nonzero(mask if selected is None else mask & selected))
-        kept &= mask
-
-    index = np.flatnonzero(kept)
-    taken: dict[int, Array] = {}  # terms often share a column, such as LTV and its thresholds
-
-    def take(array: Array) -> Array:
-        if id(array) not in taken:
-            taken[id(array)] = array if len(index) == len(kept) else array.take(index, mode="clip")
-        return taken[id(array)]
-
-    columns = [c for coding in plan.own for c in coding.columns([take(values[f]) for f in coding.factors])]
-    narrow = [j for j, column in enumerate(columns) if column.dtype in (np.bool_, np.int8)]
-    wide = [j for j in range(len(columns)) if j not in narrow]
-    return Block(
-        dense=_stack([columns[j] for j in wide], len(index), np.float64),
-        flags=_stack([columns[j] for j in narrow], len(index), np.int8),
-        cell=plan.grid.cell(rows.period, rows.duration).take(index, mode="clip").astype(np.uint32),
-        event=event.take(index, mode="clip"),
-        order=(*wide, *narrow),
-        bounds=np.searchsorted(index, rows.bounds),
-        kept=kept,
-        offered=offered,
-        offered_events=offered_events,
-        missing=+missing,
-    )
-
-
-def _source(factor: Factor) -> str:
-    """What is missing when the factor is: its column as lagged and transformed."""
-    return replace(factor.term, threshold=None, indicator=False, direction=None).name
-
-
-def _stack(columns: list[Array], rows: int, dtype: type) -> Array:
-    stacked: Array = np.empty((len(columns), rows), dtype)
-    for target, column in zip(stacked, columns, strict=True):
-        target[:] = column
-    return stacked
+        return columns, spells.cell[spell] + rows - spells.start[spell], self.event[rows]

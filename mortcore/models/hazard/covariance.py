@@ -1,14 +1,16 @@
 """Sandwich covariances of a hazard fit, in the working basis."""
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from mortcore import words
 from mortcore.arrays import Floats
 from mortcore.errors import ModelError
-from mortcore.estimation import links
-from mortcore.estimation.links import Link
+from mortcore.estimation.links import LINKS, Link
 from mortcore.kernels import hazard as kernels
-from mortcore.models.hazard.blocks import Block
+from mortcore.models.hazard.blocks import Block, padded
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.spec import Errors
 
@@ -22,17 +24,15 @@ def sandwich(problem: Problem, theta: Floats, bread: Floats, errors: Errors) -> 
         return bread @ problem.evaluate(theta, kernels.SQUARED).information @ bread, None
     if errors == "loan":
         clusters = design.n_loans
+        beta, cell_eta = problem.split(theta)
         meat = design.blocks.total(
-            _loan_meat, design.centre, *problem.split(theta), problem.basis, problem.link
-        )
+            _loan_meat, design.centre, beta, padded(cell_eta), problem.link, design.narrow, design.grid.periods,
+            padded(problem.basis.T),
+        )  # fmt: skip
     else:
-        periods, cluster = np.unique(design.period, return_inverse=True)
+        periods, totals = design.by_period(problem.sums(theta, kernels.RESIDUAL), problem.basis)
         clusters = len(periods)
-        by_cell = problem.sums(theta, kernels.RESIDUAL).by_cell
-        cell_scores = np.hstack([problem.basis * by_cell[:, [kernels.SCORE]], by_cell[:, kernels.OWN :]])
-        scores = np.zeros((clusters, cell_scores.shape[1]))
-        np.add.at(scores, cluster, cell_scores)
-        meat = scores.T @ scores
+        meat = totals[:, kernels.OWN :].T @ totals[:, kernels.OWN :]
     if clusters < 2:
         raise ModelError(
             f"Errors by {errors} need two or more, and there is {words.count(clusters, errors)}."
@@ -42,9 +42,15 @@ def sandwich(problem: Problem, theta: Floats, bread: Floats, errors: Errors) -> 
 
 
 def _loan_meat(
-    block: Block, centre: Floats, beta: Floats, cell_eta: Floats, basis: Floats, link: Link
+    block: Block, centre: Floats, beta: Floats, cell_eta: Floats, link: Link, *wide: Any
 ) -> Floats:
-    arrays = block.dense, block.flags, block.cell, centre
-    residual = links.residual(kernels.linear_predictor(*arrays, beta, cell_eta), block.event, link)
-    scores = kernels.loan_scores(*arrays, residual, np.ascontiguousarray(basis), block.bounds)
+    sums = block.sums(centre, beta, cell_eta, LINKS.index(link), kernels.RESIDUAL, *wide)[-1]
+    spells, moving = len(sums), len(block.moving)
+    by_loan = sparse.csr_array(
+        (np.ones(spells), np.arange(spells), block.bounds), (len(block.bounds) - 1, spells)
+    )
+    own = (by_loan @ (block.by_spell(centre) * sums[:, :1])).toarray()
+    sums = by_loan @ sums
+    own[:, [one.place for one in block.moving]] = sums[:, 1 : 1 + moving]
+    scores = np.hstack([sums[:, 1 + moving :], own])
     return scores.T @ scores

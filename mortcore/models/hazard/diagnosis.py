@@ -44,7 +44,7 @@ def collinear_notes(problem: Problem, names: Sequence[str]) -> list[Check]:
         problem, basis=np.hstack([problem.basis, problem.cell_matrix]), kept=np.ones_like(problem.kept)
     )
     kept = [*range(m), *(m + len(problem.to_cells) + np.flatnonzero(problem.kept))]
-    weights = problem.to_reported @ newton.inverse(problem.gram) @ every.gram[kept, m:]
+    weights = problem.to_reported @ newton.inverse(problem.exact_gram) @ every.exact_gram[kept, m:]
     weights = problem.reported(weights.T)
     weights[:, 0] += problem.reported(np.concatenate([np.zeros(len(problem.to_cells)), design.centre]))
     low, high = column_ranges(problem)

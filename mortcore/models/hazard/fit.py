@@ -14,7 +14,7 @@ from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.bounds import given_binding
-from mortcore.estimation.coding import clipping_notes
+from mortcore.estimation.coding import coding_notes
 from mortcore.estimation.terms import as_terms
 from mortcore.kernels.hazard import EXPECTED
 from mortcore.models.hazard import diagnosis
@@ -126,7 +126,7 @@ def describe(
         ),
         remarks=(
             *diagnosis.rows_left_out(design),
-            *clipping_notes(design.codings),
+            *coding_notes(design.codings),
             *diagnosis.held_notes(problem, names, held),
         ),
         baseline=problem.baseline,

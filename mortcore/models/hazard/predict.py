@@ -11,8 +11,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
 from mortcore.estimation.links import Link
-from mortcore.kernels.hazard import linear_predictor
-from mortcore.models.hazard.blocks import Plan, build_block
+from mortcore.models.hazard.plan import Plan, build_block
 from mortcore.models.hazard.rows import Rows, check_columns, is_macro, macro_reader, partition
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 
@@ -64,10 +63,10 @@ class Scorer:
 def score(rows: Rows, scorer: Scorer) -> Floats:
     """The probability on each row of a partition; NaN outside the sample and where a term is missing."""
     block = build_block(rows, scorer.plan)
-    beta = scorer.beta[list(block.order)]
-    eta = linear_predictor(block.dense, block.flags, block.cell, np.zeros(len(beta)), beta, scorer.cell_eta)
-    scores = np.full(len(block.kept), np.nan)
-    scores[block.kept] = links.probability(eta, scorer.link)
+    beta = scorer.beta[list(scorer.plan.order)]
+    eta = block.predictor(np.zeros(len(beta)), beta, scorer.cell_eta)
+    scores = np.full(len(block.event), np.nan)
+    scores[block.along_rows(block.spells.start)] = links.probability(eta, scorer.link)
     return scores
 
 

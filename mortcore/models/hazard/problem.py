@@ -12,7 +12,12 @@ from mortcore.estimation.collinearity import independent_columns, orthonormalise
 from mortcore.estimation.links import Link
 from mortcore.kernels import hazard as kernels
 from mortcore.models.hazard.baseline import Baseline
+from mortcore.models.hazard.blocks import padded
 from mortcore.models.hazard.design import LARGE, Design, Sums
+
+_CLEARLY = 1e-6
+# A last step under a thousandth of a standard error, which moves the errors by under 1e-5 of themselves.
+_THERE, _STILL = 1e-6, 1.5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +63,40 @@ class Problem:
         """Expand the sums by cell into the gradient and information of every parameter."""
         by_cell = self.basis.T @ sums.by_cell
         shared = self.basis.T @ (self.basis * sums.by_cell[:, [kernels.WEIGHT]])
-        cross = by_cell[:, kernels.OWN :][:, self.kept]
+        wide = sums.crossed.T if self.design.has_wide else by_cell[:, :0]
+        cross = np.hstack([by_cell[:, kernels.OWN :], wide])[:, self.kept]
         information = np.block([[shared, cross], [cross.T, sums.products[np.ix_(self.kept, self.kept)]]])
         gradient = np.concatenate([by_cell[:, kernels.SCORE], sums.gradient[self.kept]])
         return newton.Point(sums.loglik, gradient, information)
 
     def sums(self, theta: Floats, weighting: int = kernels.OBSERVED) -> Sums:
-        return self.design.sums(*self.split(theta), self.link, weighting)
+        return self.design.sums(*self.split(theta), self.link, weighting, self._against)
+
+    @cached_property
+    def _against(self) -> Floats | None:
+        return padded(self.basis.T) if self.design.has_wide else None
 
     def evaluate(self, theta: Floats, weighting: int = kernels.OBSERVED) -> newton.Point:
         return self.point(self.sums(theta, weighting))
 
     @cached_property
     def gram(self) -> Floats:
+        """X′X, roughly, where a large book's pilot shows that no column is near to the others."""
+        if moments := self.design.rough_moments:
+            rough = self.point(moments).information
+            if independent_columns(rough, _CLEARLY).all():
+                return rough
+        return self.exact_gram
+
+    @cached_property
+    def exact_gram(self) -> Floats:
+        if self.design.has_wide:
+            return self.evaluate(np.zeros(self.size), kernels.UNIT).information
         return self.point(self.design.moments).information
+
+    @property
+    def size(self) -> int:
+        return self.basis.shape[1] + int(self.kept.sum())
 
     @cached_property
     def bounds(self) -> Floats | None:
@@ -84,27 +109,20 @@ class Problem:
 
     def constant(self, eta: float) -> Floats:
         """The θ that adds `eta` to every row."""
-        theta = np.zeros(len(self.gram))
+        theta = np.zeros(self.size)
         theta[0] = eta / self.to_cells[0, 0]
         return theta
 
     def first_guess(self) -> Floats:
+        """The levels of a wide category start at zero."""
         design = self.design
         if design.pilot is not None:
-            # Thinning the survivors multiplies the odds and nothing else; for rare events, cloglog is close to logit.
-            pilot, step = design.pilot
-            thinned = replace(self, design=pilot, link="logit")
-            start = self.constant(links.predictor(pilot.n_events / pilot.n_rows, "logit"))
-            ridge = self.gram / design.n_rows  # holds a rare column whose rows were all thinned away
-
-            def held(theta: Floats) -> newton.Point:
-                point, pull = thinned.evaluate(theta), ridge @ (theta - start)
-                value = point.value - float(pull @ (theta - start)) / 2
-                return newton.Point(value, point.gradient - pull, point.information + ridge)
-
-            guess = newton.maximise(held, start, bounds=self.bounds, tolerance=0.05, most=12)
-            if guess.converged:
-                return guess.estimate - self.constant(np.log(step))
+            table = design.pilot.table(self.basis, self.kept)
+            free = slice(len(table.glance.moving))
+            bounds = None if self.bounds is None else self.bounds[:, free]
+            guess = table.top(self.constant(1)[free], self.gram[free, free] / design.n_rows, bounds)
+            if guess is not None:
+                return np.pad(guess, (0, self.size - len(guess))) - self.constant(np.log(design.pilot.odds))
         return self.constant(links.predictor(design.n_events / design.n_rows, self.link))
 
     def solve(self, start: Floats | None = None) -> newton.Solution:
@@ -112,18 +130,23 @@ class Problem:
         if self.design.n_rows < LARGE or self.bounds is not None:
             return newton.maximise(self.evaluate, start, gram=self.gram, bounds=self.bounds)
         # Passes are dear, so the one that confirms the top also gives the information for the errors.
-        near = newton.maximise(self.evaluate, start, gram=self.gram, tolerance=0.01)
+        near = newton.maximise(self.evaluate, start, gram=self.gram, tolerance=0.05)
         if near.drift is not None or not near.converged:
             return near
-        top = self.evaluate(near.estimate, kernels.EXPECTED)
-        step = newton.inverse(top.information) @ top.gradient
-        decrement, mean_square_move = step @ top.gradient, step @ self.gram @ step / self.design.n_rows
-        if decrement < 100 * newton.TOLERANCE and mean_square_move < 1e-12:
-            value = top.value + float(decrement) / 2
-            return newton.Solution(
-                near.estimate + step, value, near.iterations + 1, True, None, top.information
-            )
-        return newton.maximise(self.evaluate, near.estimate + step * (decrement < 1), gram=self.gram)
+        theta = near.estimate
+        for passes in (1, 2):
+            top = self.evaluate(theta, kernels.EXPECTED)
+            step = newton.inverse(top.information) @ top.gradient
+            decrement, mean_square_move = step @ top.gradient, step @ self.gram @ step / self.design.n_rows
+            ranges = (self.design.high - self.design.low)[self.kept]
+            widest_move = np.abs(step[self.basis.shape[1] :] * ranges).max(initial=0)
+            if decrement < _THERE and max(mean_square_move**0.5, widest_move) < _STILL:
+                value = top.value + float(decrement) / 2
+                return newton.Solution(
+                    theta + step, value, near.iterations + passes, True, None, top.information
+                )
+            theta = theta + step * (decrement < 1)
+        return newton.maximise(self.evaluate, theta, gram=self.gram)
 
     @cached_property
     def positions(self) -> Integers:

@@ -2,25 +2,27 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from mortcore import words
-from mortcore.arrays import Flags, Floats, Integers
+from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.book.past import only_loans, until
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Column, Reader, column_values
 from mortcore.estimation.terms import Term
-from mortcore.kernels.lags import lagged_rows
+from mortcore.kernels.lags import irregular_rows
+from mortcore.kernels.spells import latest
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE, implied_columns, implied_values
 from mortcore.models.hazard.spec import Event, Sample
 from mortcore.partitions import Partitions
 
 # The cut depends on the book alone, so sums come out the same on any number of cores.
-_ROWS = 262_144
+_ROWS = 655_360
 _FEWEST_ROWS = 24_000
 
 
@@ -30,6 +32,7 @@ class Rows:
     loans: slice
     span: slice
     columns: dict[str, Column] = field(default_factory=dict)  # whole columns, shared by the partitions
+    _irregular: dict[int, tuple[Integers, Integers]] = field(default_factory=dict)  # by lag
 
     @property
     def period(self) -> Integers:
@@ -47,38 +50,61 @@ class Rows:
     def event(self, event: Event) -> Flags:
         return (self.book.default if event == "default" else self.book.prepaid)[self.span]
 
-    def reader(self) -> Reader:
-        sources: dict[int, tuple[Integers, Integers]] = {}
-        remembered: dict[tuple[str, int], Column] = {}
+    def is_stored(self, column: str) -> bool:
+        """Whether the reader only looks the column up among `values`."""
+        return column not in self.book.macro
 
+    def values(self, column: str) -> Column:
+        """One of the loans' own columns."""
+        if column in (INCENTIVE, BURNOUT):
+            return implied_values(self.book, column, self.span)
+        if column not in self.columns:
+            self.columns[column] = column_values(self.book.frame[column])
+        return self.columns[column][self.span]
+
+    def irregular(self, lag: int) -> tuple[Integers, Integers]:
+        """As `irregular_rows`."""
+        if lag not in self._irregular:
+            self._irregular[lag] = irregular_rows(self.bounds, self.period, lag)
+        return self._irregular[lag]
+
+    def reader(self, at: Integers | None = None) -> Reader:
+        """Of every row, or of these rising ones."""
+
+        @cache
         def read(column: str, lag: int) -> Column:
-            if (column, lag) not in remembered:
-                remembered[column, lag] = look_up(column, lag)
-            return remembered[column, lag]
-
-        def look_up(column: str, lag: int) -> Column:
             if column in self.book.macro.columns:
-                return macro_values(self.book.macro, column, self.period - lag)
-            if column in (INCENTIVE, BURNOUT):
-                values: Column = implied_values(self.book, column, self.span)
-            else:
-                if column not in self.columns:
-                    self.columns[column] = column_values(self.book.frame[column])
-                values = self.columns[column][self.span]
+                return macro_values(
+                    self.book.macro, column, (self.period if at is None else self.period[at]) - lag
+                )
+            values = self.values(column)
             if not lag:
-                return values
-            if lag not in sources:
-                source = lagged_rows(self.book.loan[self.span], self.period, lag)
-                sources[lag] = source, np.flatnonzero(source < 0)
-            source, absent = sources[lag]
+                return values if at is None else values[at]
             if isinstance(values, pd.Categorical):
-                lagged = values.take(source, allow_fill=True)
+                codes, absent = self._lagged(values.codes, lag, at, values.codes.dtype, -1)
+                lagged = pd.Categorical.from_codes(codes, dtype=values.dtype, validate=False)
             else:
-                lagged = values.take(source, mode="clip").astype(np.float64, copy=False)
-                lagged[absent] = np.nan
-            return seen_around(self.book, column, lagged, absent, absent + self.span.start, lag)
+                lagged, absent = self._lagged(values, lag, at, np.dtype(np.float64), np.nan)
+            rows = self.span.start + (absent if at is None else at[absent])
+            return seen_around(self.book, column, lagged, absent, rows, lag)
 
         return read
+
+    def _lagged(
+        self, values: Array, lag: int, at: Integers | None, dtype: np.dtype, blank: float
+    ) -> tuple[Array, Integers]:
+        """Also the places that have no earlier row."""
+        places, sources = self.irregular(lag)
+        if at is None:
+            lagged = np.empty(len(values), dtype)
+            lagged[lag:] = values[: max(len(values) - lag, 0)]
+        else:
+            lagged = values.take(at - lag, mode="clip").astype(dtype, copy=False)
+            nearest = latest(places, at)
+            is_irregular = places[nearest] == at
+            sources, places = sources[nearest[is_irregular]], np.flatnonzero(is_irregular)
+        lagged[places] = np.where(sources < 0, blank, values[sources])
+        return lagged, places[sources < 0]
 
     def selected(self, sample: Sample, event: Event = "default") -> Flags | None:
         """The rows in the sample and at risk of the event; None when that is all of them."""

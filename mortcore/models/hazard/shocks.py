@@ -121,13 +121,9 @@ class Residuals:
     @classmethod
     def of(cls, problem: Problem, theta: Floats) -> "Residuals":
         sums = problem.sums(theta, EXPECTED)
-        periods, place = np.unique(problem.design.period, return_inverse=True)
-        weight = sums.by_cell[:, [WEIGHT]]
-        cells = np.hstack(
-            [sums.by_cell[:, :OWN], problem.basis * weight, sums.by_cell[:, OWN:][:, problem.kept]]
-        )
-        totals = np.column_stack([np.bincount(place, column) for column in cells.T])
-        point, cross = problem.point(sums), totals[:, OWN:]
+        periods, totals = problem.design.by_period(sums, problem.basis)
+        point = problem.point(sums)
+        cross = totals[:, OWN:][:, np.append(np.ones(problem.basis.shape[1], bool), problem.kept)]
         explained = cross @ newton.inverse(point.information)
         information = np.diag(totals[:, WEIGHT]) - explained @ cross.T
         score = totals[:, SCORE] - explained @ point.gradient

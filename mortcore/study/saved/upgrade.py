@@ -17,6 +17,7 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
     "report": {
         "sections": ["data", "hazard", "break", "drivers", "lifetime", "validation", "lgd", "macro", "stress"]
     },
+    "hazard": {"pool_rare": False},
     "loan_table": {"special_codes": []},
     "drivers": {"cohort_ratios": True},
     "lifetime": {"distribution": "loglogistic", "lgd": 1.0, "prepayment": False},
@@ -43,6 +44,9 @@ def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
     if stated == 1 and isinstance(chosen := document.get("drivers"), dict) and "drivers" in chosen:
         tables["loan_table"] = _FORMAT_1["loan_table"] | {"kept_out": []}, document.get("loan_table", {})
     found = document | {name: then | own for name, (then, own) in tables.items() if isinstance(own, dict)}
+    pinned = found.get("champion")
+    if stated == 1 and isinstance(pinned, dict) and isinstance(pinned.get("settings"), dict):
+        found["champion"] = pinned | {"settings": _FORMAT_1["hazard"] | pinned["settings"]}
     sections = found["report"].get("sections") if stated == 1 and isinstance(found["report"], dict) else None
     if isinstance(sections, list) and "stress" in sections:  # which held the allowance then
         found["report"]["sections"] = [*sections, "provisions"]
