@@ -5,7 +5,7 @@ import pandas as pd
 from lifelines import LogLogisticAFTFitter
 
 import mortcore as mc
-from benchmarks.measure import machine, publish, seconds, table, timed
+from benchmarks.measure import agree, machine, publish, seconds, table, timed
 from mortcore.models.lifetime.fit import LifetimeFit
 
 LOANS, DRIVERS = 97_771, 40
@@ -28,7 +28,11 @@ def compare(label: str, frame: pd.DataFrame, entry: str | None) -> list[str]:
     ours()
     own, fit = timed(ours)
     peer, theirs = timed(lambda: LogLogisticAFTFitter().fit(frame, "months", "bad", entry_col=entry), 1)
-    gap = (theirs.params_["alpha_"][NAMES] - fit.coefficients.estimate[NAMES]).abs().max()
+    gaps = theirs.params_["alpha_"][NAMES] - fit.coefficients.estimate[NAMES]
+    # lifelines stops a little short of the maximum.
+    agree("The log-likelihoods", fit.loglik, theirs.log_likelihood_, 1e-6)
+    agree("The slopes, in standard errors,", gaps / fit.coefficients.std_error[NAMES], 0, absolute=0.25)
+    gap = gaps.abs().max()
     ahead = fit.loglik - theirs.log_likelihood_
     return [label, seconds(own), seconds(peer), f"{peer / own:.0f}", f"{gap:.0e}", f"{ahead:+.1e}"]
 
@@ -40,7 +44,7 @@ def main() -> None:
     rows = [compare("From origination", frame, None), compare("With late entry", late, "entry")]
     publish(
         "lifetime",
-        f"{LOANS:,} simulated loans and {DRIVERS} drivers, from the table to the standard errors.",
+        f"{LOANS:,} simulated loans and {DRIVERS} drivers, from the table to the standard errors. lifelines is timed once.",
         table(
             [
                 "Loans seen",

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import machine, publish, seconds, table, timed
+from benchmarks.measure import agree, machine, publish, seconds, table, timed
 from mortcore import fit_panel_binary
 
 LOANS, ROWS = 9_234, 17_008
@@ -38,21 +38,22 @@ def cures(scale: int) -> pd.DataFrame:
 
 def beside_lme4(frame: pd.DataFrame) -> str:
     if not shutil.which("Rscript"):
-        return "R was not installed, so lme4 was not timed."
+        raise SystemExit("This needs R with lme4, to check the estimates against.")
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder) / "cures.csv", index=False)
         run = subprocess.run(["Rscript", "-e", LME4, path], capture_output=True, text=True, check=True)
     theirs, *estimates = map(float, run.stdout.split())
     ours, fit = timed(partial(fit_panel_binary, frame, "cure", ["arrears"], "loan", "year"))
+    agree("The estimates", np.append(fit.estimate, fit.sigma), estimates, absolute=1e-5)
     gap = np.abs(np.append(fit.estimate, fit.sigma) - estimates).max()
     return (
-        f"At the thesis's size `lme4::glmer` with 25 nodes takes {seconds(theirs)} for the probit and mortcore "
+        f"At the thesis's size `lme4::glmer` with 25 nodes, timed once, takes {seconds(theirs)} for the probit and mortcore "
         f"{seconds(ours)}, which is {theirs / ours:.0f} times as fast. The estimates differ by at most {gap:.0e}."
     )
 
 
 def main() -> None:
-    lines = []
+    beside, lines = beside_lme4(cures(1)), []
     for scale in (1, 10, 100):
         frame, times = cures(scale), []
         for effects in MODELS:
@@ -60,9 +61,11 @@ def main() -> None:
             if scale == 1:
                 work()  # loads the kernels
             elapsed, fit = timed(work, 3 if scale == 1 else 1)
-            times.append(seconds(elapsed) + ("" if fit.converged else " (did not converge)"))
+            if not fit.converged:
+                raise SystemExit(f"{MODELS[effects]} did not converge on {len(frame):,} rows.")
+            times.append(seconds(elapsed))
         lines.append([f"{LOANS * scale:,}", f"{len(frame):,}", *times])
-    publish("panel", table(["Loans", "Rows", *MODELS.values()], lines), beside_lme4(cures(1)), machine())
+    publish("panel", table(["Loans", "Rows", *MODELS.values()], lines), beside, machine())
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """The projection kernel beside a plain NumPy version."""
 
-import numpy as np
-
-from benchmarks.measure import added_memory, machine, publish, seconds, table, timed
+from benchmarks.measure import added_memory, agree, machine, publish, seconds, table, timed
 from mortcore.simulate import simulated_portfolio
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.projection import Projector
@@ -30,9 +28,9 @@ def main() -> None:
     peer, peer_losses = timed(
         lambda: [twin.project(book, models, path, MONTHS)[0][:, 2].sum() for path in paths], 1
     )
-    assert np.allclose(losses, peer_losses, rtol=1e-7)
+    agree("The losses", losses, peer_losses, 1e-7)
     rows = [
-        ["Plain NumPy, a month at a time", seconds(peer)],
+        ["Our own twin in plain NumPy, timed once", seconds(peer)],
         ["mortcore, with the loans laid out", f"{seconds(whole)}, **{peer / whole:.0f}×**"],
         ["mortcore, three more scenarios", seconds(again)],
     ]
