@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 
@@ -39,7 +38,6 @@ SOURCES = {
 }
 REFITTED = ("hazard", "forecast")  # the sources that are fitted again on each sample
 _FEWEST_TO_FIT, _FEWEST_TO_JUDGE = 60, 30  # defaults
-_DEVELOPMENT = "Development sample: the rows that the model was fitted on"
 
 
 @dataclass(frozen=True)
@@ -118,8 +116,20 @@ def uploaded_table(workspace: Workspace) -> Attachment | None:
 
 def hazard_predictions(workspace: Workspace, settings: ValidationSettings | None = None) -> Predictions:
     """The chosen model's and any rival's, on the rows that both can score."""
-    settings = replace(settings or workspace.settings(ValidationSettings), splits=0)
-    return workspace.compute(_scored, _contenders(workspace, settings), settings, keep=5)
+    settings = settings or workspace.settings(ValidationSettings)
+    fit_on, judge_on, name = settings.split(workspace.book)
+    return workspace.compute(
+        _scored,
+        _contenders(workspace, settings),
+        fit_on,
+        judge_on,
+        name,
+        horizon=settings.horizon,
+        realised_economy=settings.realised_economy,
+        boosted=settings.boosted,
+        with_development=judge_on != fit_on,
+        keep=len(SAMPLES),  # those that a summary shows side by side: each is as long as its sample
+    )
 
 
 def _contenders(workspace: Workspace, settings: ValidationSettings) -> tuple[tuple[str, Models], ...]:
@@ -135,15 +145,9 @@ def _contenders(workspace: Workspace, settings: ValidationSettings) -> tuple[tup
 
 
 def _scored(
-    book: Portfolio, models: tuple[tuple[str, Models], ...], settings: ValidationSettings
+    book: Portfolio, models: tuple[tuple[str, Models], ...], *how: Any, **options: Any
 ) -> Predictions:
-    fit_on, judge_on, name = settings.split(book)
-    on = partial(score_rows, book, dict(models), fit_on)
-    how = settings.horizon, settings.realised_economy
-    found = on(judge_on, name, *how, boosted=settings.boosted)
-    return (
-        found if judge_on == fit_on else replace(found, development=partial(on, fit_on, _DEVELOPMENT, *how))
-    )
+    return score_rows(book, dict(models), *how, **options)
 
 
 @remembered(keep=1, private=True)

@@ -1,6 +1,7 @@
 """The tests of one set of predictions, each computed once."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,13 +12,14 @@ from mortcore.errors import ModelError
 from mortcore.estimation.results import HypothesisTest
 from mortcore.memo import kept_with_its_subject
 from mortcore.models import groups
+from mortcore.partitions import in_threads
 from mortcore.validation import calibration, loss, stability
 from mortcore.validation.calibration import Test
 from mortcore.validation.cutoffs import cut_points
 from mortcore.validation.discrimination import Roc, brier, compare_auc, roc_of
 from mortcore.validation.loss import SEGMENT_STARTS, GeneralisedAuc, LossCapture
 from mortcore.validation.predictions import Predictions
-from mortcore.validation.tally import tally
+from mortcore.validation.tally import Tally, tally
 
 
 @dataclass(frozen=True)
@@ -180,45 +182,55 @@ def _then_and_now(predictions: Predictions) -> tuple[Predictions | None, Predict
     return then, now, f"The latest rows ({time.categories[dated[-1]]}), against all those before."
 
 
-def _counts(sample: Predictions, grouping: pd.Categorical) -> pd.Series:
-    return pd.Series(
-        np.bincount(grouping.codes, sample.count, len(grouping.categories)), list(grouping.categories)
-    )
+def _counts(grouping: pd.Categorical, count: Floats | None) -> pd.Series:
+    return pd.Series(groups.sizes_of(grouping, count), list(grouping.categories))
+
+
+def _on_grades(sample: Predictions, scale: tuple[float, ...]) -> tuple[pd.Series, Roc | GeneralisedAuc]:
+    """The rows in each grade, and the AUC; for a 1-or-0 outcome, that of the grades."""
+    graded = grades(sample, sample.score, scale)
+    sums = calibration.group_sums(sample.outcome, sample.score, graded, sample.count)
+    if not sample.binary:
+        return sums.rows, _auc(sample, sample.score)
+    rows, events = sums.rows.to_numpy(float), sums.events.to_numpy()
+    used = np.flatnonzero(rows)
+    return sums.rows, roc_of(Tally(used.astype(np.float64), events[used], (rows - events)[used]))
+
+
+def _shift(then: Predictions, now: Predictions, driver: str | None) -> stability.Shift:
+    """Of a driver, or else of the score."""
+    if driver is None:
+        starts = groups.quantile_starts(then.score, 10, then.count).tolist()
+        deciles = [str(i + 1) for i in range(len(starts) + 1)]
+        counts = [_counts(groups.by_scale(own.score, starts, deciles), own.count) for own in (then, now)]
+    else:
+        runs = [groups.in_runs(own.columns[driver]()) for own in (then, now)]
+        bands = groups.band_starts(runs[0][0], 10, runs[0][1])
+        counts = [_counts(groups.by_bands(values, bands, count), count) for values, count in runs]
+    return stability.population_stability(*counts)
 
 
 @kept_with_its_subject
 def _stability(predictions: Predictions, scale: tuple[float, ...]) -> tuple[Stability, float]:
     then, now, basis = _then_and_now(predictions)
-    graded = predictions.is_rate(next(iter(predictions.scores)))
-
-    def auc(sample: Predictions) -> Roc | GeneralisedAuc:
-        on_grades = graded and sample.binary
-        return _auc(sample, grades(sample, sample.score, scale).codes if on_grades else sample.score)
-
-    current = auc(now)
-    found = Stability(basis, current_auc=current.auc)
-    if graded:
-        samples = {"current": now} | ({"initial": then} if then else {})
-        counts = pd.DataFrame({name: _counts(s, grades(s, s.score, scale)) for name, s in samples.items()})
-        shares = (counts / counts.sum()).rename_axis("group")
+    samples = {"current": now} | ({"initial": then} if then else {})
+    found = Stability(basis)
+    if predictions.is_rate(next(iter(predictions.scores))):
+        rows, aucs = zip(*in_threads(partial(_on_grades, scale=scale), samples.values()), strict=True)
+        counts = pd.DataFrame(dict(zip(samples, rows, strict=True)))
         found = replace(
-            found, concentration=stability.concentration(counts.current.to_numpy()), grade_shares=shares
+            found,
+            concentration=stability.concentration(counts.current.to_numpy()),
+            grade_shares=counts / counts.sum(),
         )
+    else:
+        aucs = tuple(_auc(sample, sample.score) for sample in samples.values())
     if then is not None:
-        starts = groups.quantile_starts(then.score, 10, then.count).tolist()
-        deciles = [str(i + 1) for i in range(len(starts) + 1)]
-        pairs = {"The score": [groups.by_scale(sample.score, starts, deciles) for sample in (then, now)]}
-        for name in (driver for driver in now.drivers if driver in now.columns):
-            initial = then.columns[name]()
-            pairs[name] = [
-                groups.by_column(values, 10, like=initial) for values in (initial, now.columns[name]())
-            ]
-        shifts = {
-            name: stability.population_stability(*map(_counts, (then, now), pair))
-            for name, pair in pairs.items()
-        }
-        found = replace(found, initial_auc=auc(then).auc, shifts=shifts)
-    return found, current.auc_error
+        drivers = [driver for driver in now.drivers if driver in now.columns]
+        shifts = in_threads(partial(_shift, then, now), [None, *drivers])
+        named = dict(zip(["The score", *drivers], shifts, strict=True))
+        found = replace(found, initial_auc=aucs[1].auc, shifts=named)
+    return replace(found, current_auc=aucs[0].auc), aucs[0].auc_error
 
 
 def stability_of(predictions: Predictions, settings: Assessment) -> Stability:

@@ -1,83 +1,21 @@
-"""A hazard's predictions on a book of any size, as counts by narrow bins of the score."""
+"""A model's ROC and deciles on a whole book, local or on a cluster."""
 
 from dataclasses import dataclass, field
+from typing import get_args
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from mortcore import words
 from mortcore.book.portfolio import Portfolio
-from mortcore.errors import ModelError
-from mortcore.models.groups import by_quantile
-from mortcore.models.hazard.predict import Scorer, Shift, score
+from mortcore.models.forecast.fit import Forecast
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.rows import Rows, partition
-from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
-from mortcore.partitions import add_tables
-from mortcore.validation.calibration import calibration_table, group_sums
-from mortcore.validation.discrimination import Roc, roc_of
-from mortcore.validation.predictions import Predictions
-from mortcore.validation.tally import tally
-
-_BINS = 1024  # to one unit of the log-odds, so the odds within a bin differ by under 0.1%
-_REACH = 40
-_UNSCORED = 2 * _REACH * _BINS + 1
-
-
-def _bin_sums(rows: Rows, scorer: Scorer) -> pd.DataFrame:
-    selected = rows.selected(scorer.plan.sample)
-    inside = slice(None) if selected is None else selected
-    chance, year = score(rows, scorer)[inside], rows.book.calendar.year(rows.period[inside]).astype(np.int64)
-    place = np.floor((np.clip(special.logit(chance), -_REACH, _REACH) + _REACH) * _BINS)
-    key = year * (_UNSCORED + 1) + np.nan_to_num(place, nan=_UNSCORED).astype(np.int64)
-    return (
-        pd.DataFrame({"rows": 1.0, "events": rows.event("default")[inside] * 1.0, "score": chance})
-        .groupby(key)
-        .sum()
-    )
-
-
-def binned_predictions(
-    book: Portfolio, fit: HazardFit, sample: Sample, name: str, shift: Shift | None = None
-) -> tuple[Predictions, float]:
-    """Also returns the most by which binning can have moved the AUC: half the share of pairs that share a bin."""
-    scorer = Scorer.of(book, fit, sample, shift)
-    sums = add_tables(partition(book).collect(_bin_sums, scorer)).sort_index()
-    sums["year"], sums["bin"] = np.divmod(sums.index.to_numpy(), _UNSCORED + 1)
-    lost, sums = sums[sums["bin"] == _UNSCORED].sum(), sums[sums["bin"] != _UNSCORED]
-    if sums.empty:
-        raise ModelError(f"The model can score no row of this sample ({name.lower()}). Choose a larger one.")
-    bins = sums.groupby("bin").sum()
-    others = bins.rows - bins.events
-    bound = float(bins.events @ others / max(2 * bins.events.sum() * others.sum(), 1))
-    lines = pd.concat(
-        [sums.assign(outcome=1.0, n=sums.events), sums.assign(outcome=0.0, n=sums.rows - sums.events)]
-    ).query("n > 0")
-    remarks = [
-        "Scores are counted in bins whose odds differ by under 0.1%, each at its mean. That moves the AUC by at most "
-        f"{bound:.1g} and a group's predicted rate by under 0.1% of itself."
-    ]
-    if lost.rows:
-        remarks.append(
-            f"{words.count(lost.rows, 'row')}, with {words.count(lost.events, 'default')}, could not be scored."
-        )
-    time = pd.Categorical(lines.year)
-    predictions = Predictions(
-        event="default",
-        sample=name,
-        outcome=lines.outcome.to_numpy(),
-        scores={"Model": (bins.score / bins.rows)[lines["bin"]].to_numpy()},
-        count=lines.n.to_numpy(),
-        measure=f"Default rate a {book.calendar.unit}",
-        per_year=book.calendar.per_year,
-        time=time.rename_categories(
-            [str(y) if book.calendar.dated else f"year {y}" for y in time.categories]
-        ),
-        warnings=fit.warnings,
-        remarks=tuple(remarks),
-    )
-    return predictions, bound
+from mortcore.models.hazard.spec import WHOLE_BOOK, require
+from mortcore.stress.assumptions import Models
+from mortcore.stress.models import of_forecast
+from mortcore.validation import assessment
+from mortcore.validation.binned import binned_predictions
+from mortcore.validation.cohorts import level_shift
+from mortcore.validation.discrimination import Roc
+from mortcore.validation.hazard import Horizon, score_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +26,22 @@ class BookValidation:
     deciles: pd.DataFrame = field(repr=False)  # rows, events, predicted, observed, lower, upper, verdict, ...
 
 
-def validate_hazard(book: Portfolio, fit: HazardFit) -> BookValidation:
-    """ROC and decile calibration of a fit on a book, local or on a cluster, without holding a score for each row."""
-    found, bound = binned_predictions(book, fit, WHOLE_BOOK, book.name)
-    sums = group_sums(found.outcome, found.score, by_quantile(found.score, count=found.count), found.count)
-    roc = roc_of(tally(found.outcome, found.score, found.count))
-    return BookValidation(roc, bound, found.remarks, calibration_table(sums, "jeffreys", binary=True))
+def validate_hazard(
+    book: Portfolio, fit: HazardFit | Forecast, horizon: Horizon = "period", realised_economy: bool = True
+) -> BookValidation:
+    """ROC and decile calibration of a hazard or a forecast model, without holding a score for each row.
+
+    horizon: "period" judges every row, from binned scores. "year" judges yearly cohorts of loans, exactly.
+    realised_economy: over a year, use the macro path that followed, and not a steady one.
+    """
+    require("horizon", horizon, get_args(Horizon))
+    models = of_forecast(fit) if isinstance(fit, Forecast) else Models(fit)
+    if horizon == "year":
+        found = score_rows(
+            book, {"Model": models}, WHOLE_BOOK, WHOLE_BOOK, book.name, "year", realised_economy
+        )
+        bound = 0.0
+    else:
+        found, bound = binned_predictions(book, models.default, WHOLE_BOOK, book.name, level_shift(models))
+    deciles = assessment.calibrations(found, assessment.Assessment(), "decile")["Model"]
+    return BookValidation(assessment.rankings(found)["Model"].roc, bound, found.remarks, deciles)

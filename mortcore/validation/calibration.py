@@ -7,8 +7,10 @@ import pandas as pd
 from scipy import special
 
 from mortcore import words
-from mortcore.arrays import Floats
+from mortcore.arrays import Flags, Floats
 from mortcore.estimation.results import HypothesisTest
+from mortcore.kernels.ranks import add_by_group
+from mortcore.models.groups import stretches
 
 Test = Literal["jeffreys", "binomial", "t"]
 ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED = "Accurate", "Conservative", "Optimistic", "Not tested"
@@ -20,15 +22,17 @@ TAIL = 0.025  # of each side, for verdicts and intervals alike
 
 
 def group_sums(
-    outcome: Floats, predicted: Floats, groups: pd.Categorical, count: Floats | None = None
+    outcome: Floats | Flags, predicted: Floats, groups: pd.Categorical, count: Floats | None = None
 ) -> pd.DataFrame:
     """All that the tests need, in a form that adds up over parts of the data."""
-    weights = {"rows": None, "events": outcome, "expected": predicted, "squares": (outcome - predicted) ** 2}
-    if count is not None:
-        weights = {name: count if weight is None else count * weight for name, weight in weights.items()}
-    codes, size = groups.codes.astype(np.intp), len(groups.categories)
-    sums = {name: np.bincount(codes, weight, size) for name, weight in weights.items()}
-    return pd.DataFrame(sums, index=pd.Index(groups.categories, name="group"))
+    sums = np.zeros((len(groups.categories), 4))
+    weights = np.empty(0) if count is None else count
+    for rows in stretches(len(groups)):  # copied, so that the kernel is compiled for one set of types
+        values = (np.array(own[rows], np.float64) for own in (outcome, predicted, weights))
+        add_by_group(sums, groups.codes[rows].astype(np.int64), *values)
+    index = pd.Index(groups.categories, name="group")
+    table = pd.DataFrame(sums, index, ["rows", "events", "expected", "squares"])
+    return table.astype({"rows": np.int64}) if count is None else table
 
 
 def calibration_table(

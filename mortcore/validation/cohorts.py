@@ -15,7 +15,7 @@ from mortcore.models.arrears.chain import Chain, Move
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.predict import Shift
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.rows import selected_rows
+from mortcore.models.hazard.rows import count_prepayments, selected_rows
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.hazard.spec import Sample
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Models
@@ -23,21 +23,19 @@ from mortcore.stress.paths import macro_history
 from mortcore.stress.projection import Projector
 
 
-def cohort_rows(book: Portfolio, sample: Sample) -> Integers:
-    """The rows of the loans at risk at the start of each year, counted back from the sample's end."""
+def cohort_dates(book: Portfolio, sample: Sample) -> Integers:
+    """The periods after which a cohort's year starts, a year apart and counted back from the sample's end."""
     year = book.calendar.per_year
     first = book.first_period if sample.first is None else sample.first - 1
     last = book.last_period if sample.last is None else sample.last
-    on_a_date = np.isin(book.period, np.arange(last - year, first - 1, -year))
-    loans = selected_rows(book, replace(sample, first=None, last=None))
-    on_a_date[book.bounds[1:] - 1] = False  # a loan that ends on the date never starts the year
-    rows = np.flatnonzero(on_a_date & loans)
-    if not len(rows):
-        raise ModelError(
-            "No loan of this sample can be followed for a whole year. Choose a longer sample, or the horizon of "
-            f"one {book.calendar.unit}."
-        )
-    return rows
+    return np.arange(last - year, first - 1, -year)[::-1]
+
+
+def cohort_rows(piece: Portfolio, sample: Sample) -> Integers:
+    """The rows of the sample's loans that are at risk after one of the `cohort_dates`."""
+    on_a_date = np.isin(piece.period, cohort_dates(piece, sample))
+    on_a_date[piece.bounds[1:] - 1] = False  # a loan that ends on the date never starts the year
+    return np.flatnonzero(on_a_date & selected_rows(piece, replace(sample, first=None, last=None)))
 
 
 def year_outcomes(book: Portfolio, rows: Integers) -> tuple[Flags, Flags]:
@@ -48,15 +46,19 @@ def year_outcomes(book: Portfolio, rows: Integers) -> tuple[Flags, Flags]:
     return defaulted, ~defaulted & ((ahead < year) | (book.prepaid[last] & (ahead == year)))
 
 
-def _leaving(book: Portfolio, fit: HazardFit, sample: Sample) -> HazardFit | None:
-    """The hazard of leaving the file before maturity for any reason but default."""
-    if np.count_nonzero(book.leaves & selected_rows(book, sample)) < FEWEST_PREPAYMENTS:
-        return None
-    return fit_hazard(
-        replace(book, prepaid=book.leaves),
-        replace(fit.spec, event="prepayment", break_at=None),
-        sample=sample,
-    )
+def _leaving_as_prepaid(piece: Portfolio) -> Portfolio:
+    return replace(piece, prepaid=piece.leaves)
+
+
+def with_leaving(book: Portfolio, models: Models, fit_on: Sample) -> Models:
+    """Models without a second hazard get that of leaving the file before maturity for any reason but default."""
+    if models.prepayment:
+        return models
+    leaving = book.made_of(book.pieces.map(_leaving_as_prepaid))
+    if count_prepayments(leaving, fit_on) < FEWEST_PREPAYMENTS:
+        return models
+    spec = replace(models.default.spec, event="prepayment", break_at=None)
+    return replace(models, prepayment=fit_hazard(leaving, spec, sample=fit_on))
 
 
 def level_shift(models: Models, hazard: int = 0) -> Shift:
@@ -71,9 +73,10 @@ class YearAhead(NamedTuple):
     realised: Floats  # along the path that they took
 
 
-def year_ahead(book: Portfolio, rows: Integers, models: Models, fit_on: Sample) -> YearAhead:
+def year_ahead(book: Portfolio, rows: Integers, models: Models) -> YearAhead:
+    """`book` is local, or one piece of a book on a cluster."""
     year = book.calendar.per_year
-    fits = [models.default, models.prepayment or _leaving(book, models.default, fit_on)]
+    fits = [models.default, models.prepayment]
     history = macro_history(book)
     if models.chain:
         book = with_states(book, models.chain.buckets, later=False)

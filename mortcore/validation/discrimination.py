@@ -8,11 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mortcore.arrays import Floats
+from mortcore.arrays import Flags, Floats
 from mortcore.estimation.results import Z95, HypothesisTest
-from mortcore.validation.tally import Tally, tally
-
-_CURVE_POINTS = 600
+from mortcore.validation.tally import CURVE_POINTS, Tally, tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +95,9 @@ def roc_of(counts: Tally) -> Roc:
         variance += float(counts.others @ (of_others - auc) ** 2) / (n * (n - 1))
     caught, flagged = np.cumsum(counts.events[::-1]) / m, np.cumsum(counts.others[::-1]) / n
     widest = int(np.argmax(np.abs(caught - flagged)))
-    along = np.searchsorted(caught + flagged, np.linspace(0, 2, _CURVE_POINTS)[:-1])
+    along = np.searchsorted(caught + flagged, np.linspace(0, 2, CURVE_POINTS)[:-1])
     shown = (
-        np.unique([*along, widest, len(caught) - 1])
-        if len(caught) > _CURVE_POINTS
-        else np.arange(len(caught))
+        np.unique([*along, widest, len(caught) - 1]) if len(caught) > CURVE_POINTS else np.arange(len(caught))
     )
     curve = pd.DataFrame(
         {
@@ -118,7 +114,7 @@ def roc_of(counts: Tally) -> Roc:
     return Roc(m + n, m, auc, math.sqrt(variance), ks, ks_error, notes=counts.notes, curve=curve)
 
 
-def compare_auc(outcome: Floats, first: Floats, second: Floats) -> HypothesisTest:
+def compare_auc(outcome: Floats | Flags, first: Floats, second: Floats) -> HypothesisTest:
     """DeLong's two-sided test for two scores on the same rows. The statistic is positive if `first` ranks better."""
     name, null = "DeLong's test", "The two models have the same AUC."
     event = outcome == 1
@@ -127,7 +123,8 @@ def compare_auc(outcome: Floats, first: Floats, second: Floats) -> HypothesisTes
         counts = tally(outcome, score)
         if reason := why_no_ranking(counts):
             return HypothesisTest(name, null, reason=reason)
-        place, (high, low) = pd.Index(counts.score).get_indexer(score), placements(counts)
+        place = np.searchsorted(counts.score[1:], score, side="right")
+        high, low = placements(counts)
         of_events.append(high[place[event]])
         of_others.append(low[place[~event]])
     gaps = [one - other for one, other in (of_events, of_others)]
@@ -143,5 +140,4 @@ def compare_auc(outcome: Floats, first: Floats, second: Floats) -> HypothesisTes
 def brier(counts: Tally) -> tuple[float, float]:
     """The mean squared error of the probabilities, and that of always predicting the observed rate."""
     rate = counts.n_events / counts.n_rows
-    squares = counts.events @ (1 - counts.score) ** 2 + counts.others @ counts.score**2
-    return float(squares) / counts.n_rows, rate * (1 - rate)
+    return counts.squares / counts.n_rows, rate * (1 - rate)

@@ -1,6 +1,7 @@
 """A hazard's predictions for one period, or for a year ahead."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,27 +12,19 @@ from mortcore.arrays import Flags, Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import plain_factors
-from mortcore.models.groups import book_columns
-from mortcore.models.hazard.predict import predict_rows
+from mortcore.models.groups import sizes_of
 from mortcore.models.hazard.rows import selected_rows
 from mortcore.models.hazard.spec import Sample
 from mortcore.stress.assumptions import Models
-from mortcore.validation import cohorts
-from mortcore.validation.book import binned_predictions
+from mortcore.validation import cohorts, scored
+from mortcore.validation.binned import binned_predictions
 from mortcore.validation.challenger import fit_boosted
 from mortcore.validation.predictions import Predictions
+from mortcore.validation.scored import Scored
 
 Horizon = Literal["period", "year"]
 BOOSTED = "Boosted trees"
-
-
-def judged_rows(book: Portfolio, sample: Sample, horizon: Horizon) -> tuple[Integers, Flags]:
-    """The rows that a prediction is made for, and whether a default followed."""
-    if horizon == "year":
-        rows = cohorts.cohort_rows(book, sample)
-        return rows, cohorts.year_outcomes(book, rows)[0]
-    rows = np.flatnonzero(selected_rows(book, sample))
-    return rows, book.default[rows]
+_DEVELOPMENT = "Development sample: the rows that the model was fitted on"
 
 
 def score_rows(
@@ -43,62 +36,91 @@ def score_rows(
     horizon: Horizon = "period",
     realised_economy: bool = False,
     boosted: bool = False,
+    with_development: bool = False,
 ) -> Predictions:
-    """On the rows of `sample` that every model can score. The models saw the rows of `fit_on`."""
-    calendar = book.calendar
+    """On the rows of `sample` that every model can score. The models saw the rows of `fit_on`.
+
+    with_development: let the stability tests score those rows too.
+    """
+    if horizon == "year":
+        _require_cohorts(book, sample)
+        models = {role: cohorts.with_leaving(book, own, fit_on) for role, own in models.items()}
+    on = partial(_predictions, book, models, fit_on, horizon, realised_economy)
+    found = on(sample, name, boosted)
+    return replace(found, development=partial(on, fit_on, _DEVELOPMENT)) if with_development else found
+
+
+def _has_cohorts(piece: Portfolio, sample: Sample) -> bool:
+    return len(cohorts.cohort_rows(piece, sample)) > 0
+
+
+def _require_cohorts(book: Portfolio, sample: Sample) -> None:
+    if not any(book.pieces.collect(_has_cohorts, sample)):
+        raise ModelError(
+            "No loan of this sample can be followed for a whole year. Choose a longer sample, or the horizon of "
+            f"one {book.calendar.unit}."
+        )
+
+
+def _predictions(
+    book: Portfolio,
+    models: dict[str, Models],
+    fit_on: Sample,
+    horizon: Horizon,
+    realised_economy: bool,
+    sample: Sample,
+    name: str,
+    boosted: bool = False,
+) -> Predictions:
+    calendar, yearly = book.calendar, horizon == "year"
     fits = {role: model.default for role, model in models.items()}
     first = next(iter(models.values()))
     remarks = [f"{role}: {fit.label}." for role, fit in fits.items()]
     seen = sample == fit_on
     # A forecast's level is today's, and so is not the one that would fit its past.
-    by_construction = seen and horizon == "period" and not first.shocks[0].today
+    by_construction = seen and not yearly and not first.shocks[0].today
     sizes: dict[str, Any] = {"fitted": by_construction, "coefficients": first.default.n_parameters * seen}
-    if not book.local and horizon == "period":
-        found = binned_predictions(book, first.default, sample, name, cohorts.level_shift(first))[0]
+    if not (book.local or yearly):  # too many rows to gather, as a cohort's are not
+        binned = binned_predictions(book, first.default, sample, name, cohorts.level_shift(first))[0]
         alone = ["On a cluster no rival is scored beside it."] * (len(fits) > 1 or boosted)
-        return replace(found, **sizes, remarks=(remarks[0], *alone, *found.remarks))
-    rows, outcome = judged_rows(book, sample, horizon)
-    steady = None
-    if horizon == "year":
-        ahead = {role: cohorts.year_ahead(book, rows, model, fit_on) for role, model in models.items()}
-        scores = {role: own.realised if realised_economy else own.steady for role, own in ahead.items()}
-        steady = next(iter(ahead.values())).steady if realised_economy and len(book.macro.columns) else None
-        time, unit = pd.Categorical(calendar.index(book.period[rows] + 1)), "cohort loan"
-        time = time.rename_categories([f"from {start}" for start in time.categories])
-        left = cohorts.year_outcomes(book, rows)[1]
-        remarks += _year_remarks(book, len(time.categories), left, realised_economy)
+        return replace(binned, **sizes, remarks=(remarks[0], *alone, *binned.remarks))
+    if yearly:
+        parts = book.pieces.map(scored.one_year, models, sample, realised_economy)
     else:
-        scores = {
-            role: predict_rows(book, model.default, sample, cohorts.level_shift(model))[rows]
-            for role, model in models.items()
-        }
-        time, unit = pd.Categorical(calendar.year(book.period[rows])), "row"
-        time = time.rename_categories([str(y) if calendar.dated else f"year {y}" for y in time.categories])
-    if boosted:
-        challenger = fit_boosted(book, first.default, *judged_rows(book, fit_on, horizon))
-        scores[BOOSTED] = challenger.predict(book, rows)
-        remarks.append(challenger.remark)
-    scored = np.isfinite(sum(scores.values(), np.zeros(len(rows))))
-    if not scored.any():
+        parts = book.pieces.map(scored.one_period, models, sample)
+    found = scored.gathered(parts)
+    if not len(found.outcome):
+        if yearly:
+            _require_cohorts(book, sample)
         raise ModelError(f"The model can score no row of this sample ({name.lower()}). Choose a larger one.")
-    if not scored.all():
+    if yearly:
+        remarks += _year_remarks(found, realised_economy)
+    scores = dict(found.scores)
+    if boosted and book.local:
+        challenger = fit_boosted(book, first.default, *_judged_rows(book, fit_on, horizon))
+        scores[BOOSTED] = challenger.predict(book, np.flatnonzero(parts.parts[0].rows))
+        remarks.append(challenger.remark)
+    elif boosted:
+        remarks.append("On a cluster the boosted challenger is not fitted.")
+    if lost := found.offered - len(found.outcome):
+        defaults = found.offered_events - np.count_nonzero(found.outcome)
         remarks.append(
-            f"{words.count((~scored).sum(), unit)}, with {words.count(outcome[~scored].sum(), 'default')}, could "
-            "not be scored, for a blank or lagged driver or a category that was not fitted."
+            f"{words.count(lost, 'cohort loan' if yearly else 'row')}, with {words.count(defaults, 'default')}, "
+            "could not be scored, for a blank or lagged driver or a category that was not fitted."
         )
     used = [f.column for f in plain_factors(coding.term for fit in fits.values() for coding in fit.codings)]
-    span = "in a year" if horizon == "year" else f"a {calendar.unit}"
+    follows_economy = yearly and realised_economy and len(book.macro.columns)
     return Predictions(
         event="default",
         sample=name,
-        outcome=outcome[scored].astype(np.float64),
-        scores={role: score[scored] for role, score in scores.items()},
-        measure=f"Default rate {span}",
+        outcome=found.outcome,
+        scores=scores,
+        measure=f"Default rate {'in a year' if yearly else f'a {calendar.unit}'}",
         **sizes,
-        steady_rate=None if steady is None else float(steady[scored].mean()),
-        per_year=1 if horizon == "year" else calendar.per_year,
-        time=time[scored].remove_unused_categories(),
-        columns=book_columns(book, rows[scored]),
+        steady_rate=found.steady / len(found.outcome) if follows_economy else None,
+        per_year=1 if yearly else calendar.per_year,
+        time=_time(found.time, _time_labels(book, sample, horizon)),
+        columns=scored.columns_of(book, parts),
         drivers=tuple(column for column in dict.fromkeys(used) if column not in book.macro.columns),
         warnings=tuple(
             note if len(fits) == 1 else note.about(role)
@@ -109,11 +131,37 @@ def score_rows(
     )
 
 
-def _year_remarks(book: Portfolio, n_cohorts: int, left: Flags, realised: bool) -> list[str]:
+def _judged_rows(book: Portfolio, sample: Sample, horizon: Horizon) -> tuple[Integers, Flags]:
+    """The rows that a prediction is made for, and whether a default followed."""
+    if horizon == "year":
+        _require_cohorts(book, sample)
+        rows = cohorts.cohort_rows(book, sample)
+        return rows, cohorts.year_outcomes(book, rows)[0]
+    rows = np.flatnonzero(selected_rows(book, sample))
+    return rows, book.default[rows]
+
+
+def _time_labels(book: Portfolio, sample: Sample, horizon: Horizon) -> list[str]:
+    """Of the values of `Scored.time`."""
+    if horizon == "year":
+        return [f"from {start}" for start in book.calendar.index(cohorts.cohort_dates(book, sample) + 1)]
+    years = np.unique(scored.calendar_years(book))
+    return [str(year) if book.calendar.dated else f"year {year}" for year in years]
+
+
+def _time(codes: Integers, labels: list[str]) -> pd.Categorical:
+    """With only the labels that occur."""
+    time = pd.Categorical.from_codes(codes, labels, validate=False)
+    used = sizes_of(time) > 0
+    return time if used.all() else time.set_categories(time.categories[used])
+
+
+def _year_remarks(found: Scored, realised: bool) -> list[str]:
     economy = "follow the path that they really took" if realised else "stay as they were on that date"
     return [
-        f"{words.count(n_cohorts, 'cohort')} of the loans at risk on one date, each followed for a year with no "
-        f"overlap. The prediction knows each loan as it stood on that date; macro series {economy}.",
-        f"Censored loans: {left.sum():,} ({words.percent(left.mean())}) prepaid, matured or left the file within "
-        "their year. They count as not defaulted, and the prediction allows for leaving by a second hazard.",
+        f"{words.count(len(found.dates), 'cohort')} of the loans at risk on one date, each followed for a year with "
+        f"no overlap. The prediction knows each loan as it stood on that date; macro series {economy}.",
+        f"Censored loans: {found.left:,} ({words.percent(found.left / found.offered)}) prepaid, matured or left the "
+        "file within their year. They count as not defaulted, and the prediction allows for leaving by a second "
+        "hazard.",
     ]

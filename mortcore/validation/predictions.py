@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ class Predictions:
 
     event: Literal["default", "cure", "loss"]  # a 1 or 0 for the first two, a rate for the last
     sample: str  # "Short name: what these rows are"
-    outcome: Floats
+    outcome: Floats | Flags
     scores: Mapping[str, Floats]  # by model: the one being judged, then perhaps a rival
     measure: str = "Default rate"  # what the mean outcome is called
     fitted: bool = False  # whether the scores were fitted to these very outcomes
@@ -48,9 +49,13 @@ class Predictions:
     def score(self) -> Floats:
         return next(iter(self.scores.values()))
 
-    def total(self, values: Floats | float = 1.0) -> float:
+    def total(self, values: Floats | Flags | None = None) -> float:
         """The sum over rows; by default, their number."""
-        return float(np.sum(values * (np.ones(len(self.outcome)) if self.count is None else self.count)))
+        if values is None:
+            return float(len(self.outcome) if self.count is None else self.count.sum())
+        if self.count is not None:
+            return float(np.sum(values * self.count))
+        return float(np.count_nonzero(values) if values.dtype == bool else values.sum())
 
     @property
     def sample_name(self) -> str:
@@ -58,22 +63,23 @@ class Predictions:
 
     def is_rate(self, model: str) -> bool:
         """Whether a model's scores can be read as the rates themselves, and not only as a ranking."""
-        score = self.scores[model]
-        return not self.binary or bool(score.min() >= 0 and score.max() <= 1)
+        return not self.binary or self._are_chances[model]
+
+    @cached_property
+    def _are_chances(self) -> dict[str, bool]:
+        return {model: bool(own.min() >= 0 and own.max() <= 1) for model, own in self.scores.items()}
 
     def take(self, rows: Flags, sample: str) -> "Predictions":
-        index = np.flatnonzero(rows)
-
         def part(read: Callable[[], Column]) -> Callable[[], Column]:
-            return lambda: read()[index]
+            return lambda: read()[rows]
 
         return replace(
             self,
             sample=sample,
-            outcome=self.outcome[index],
-            scores={model: score[index] for model, score in self.scores.items()},
-            exposure=None if self.exposure is None else self.exposure[index],
-            count=None if self.count is None else self.count[index],
-            time=None if self.time is None else self.time[index],
+            outcome=self.outcome[rows],
+            scores={model: score[rows] for model, score in self.scores.items()},
+            exposure=None if self.exposure is None else self.exposure[rows],
+            count=None if self.count is None else self.count[rows],
+            time=None if self.time is None else self.time[rows],
             columns={name: part(read) for name, read in self.columns.items()},
         )

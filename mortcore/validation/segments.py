@@ -6,7 +6,9 @@ from scipy import stats
 
 from mortcore.errors import ModelError
 from mortcore.memo import kept_with_its_subject
-from mortcore.models.groups import by_column
+from mortcore.models.groups import by_column, by_scale
+from mortcore.partitions import in_threads
+from mortcore.validation.calibration import group_sums
 from mortcore.validation.predictions import Predictions
 
 _FEWEST_EXPECTED = 1.0
@@ -23,14 +25,15 @@ def misses(predictions: Predictions, skipped: tuple[str, ...] = ()) -> pd.DataFr
     if not (predictions.binary and names and predictions.is_rate(next(iter(predictions.scores)))):
         raise ModelError("A search of segments needs probabilities, and columns to group the rows by.")
     outcome, score = predictions.outcome, predictions.score
-    year = np.zeros(len(score), np.intp) if predictions.time is None else predictions.time.codes
-    expected = score * (np.bincount(year, outcome) / np.maximum(np.bincount(year, score), 1e-300))[year]
-    tables = {}
-    for name in names:
-        groups = by_column(predictions.columns[name]())
-        weights = {"rows": None, "events": outcome, "expected": expected}
-        sums = {what: np.bincount(groups.codes, own, len(groups.categories)) for what, own in weights.items()}
-        tables[name] = pd.DataFrame(sums, groups.categories)
+    year = by_scale(score, (), ["All"]) if predictions.time is None else predictions.time
+    totals = group_sums(outcome, score, year)
+    expected = (totals.events / np.maximum(totals.expected, 1e-300)).to_numpy()[year.codes]
+    expected *= score
+
+    def sums(name: str) -> pd.DataFrame:
+        return group_sums(outcome, expected, by_column(predictions.columns[name]())).drop(columns="squares")
+
+    tables = dict(zip(names, in_threads(sums, names), strict=True))
     table = pd.concat(tables, names=["column", "group"]).reset_index()
     table = table[(table.expected >= _FEWEST_EXPECTED) & (table.rows < len(score))]
     tails = (

@@ -9,7 +9,7 @@ from mortcore.errors import DataError
 from mortcore.models.hazard.spec import WHOLE_BOOK
 from mortcore.study.attachments import Attachment
 from mortcore.study.comparison import Champion
-from mortcore.study.hazard import HazardSettings
+from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.validation import (
     UploadedSettings,
     ValidationSettings,
@@ -20,6 +20,7 @@ from mortcore.study.workspace import Workspace
 from mortcore.validation import cohorts
 from mortcore.validation.uploaded import read_predictions
 from mortcore.views.validation.summary import summary
+from mortcore.views.view import View
 from tests.books import load, panel
 from tests.described import described, table_of
 
@@ -69,6 +70,30 @@ def test_champion_and_challenger_share_their_rows():
     found = hazard_predictions(workspace)
     assert [len(score) for score in found.scores.values()] == [len(found.outcome)] * 2
     assert verdicts(workspace)["DeLong: Challenger against Champion"] == "Better"
+
+
+def test_a_choice_about_one_sample_does_not_score_the_others_again():
+    workspace = workspace_on(panel(5, 1000), sample="in")
+    found = hazard_predictions(workspace)
+    workspace.choose(ValidationSettings, seed=7, later_from="15")
+    assert hazard_predictions(workspace) is found
+
+
+def test_the_verdict_and_charts_come_before_any_other_sample_is_scored():
+    workspace, steps = workspace_on(panel(5, 1000), sample="held out"), []
+    summary(View(draw=lambda block: steps.append(block.kind), progress=steps.append), workspace)
+    assert steps[:8] == ["finding", "figures", "charts", 0.2, 0.4, 0.6, 0.8, "table"]
+
+
+@pytest.mark.parametrize("realised", [False, True])
+def test_a_year_ahead_in_python_is_that_of_the_page(realised):
+    workspace = workspace_on(panel(5, 1000), sample="in", horizon="year", realised_economy=realised)
+    page = hazard_predictions(workspace)
+    found = mc.validate_hazard(workspace.book, hazard_fit(workspace), "year", realised)
+    assert (found.roc.auc, found.auc_bound) == (mc.roc(page.outcome, page.score).auc, 0)
+    assert found.deciles.rows @ found.deciles.predicted == pytest.approx(page.score.sum())
+    with pytest.raises(mc.MortcoreError, match="'period' or 'year'"):
+        mc.validate_hazard(workspace.book, hazard_fit(workspace), "month")
 
 
 def test_the_first_repeated_split_is_the_held_out_sample():

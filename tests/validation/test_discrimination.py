@@ -8,7 +8,7 @@ from scipy import stats
 
 import mortcore as mc
 from mortcore.validation.cutoffs import cut_points
-from mortcore.validation.discrimination import brier, compare_auc
+from mortcore.validation.discrimination import brier, compare_auc, roc_of
 from mortcore.validation.loss import generalised_auc, loss_segments
 from mortcore.validation.tally import tally
 
@@ -101,3 +101,18 @@ def test_generalised_auc_is_somers_d_with_its_sampling_error():
     assert generalised_auc(realised, predicted).auc == pytest.approx((somers + 1) / 2)
     draws = [generalised_auc(*draw()) for _ in range(1000)]
     assert np.mean([d.auc_error for d in draws]) == pytest.approx(np.std([d.auc for d in draws]), rel=0.07)
+
+
+@pytest.mark.parametrize(("rate", "digits"), [(0.0005, 15), (0.01, 15), (0.01, 3), (0.5, 15), (0.999, 15)])
+def test_pooling_the_scores_between_events_changes_no_measure(rate, digits):
+    rng = np.random.default_rng(0)
+    outcome = rng.random(59_900) < rate
+    score = (outcome + rng.normal(size=len(outcome))).round(digits)
+    pooled, every = tally(outcome, score), tally(outcome, score, np.ones(len(score)))
+    assert len(pooled.score) < 2 * outcome.sum() + 2500
+    one, other = roc_of(pooled), roc_of(every)
+    for measure in ("auc", "auc_error", "ks", "ks_error"):
+        assert getattr(one, measure) == pytest.approx(getattr(other, measure), rel=1e-12)
+    pd.testing.assert_frame_equal(one.curve, other.curve, check_exact=True)
+    pd.testing.assert_frame_equal(cut_points(pooled), cut_points(every), check_exact=True)
+    assert brier(pooled) == pytest.approx(brier(every), rel=1e-12)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mortcore.arrays import Floats, Integers
+from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
@@ -60,13 +60,25 @@ class Scorer:
         return cls(plan, np.concatenate(own), cell_eta, fit.spec.link)
 
 
-def score(rows: Rows, scorer: Scorer) -> Floats:
-    """The probability on each row of a partition; NaN outside the sample and where a term is missing."""
+class Chances(NamedTuple):
+    rows: Flags  # those of a partition that are in the sample and have every term
+    chances: Floats  # on each of those
+    offered: int  # the rows in the sample
+    offered_events: int
+
+
+def scored(rows: Rows, scorer: Scorer) -> Chances:
     block = build_block(rows, scorer.plan)
     beta = scorer.beta[list(scorer.plan.order)]
     eta = block.predictor(np.zeros(len(beta)), beta, scorer.cell_eta)
-    scores = np.full(len(block.event), np.nan)
-    scores[block.along_rows(block.spells.start)] = links.probability(eta, scorer.link)
+    return Chances(block.parts.kept, links.probability(eta, scorer.link), block.offered, block.offered_events)
+
+
+def score(rows: Rows, scorer: Scorer) -> Floats:
+    """The probability on each row of a partition; NaN outside the sample and where a term is missing."""
+    found = scored(rows, scorer)
+    scores = np.full(len(found.rows), np.nan)
+    scores[found.rows] = found.chances
     return scores
 
 

@@ -26,6 +26,7 @@ _LEVELS = {
     TOO_FEW: "there are too few to tell whether the level is right",
     BY_CONSTRUCTION: "the level agrees by construction",
 }
+_STEPS = 2 + len(SAMPLES)  # the chosen sample, its stability, and each sample in turn
 _METHOD = (
     "Intervals are 95% and tests are at 5%. **Optimistic** always means that loss is understated. A gap that is "
     "real but under 10% is **Close**, and where a miss of a half can be neither shown nor ruled out there are "
@@ -102,7 +103,8 @@ def _charts(out: View, predictions: Predictions, settings: Assessment, name: str
 
 def _each_sample(out: View, workspace: Workspace, chosen: ValidationSettings, name: str) -> dict[str, object]:
     figures, lines = {}, []
-    for place, (sample, title) in enumerate(SAMPLES.items()):
+    for place, (sample, title) in enumerate(SAMPLES.items(), start=2):
+        out.progress(place / _STEPS)
         with out.optional():
             predictions = study.hazard_predictions(workspace, replace(chosen, sample=sample))
             figures[title] = assessment.key_figures(predictions)
@@ -112,7 +114,6 @@ def _each_sample(out: View, workspace: Workspace, chosen: ValidationSettings, na
             }
             defaults = predictions.total(predictions.outcome)
             lines.append({"name": title, "defaults": defaults, **figures[title], **said})
-        out.progress((place + 1) / len(SAMPLES))
     columns: Columns = {
         "name": "Sample",
         "rows": ("Rows", "count"),
@@ -137,12 +138,14 @@ def summary(out: View, workspace: Workspace, beside: str | None = None) -> None:
     predictions = (
         study.hazard_predictions(workspace, chosen) if beside else study.chosen_predictions(workspace)
     )
-    lines = verdicts.lines(predictions, settings)
+    lines = [*verdicts.discrimination(predictions), *verdicts.levels(predictions, settings)]
     out.finding(_finding(predictions, lines))
     out.figures(*_figures(predictions, settings, lines[0]))
-    out.checks(verdicts.checks(SOURCES[chosen.source], predictions, lines), drawn=False)
     _charts(out, predictions, settings, name)
     out.paragraph(_surprise(predictions))
+    out.progress(1 / _STEPS)  # what follows scores other samples, so a page has drawn the above by now
+    lines += verdicts.stability(predictions, settings)
+    out.checks(verdicts.checks(SOURCES[chosen.source], predictions, lines), drawn=False)
     figures = assessment.key_figures(predictions) | {"verdicts": {line.test: line.verdict for line in lines}}
     if chosen.source in REFITTED:
         figures["by_sample"] = _each_sample(out, workspace, chosen, name)

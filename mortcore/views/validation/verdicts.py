@@ -232,8 +232,8 @@ def levels(predictions: Predictions, settings: Assessment) -> Iterator[Line]:
         return
     tests = {"jeffreys": "Jeffreys", "binomial": "binomial", "t": "t-test"}
     test = tests[settings.test if predictions.binary else "t"]
-    deciles = assessment.calibrations(predictions, settings, "decile")[model]
     yield (level := _level(predictions, settings, f"Overall level ({test})"))
+    deciles = assessment.calibrations(predictions, settings, "decile")[model]
     yield _deciles(deciles, f"Deciles ({test})", level)
     for without in (False, True) if predictions.binary else ():
         found = calibration.hosmer_lemeshow(deciles, fitted=predictions.fitted, without_conservative=without)
