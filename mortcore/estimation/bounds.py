@@ -1,13 +1,14 @@
 """Parameters held to a direction: `bounds @ θ ≥ 0`, with one row for each bound."""
 
 import numpy as np
-from scipy import optimize
 
 from mortcore.arrays import Floats
 
 
 def nearest_within(point: Floats, covariance: Floats, bounds: Floats) -> Floats:
     """The top of a normal likelihood centred on `point`, among the parameters that keep the bounds."""
+    from scipy import optimize  # slow to import
+
     if (bounds @ point >= 0).all():
         return point
     bounds = _standardised(bounds, covariance)

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from mortcore.arrays import Array, Floats
 from mortcore.book.meanings import riskier_direction
@@ -195,6 +194,8 @@ def effect(
     terms: Terms, axis: Term, places: Floats | Factor, sums: Floats, design: Callable[[Array], Floats]
 ) -> Effect:
     """The curve is at the level at which it averages the observed rate, and its band is for its shape."""
+    from scipy import optimize  # slow to import
+
     counts, outcome, expected = sums
     if isinstance(places, Factor):
         numbers = places.term.transform == "category" and all(map(_is_number, places.levels))

@@ -8,7 +8,6 @@ import math
 from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
-from scipy.optimize import brentq
 
 from mortcore import words
 from mortcore.errors import ModelError
@@ -135,6 +134,8 @@ def equation(household: Household, plan: Plan) -> Equation:
 
 
 def _best_plan(h: Household, defaults: bool) -> Plan:
+    from scipy.optimize import brentq  # slow to import
+
     # Each budget is means + slope × house, and enters utility through its logarithm with this weight.
     good, bad = 1 + h.price_rise, 1 - h.price_fall
     budgets = (

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from mortcore.arrays import Floats
 from mortcore.book.overview import history
@@ -76,6 +76,8 @@ class Capital:
 
     @classmethod
     def of(cls, found: Provisions, choices: CapitalChoices) -> Self:
+        from scipy import optimize  # slow to import
+
         loans, names = found.loans, list(found.basis.weights)
         performing, rates = ~loans.defaulted, yearly_default_rates(found.book)
         if not performing.any():

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from mortcore.arrays import Floats
 from mortcore.stress.regional import gaps_of
@@ -65,6 +64,7 @@ class Explorer:
         """The least multiple of the scenario's departure from the baseline that loses `target`; None if
         none up to 10 does.
         """
+        from scipy.optimize import brentq  # slow to import
 
         def short(multiple: float) -> float:
             return self.loss(self.scaled(multiple)) - target

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mortcore.errors import ModelError
 from mortcore.memo import kept_with_its_subject
@@ -21,6 +20,8 @@ def misses(predictions: Predictions, skipped: tuple[str, ...] = ()) -> pd.DataFr
     Each year's predictions are first scaled to that year's total, so that a wrong level, or a bad year, is not
     found again in every segment. The counts are taken as Poisson, which errs towards finding nothing.
     """
+    from scipy import stats  # slow to import
+
     names = [name for name in predictions.columns if name not in skipped]
     if not (predictions.binary and names and predictions.is_rate(next(iter(predictions.scores)))):
         raise ModelError("A search of segments needs probabilities, and columns to group the rows by.")

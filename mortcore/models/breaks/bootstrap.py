@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import stats
 
 from mortcore import partitions, words
 from mortcore.arrays import Flags, Floats
@@ -180,6 +179,8 @@ def _shocks_to_draw(null: Problem, theta: Floats, dates: Sequence[int]) -> Shock
 
     A break is plain if a score test finds it by comparing ages within a period, which no shock can sway.
     """
+    from scipy import stats  # slow to import
+
     design, cells = null.design, null.sums(theta).by_cell
     weight = np.maximum(cells[:, WEIGHT], 1e-300)
     place = np.unique(design.period, return_inverse=True)[1]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from mortcore import words
 from mortcore.arrays import Array, Floats
@@ -201,6 +201,8 @@ def _rising(
     theta: Floats, covariance: Floats, codings: list[Coding], collateral: str | None
 ) -> tuple[Floats, bool]:
     """Keep every direction. If that leaves the collateral no slope, give it the mean of those of the right sign."""
+    from scipy import stats  # slow to import
+
     bounded = with_signs(theta, covariance, direction_bounds(codings, 1))
     only = [c if c.term.column == collateral else _undirected(c) for c in codings]
     bounds = direction_bounds(only, 1)

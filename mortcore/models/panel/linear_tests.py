@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from mortcore import words
 from mortcore.errors import ModelError
@@ -121,6 +121,8 @@ def hausman(panel: LinearPanel) -> HypothesisTest:
 
 def white(panel: LinearPanel) -> HypothesisTest:
     """n R² of the squared residuals on the drivers, their squares and their products."""
+    from scipy import stats  # slow to import
+
     pooled, (name, null) = panel.pooled, WHITE
     squares = pooled.residuals**2 - pooled.rss / len(panel.y)
     drivers = panel.without_intercept().design.matrix
@@ -149,6 +151,8 @@ def durbin_watson(panel: LinearPanel) -> HypothesisTest:
 
     In short panels it is far from 2 under the null, so each loan is set against its own expectation.
     """
+    from scipy import stats  # slow to import
+
     if panel.steps is None:
         return HypothesisTest(
             *DURBIN_WATSON, reason="There is no period column to put a loan's rows in order."
@@ -172,6 +176,8 @@ def durbin_watson(panel: LinearPanel) -> HypothesisTest:
 
 
 def _correlations(plain: LinearPanel, panel: LinearPanel, fixed: LinearPanelFit | None) -> pd.DataFrame:
+    from scipy import stats  # slow to import
+
     design = panel.without_intercept().design
     pairs = [("Pooled residuals", plain.pooled.residuals, design.matrix)]
     if fixed is not None:

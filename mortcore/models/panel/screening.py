@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mortcore import words
 from mortcore.arrays import Floats
@@ -47,6 +46,8 @@ def related_drivers(screened: pd.DataFrame, level: float = 0.05) -> int:
 
 
 def _findings(x: Floats, y: Floats, levels: list[object] | None, binary: bool) -> Iterator[Finding]:
+    from scipy import stats  # slow to import
+
     distinct = np.unique(x)
     if why := _untestable(len(distinct), y, levels is not None):
         yield "Not tested", math.nan, math.nan, why
@@ -76,6 +77,8 @@ def _untestable(distinct: int, y: Floats, categories: bool) -> str | None:
 
 
 def _chi_square(x: Floats, y: Floats) -> Finding:
+    from scipy import stats  # slow to import
+
     result = stats.chi2_contingency(stats.contingency.crosstab(x, y).count, correction=False)
     thin, cells = int((result.expected_freq < FEWEST).sum()), result.expected_freq.size
     remark = f"The p-value is rough: under {FEWEST} rows are expected in {thin} of {cells} cells."
@@ -84,6 +87,8 @@ def _chi_square(x: Floats, y: Floats) -> Finding:
 
 def _rank_test(values: Floats, by: Floats) -> Finding:
     """Mann–Whitney for two groups, with the U of the higher one, and Kruskal–Wallis for more."""
+    from scipy import stats  # slow to import
+
     groups = [values[by == level] for level in np.unique(by)]
     if len(groups) == 2:
         name, result = "Mann–Whitney", stats.mannwhitneyu(groups[1], groups[0])
