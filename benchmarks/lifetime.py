@@ -27,11 +27,11 @@ def compare(label: str, frame: pd.DataFrame, entry: str | None) -> list[str]:
 
     ours()
     own, fit = timed(ours)
-    peer, theirs = timed(lambda: LogLogisticAFTFitter().fit(frame, "months", "bad", entry_col=entry), 1)
+    options = {"entry_col": entry, "fit_options": {"ftol": 1e-10}}
+    peer, theirs = timed(lambda: LogLogisticAFTFitter().fit(frame, "months", "bad", **options), 1)
     gaps = theirs.params_["alpha_"][NAMES] - fit.coefficients.estimate[NAMES]
-    # lifelines stops a little short of the maximum.
-    agree("The log-likelihoods", fit.loglik, theirs.log_likelihood_, 1e-6)
-    agree("The slopes, in standard errors,", gaps / fit.coefficients.std_error[NAMES], 0, absolute=0.25)
+    agree("The log-likelihoods", fit.loglik, theirs.log_likelihood_, 1e-8)
+    agree("The slopes, in standard errors,", gaps / fit.coefficients.std_error[NAMES], 0, absolute=0.02)
     gap = gaps.abs().max()
     ahead = fit.loglik - theirs.log_likelihood_
     return [label, seconds(own), seconds(peer), f"{peer / own:.0f}", f"{gap:.0e}", f"{ahead:+.1e}"]
