@@ -5,10 +5,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import mortcore as mc
-from benchmarks.measure import added_memory, machine, publish, seconds, table, timed
+from benchmarks.measure import added_memory, agree, machine, publish, seconds, table, timed
 from mortcore.cli import main as command
 
 LOANS = 85_230
@@ -25,14 +26,30 @@ def memory(path: str) -> None:
     print(peak, size / 1e6)
 
 
+def compare(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
+    """Cell by cell. pandas' quick parser may miss a number's last digit."""
+    agree("The shapes", ours.shape, theirs.shape)
+    for name, column in theirs.items():
+        known = column.notna().to_numpy()
+        agree(f"The blanks of '{name}'", ours[name].notna(), known)
+        if column.dtype.kind in "fiu":
+            agree(f"The numbers of '{name}'", ours[name][known], column[known], relative=1e-14)
+        else:
+            unlike = ours[name][known].astype("str") != column[known]
+            agree(f"The texts of '{name}'", np.count_nonzero(unlike), 0)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "book.csv"
         command(["sample", str(path), "--loans", str(LOANS)])
-        peer, shape = timed(lambda: pd.read_csv(path).shape)
-        reading, _ = timed(lambda: mc.read_table(path).shape)
+        peer, theirs = timed(lambda: pd.read_csv(path))
+        reading, ours = timed(lambda: mc.read_table(path))
+        compare(ours, theirs)
+        shape = theirs.shape
+        del ours, theirs
         whole, rows = timed(lambda: mc.load_portfolio(path).n_rows)
-        assert rows == shape[0]
+        agree("The rows", rows, shape[0])
         # In a new process, where no freed memory lies about.
         script = f"from benchmarks.reading import memory; memory({str(path)!r})"
         peak, size = map(float, subprocess.check_output([sys.executable, "-c", script]).split())

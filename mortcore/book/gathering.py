@@ -1,6 +1,5 @@
 """One table from the files that make a book."""
 
-import io
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,9 +17,9 @@ from mortcore.book.esma_files import is_esma
 from mortcore.book.role_guesses import guess_keys
 from mortcore.book.stacking import Part, join, quoted, same_headers, same_ids, stack
 from mortcore.errors import DataError
-from mortcore.files import no_data
+from mortcore.files import limits, no_data
 from mortcore.files.agency_layouts import FANNIE, LAYOUTS, Layout, layout_of
-from mortcore.files.archives import ZIP, File, file_content, file_name, unpacked_members
+from mortcore.files.archives import ZIP, File, Member, file_name, members, naming, opened
 from mortcore.files.dated_names import period_in_name
 from mortcore.files.periods import try_times
 from mortcore.files.tables import read_table
@@ -91,6 +90,7 @@ def _read(
                     progress((start + share * size) / len(files))
 
             parts.append(Part(name, read_table(source, progress=report, **reading)))
+            limits.check_records(sum(len(part.table) for part in parts if layout_of(part.table.columns)))
             report(1)
     if not parts:
         raise DataError("No table was given. Choose a file with one row for each loan and period.")
@@ -109,28 +109,19 @@ def _reading_notes(parts: list[Part]) -> list[str]:
     return [note if len(files) == len(parts) else f"{quoted(files)}: {note}" for note, files in said.values()]
 
 
-def _opened(file: File, documents: list[str]) -> list[tuple[str, File]]:
+def _opened(source: File, documents: list[str]) -> list[tuple[str, Member]]:
     """The file, or the tables in a zip. The names of its other members are added to `documents`."""
-    outer, content = file_name(file), file_content(file)
-    if isinstance(content, bytes):  # a stream may not be readable twice
-        file = _stream(outer, content)
-    if content[:4] != ZIP:
-        return [(outer, file)]
-    inside = unpacked_members(file)
-    documents += [name for name, _ in inside if _DOCUMENT.search(name)]
-    tables: list[tuple[str, File]] = [
-        (name, _stream(name, member)) for name, member in inside if not _DOCUMENT.search(name)
-    ]
+    file = opened(source)
+    if file.head[:4] != ZIP:
+        return [(file.name, file)]
+    with naming(file.name):
+        inside = members(file)
+    documents += [member.name for member in inside if _DOCUMENT.search(member.name)]
+    tables = [member for member in inside if not _DOCUMENT.search(member.name)]
     # Monthly archives often each hold a file of the same name.
-    if len(tables) == 1 and period_in_name(outer) and not period_in_name(tables[0][0]):
-        return [(outer, tables[0][1])]
-    return tables
-
-
-def _stream(name: str, content: bytes) -> io.BytesIO:
-    stream = io.BytesIO(content)
-    stream.name = name
-    return stream
+    if len(tables) == 1 and period_in_name(file.name) and not period_in_name(tables[0].name):
+        return [(file.name, tables[0])]
+    return [(member.name, member) for member in tables]
 
 
 def _agency(
@@ -152,13 +143,17 @@ def _agency(
                 f"'{parts[0].name}' is one half of a {family} book. Add the {layout.part} file of the same "
                 "quarter, and load them together."
             )
-    static = [part for part in parts if "period" not in part.table]
-    table = stack([part for part in parts if "period" in part.table], notes)
-    if static:
-        table = join(table, stack(static, notes), "loan", notes)
-    book, roles, derived = agency_book(table.table, default_days)
+    book, roles, derived = agency_book(_records(parts, notes), default_days)
     form = f"{family} loan performance" if family == FANNIE else f"{family}, loans joined to performance"
     return Assembled(book, name, form, roles, (*notes, *derived))
+
+
+def _records(parts: list[Part], notes: list[str]) -> pd.DataFrame:
+    """Each month's record beside its loan's fields. It empties `parts`, so that no column is held twice."""
+    static = [part for part in parts if "period" not in part.table]
+    history = stack([part for part in parts if "period" in part.table], notes, emptying=True)
+    parts.clear()
+    return (join(history, stack(static, notes), "loan", notes) if static else history).table
 
 
 def _esma(parts: list[Part], name: str, notes: list[str]) -> Assembled:

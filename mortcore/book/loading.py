@@ -39,6 +39,7 @@ from mortcore.files import columns
 from mortcore.files.archives import File
 from mortcore.files.day_order import settle_dates
 from mortcore.files.periods import checked_frequency
+from mortcore.partitions import in_threads
 
 Source: TypeAlias = File | pd.DataFrame
 
@@ -103,11 +104,17 @@ def load_book(
     typed, mended = _typed_drivers(panel.table, roles)
     if percent := table.attrs.get("percent"):
         typed.attrs["percent"] = percent
+    macro, simulated = macro_table(panel, roles.macro, joined), is_simulated(table)
+    name, source_notes = name or source.name, source.notes
+    # With no other hold on the table, each column is freed as soon as its rows are parted.
+    panel = replace(panel, table=pd.DataFrame())
+    del source, table
+    frame, after_exit = _parted(typed, rows, marks.after_exit)
     loans = panel.loan[rows]
     present = panel.any_by_loan(kept)
     book = Portfolio(
-        name=name or source.name,
-        frame=_without_unused_levels(typed[rows].reset_index(drop=True), roles),
+        name=name,
+        frame=_without_unused_levels(frame, roles),
         roles=roles,
         calendar=timing.calendar,
         loan_ids=panel.loan_ids[present],
@@ -117,11 +124,11 @@ def load_book(
         default=marks.default[rows],
         prepaid=(marks.prepaid & ~marks.default)[rows],
         maturity=None if timing.maturity is None else timing.maturity[rows],
-        macro=macro_table(panel, roles.macro, joined),
-        after_exit=typed[marks.after_exit].reset_index(drop=True),
+        macro=macro,
+        after_exit=after_exit,
         quality=pd.DataFrame(),
-        notes=(*source.notes, *timing.notes, *_assumptions(roles, years), *macro_notes, *role_notes),
-        simulated=is_simulated(table),
+        notes=(*source_notes, *timing.notes, *_assumptions(roles, years), *macro_notes, *role_notes),
+        simulated=simulated,
         codes=codes,
     )
     mended += [(f"Code {code}", code.loans, "loans", "Treated as unknown") for code in codes if code.unknown]
@@ -209,6 +216,24 @@ def _typed_drivers(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, lis
             table[name], rows = columns.respelled(table[name])
             mended.append(respelling(name, rows))
     return table, mended
+
+
+def _parted(table: pd.DataFrame, kept: Flags | slice, later: Flags) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows at risk, and those after an exit. `table` is left with no columns."""
+    names, later_rows = list(table), np.flatnonzero(later)
+    waiting = {name: table.pop(name) for name in names}
+
+    def part(name: str) -> tuple[pd.Series, pd.Series]:
+        column = waiting.pop(name)
+        at_risk = column if isinstance(kept, slice) else pd.Series(column.array[kept], copy=False)
+        return at_risk, pd.Series(column.array.take(later_rows), copy=False)
+
+    frame, after_exit = (
+        pd.DataFrame(dict(zip(names, side, strict=True)), copy=False)
+        for side in zip(*in_threads(part, names), strict=True)
+    )
+    frame.attrs, after_exit.attrs = dict(table.attrs), dict(table.attrs)
+    return frame, after_exit
 
 
 def _without_unused_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from mortcore import words
 from mortcore.book import column_names
 from mortcore.errors import DataError
 from mortcore.files.columns import comparable, differ, distinct, is_number, is_text, label
+from mortcore.partitions import in_threads
 
 _UNIT_GAP = 30  # medians this many times apart are percent against fractions
 
@@ -74,7 +75,8 @@ def same_ids(parts: list[Part], loan: str, notes: list[str]) -> list[Part]:
     return matched
 
 
-def stack(parts: list[Part], notes: list[str]) -> Part:
+def stack(parts: list[Part], notes: list[str], emptying: bool = False) -> Part:
+    """With `emptying`, several parts give up each column once it is stacked, which frees its memory."""
     if len(parts) == 1:
         return parts[0]
     columns = {}
@@ -87,8 +89,11 @@ def stack(parts: list[Part], notes: list[str]) -> Part:
             )
         _refuse_mixed_units(name, parts)
         columns[name] = _end_to_end(
-            [part.table.get(name, pd.Series(np.nan, part.table.index)) for part in parts]
+            [p.table[name] if name in p.table else pd.Series(np.nan, p.table.index) for p in parts]
         )
+        for part in parts:
+            if emptying and name in part.table:
+                del part.table[name]
     table = pd.DataFrame(columns, copy=False)
     name = f"'{parts[0].name}' to '{parts[-1].name}'"
     notes.append(f"{len(parts)} files were stacked into {words.count(len(table), 'row')}: {name}.")
@@ -114,9 +119,13 @@ def join(history: Part, static: Part, loan: str, notes: list[str]) -> Part:
     if unused := len(fixed) - (found >= 0).sum():
         notes.append(f"Loans of '{static.name}' with no history: {unused:,}. They are left out.")
     rows = np.append(found, -1)[codes]
-    for name in fixed.columns.drop(loan):
+
+    def spread(name: str) -> pd.Series:
         values = fixed[name].to_numpy() if is_number(fixed[name]) else fixed[name].array
-        column = pd.Series(pd.api.extensions.take(values, rows, allow_fill=True))
+        return pd.Series(pd.api.extensions.take(values, rows, allow_fill=True), copy=False)
+
+    names = fixed.columns.drop(loan)
+    for name, column in zip(names, in_threads(spread, names), strict=True):
         if name in table:
             _reconcile(table, name, column, static.name, notes)
         else:

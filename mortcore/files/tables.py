@@ -1,13 +1,11 @@
 """Table files as DataFrames. What is assumed is noted, and what is ambiguous is asked."""
 
-from typing import cast
-
 import pandas as pd
 
 from mortcore import words
 from mortcore.errors import DataError
 from mortcore.files.agency_rows import read_agency
-from mortcore.files.archives import Content, File, file_content, file_name, members, naming, unpacked_members
+from mortcore.files.archives import File, Member, file_content, file_name, members, naming, opened
 from mortcore.files.columns import is_text, tidy
 from mortcore.files.day_order import checked_order, settle_dates
 from mortcore.files.delimited import read_text
@@ -17,11 +15,11 @@ from mortcore.files.numerals import checked_decimal
 from mortcore.files.text_rows import Progress
 from mortcore.files.typed_formats import WORKBOOK, read_typed, read_workbook
 
-__all__ = ["File", "file_content", "file_name", "read_table", "unpacked_members"]
+__all__ = ["File", "file_content", "file_name", "read_table"]
 
 
 def read_table(
-    source: File,
+    source: File | Member,
     *,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -39,13 +37,13 @@ def read_table(
     code page. `progress` is called with the share done.
     """
     decimal, date_order = checked_decimal(decimal), checked_order(date_order)
-    name, content = file_name(source), file_content(source)
+    file = opened(source)
     report = progress or (lambda _: None)
-    with naming(name):
-        inside = members(name, content)
+    with naming(file.name):
+        inside = members(file)
         if len(inside) != 1:
             raise DataError(f"The archive holds {words.count(len(inside), 'file')}. Zip the one table alone.")
-        table = _read(*inside[0], sheet, encoding, decimal, report)
+        table = _read(inside[0], sheet, encoding, decimal, report)
         attrs, table.attrs = {"notes": [], "percent": []} | table.attrs, {}
         table, removed = _rows_and_columns(tidy(table))
         table, blanked = without_no_data(table, attrs.pop("no_data", {}))
@@ -56,23 +54,24 @@ def read_table(
 
 
 def _read(
-    name: str,
-    content: Content,
+    file: Member,
     sheet: str | None,
     encoding: str | None,
     decimal: str | None,
     progress: Progress,
 ) -> pd.DataFrame:
+    if encoding is None and (table := read_agency(file, progress)) is not None:
+        return table
+    content = file.content()
     if content[:4] in WORKBOOK:
         return read_workbook(content, sheet, decimal, progress)
     table = read_typed(content, encoding, sheet)
     if table is not None:
         return table
     content, notes = as_utf8(content, encoding)
-    table = read_agency(name, cast(bytes, content))
+    table = read_agency(Member(file.name, content), progress)
     if table is None:
         table = read_text(content, decimal, progress)
-    table.attrs.setdefault("format", "agency loan-level file")
     table.attrs["notes"] = [*notes, *table.attrs.get("notes", ())]
     return table
 

@@ -1,10 +1,15 @@
+import gzip
+
 import numpy as np
+import pandas as pd
 import pytest
 
-from mortcore import load_portfolio
+from mortcore import load_portfolio, read_table
 from mortcore.book.workouts import YEAR, book_defaults
 from mortcore.errors import DataError
+from mortcore.files import archives, limits
 from mortcore.files.agency_rows import read_agency
+from mortcore.files.archives import Member
 from tests.book.test_assemble import file, noted, zipped
 from tests.dashboard.visit import visit
 
@@ -106,7 +111,7 @@ def test_fannie_mae_loss_and_masked_balance(width):
 
 def test_other_bytes_are_left_alone():
     for content in (b"", b"\xff\x00" * 99, b"loan|period\n1|201201\n", lines(31, [{1: 7, 2: 201201}] * 2)):
-        assert read_agency("tape", content) is None
+        assert read_agency(Member("tape", content)) is None
 
 
 def test_half_a_book_or_a_cut_file_is_refused():
@@ -119,6 +124,82 @@ def test_half_a_book_or_a_cut_file_is_refused():
     ):
         with pytest.raises(DataError, match=message):
             load_portfolio(files)
+
+
+RESAVED = {
+    "as it is": lambda text: text,
+    "Windows line ends": lambda text: text.replace(b"\n", b"\r\n"),
+    "old Mac line ends": lambda text: text.replace(b"\n", b"\r"),
+    "no last line end": lambda text: text[:-1],
+    "empty lines": lambda text: text.replace(b"|\nF10Q10000003", b"|\n\n\nF10Q10000003") + b"\n",
+    "a mark and a header": lambda text: b"\xef\xbb\xbfloan|month\n" + text,
+    "spaces": lambda text: text.replace(b"|90000|", b"| 90000 |"),
+    "last row first": lambda text: b"".join(text.splitlines(keepends=True)[::-1]),
+    "UTF-16": lambda text: text.decode().encode("utf-16"),
+    "gzip": gzip.compress,
+    "zip in a zip": lambda text: zipped([zipped([file("time.txt", text)])]).getvalue(),
+}
+
+
+@pytest.mark.parametrize("form", RESAVED)
+def test_blocks_may_end_anywhere_in_any_form_of_a_file(form, monkeypatch, tmp_path):
+    loans, months = freddie()
+    whole = load_portfolio([loans, months])
+    (tmp_path / "time.txt").write_bytes(RESAVED[form](months.getvalue()))
+    monkeypatch.setattr(archives, "_MAPPED_FROM", 0)
+    monkeypatch.setattr(archives, "_BLOCK_BYTES", 47 if form == "as it is" else 211)
+    book = load_portfolio([loans, tmp_path / "time.txt"])
+    pd.testing.assert_frame_equal(book.frame, whole.frame, check_exact=True)
+    pd.testing.assert_frame_equal(book.after_exit, whole.after_exit, check_exact=True)
+
+
+def test_a_change_in_any_byte_of_a_cell_is_seen():
+    ids = ["F10Q1" + "0" * 20]
+    for place in range(5, 25):
+        ids += [ids[0][:place] + "1" + ids[0][place + 1 :], ids[0], ids[0][: place + 1], ids[0]]
+    table = read_table(file("time.txt", lines(32, [{1: loan, 2: 201001} for loan in ids])))
+    assert table["loan"].tolist() == ids
+
+
+@pytest.mark.parametrize(
+    ("field", "cell", "message"),
+    [
+        (3, b"9o000", "Field 3 should hold numbers, but has '9o000' on data row 20"),
+        (11, b"five", "Field 11 should hold numbers, but has 'five' on data row 20"),
+        (2, b"201013", "period field has '201013' on data row 20, which is no date"),
+        (4, b"\xff", "Field 4 is not UTF-8 text on data row 20"),
+        (30, b"|", "32 fields, but data row 20 has 33"),
+        (30, b"|" * 300, "32 fields, but data row 20 has 332"),
+        (30, b"\n", "32 fields, but data row 20 has 30"),
+    ],
+)
+def test_a_bad_cell_is_named_with_its_row(field, cell, message, monkeypatch):
+    rows = [row.split(b"|") for row in freddie()[1].getvalue().splitlines()]
+    rows[19][field - 1] = cell
+    monkeypatch.setattr(archives, "_BLOCK_BYTES", 500)
+    with pytest.raises(DataError, match=f"time.txt.*{message}"):
+        read_table(file("time.txt", b"\n".join(map(b"|".join, rows))))
+
+
+@pytest.mark.parametrize("packed", [list, zipped])
+def test_only_the_limits_for_streamed_text_apply(packed, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_BYTES", 1 if packed is list else 10_000)
+    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 1)
+    assert load_portfolio(packed(freddie())).n_loans == len(STORIES)
+    for limit, message in (("MOST_RECORDS", "over 30 records"), ("MOST_STREAMED_BYTES", "text is over")):
+        monkeypatch.setattr(limits, limit, 30)
+        with pytest.raises(DataError, match=message):
+            load_portfolio(packed(freddie()))
+
+
+@pytest.mark.parametrize(
+    ("tail", "message"),
+    [(b"\n" * 2**16 + b"\0" * 9, "binary data"), (b"9" * 2**21, "does not end")],
+    ids=["zeros", "endless"],
+)
+def test_a_damaged_end_is_refused(tail, message):
+    with pytest.raises(DataError, match=message):
+        read_table(file("time.txt", freddie()[1].getvalue() + tail))
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 
 from mortcore import words
-from mortcore.files.archives import File, file_content, file_name, members, naming
+from mortcore.files.archives import File, Member, file_content, file_name, members, naming
 from mortcore.files.columns import label
 from mortcore.files.encoding import as_utf8, from_code_page
 from mortcore.files.sheet_cells import screened
@@ -35,10 +35,10 @@ def read_cells(source: File, sheet: str | None, encoding: str | None) -> Cells |
     """None where only `read_table` can tell what to do: a typed format, or a choice of sheets."""
     name, content = file_name(source), file_content(source)
     with naming(name):
-        inside = members(name, content) if len(content) <= _MOST_BYTES else []
-        if len(inside) != 1 or len(inside[0][1]) > _MOST_BYTES:
+        inside = members(Member(name, content)) if len(content) <= _MOST_BYTES else []
+        if len(inside) != 1 or len(content := inside[0].content()) > _MOST_BYTES:
             return None
-        content = inside[0][1][:]
+        content = content[:]
         if content[:4] not in WORKBOOK:
             return None if _TYPED.match(content) else _text_cells(content, encoding)
         sheets, notes = workbook_rows(content)
