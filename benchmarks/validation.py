@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 import mortcore as mc
-from benchmarks.measure import machine, publish, seconds, table, timed
+from benchmarks.measure import agree, machine, publish, seconds, table, timed
 
 ROWS = 5_000_000
 
@@ -15,7 +15,7 @@ def case(name: str, rate: float, digits: int) -> list[str]:
     score = (outcome + rng.normal(size=ROWS)).round(digits)
     ours, (auc, _) = timed(lambda: ((roc := mc.roc(outcome, score)).auc, roc.auc_interval))
     peer, peer_auc = timed(lambda: roc_auc_score(outcome, score))
-    assert abs(auc - peer_auc) < 1e-10
+    agree("The AUCs", auc, peer_auc, absolute=1e-10)
     return [name, seconds(peer), f"{seconds(ours)}, **{peer / ours:.1f}×**"]
 
 

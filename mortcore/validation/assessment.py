@@ -62,7 +62,7 @@ def delong(predictions: Predictions) -> HypothesisTest | None:
 
 @kept_with_its_subject
 def captures(predictions: Predictions) -> dict[str, tuple[LossCapture, GeneralisedAuc]]:
-    lost = predictions.outcome
+    lost = np.asarray(predictions.outcome, np.float64)
     return {
         model: (loss.loss_capture(lost, score, predictions.exposure), loss.generalised_auc(lost, score))
         for model, score in predictions.scores.items()
@@ -126,7 +126,7 @@ def _auc(
     return (
         roc_of(tally(outcome, score[rows], count))
         if predictions.binary
-        else loss.generalised_auc(outcome, score[rows])
+        else loss.generalised_auc(np.asarray(outcome, np.float64), score[rows])
     )
 
 

@@ -11,6 +11,7 @@ from mortcore.arrays import Flags, Floats
 from mortcore.estimation.results import HypothesisTest
 from mortcore.kernels.ranks import add_by_group
 from mortcore.models.groups import stretches
+from mortcore.partitions import in_threads
 
 Test = Literal["jeffreys", "binomial", "t"]
 ACCURATE, CONSERVATIVE, OPTIMISTIC, UNTESTED = "Accurate", "Conservative", "Optimistic", "Not tested"
@@ -25,11 +26,18 @@ def group_sums(
     outcome: Floats | Flags, predicted: Floats, groups: pd.Categorical, count: Floats | None = None
 ) -> pd.DataFrame:
     """All that the tests need, in a form that adds up over parts of the data."""
-    sums = np.zeros((len(groups.categories), 4))
-    weights = np.empty(0) if count is None else count
-    for rows in stretches(len(groups)):  # copied, so that the kernel is compiled for one set of types
-        values = (np.array(own[rows], np.float64) for own in (outcome, predicted, weights))
-        add_by_group(sums, groups.codes[rows].astype(np.int64), *values)
+    shape, codes = (len(groups.categories), 4), groups.codes
+    columns = outcome, predicted, np.empty(0) if count is None else count
+
+    def within(rows: slice) -> Floats:
+        found = np.zeros(shape)
+        # Copies, so that the kernel is compiled for one set of types.
+        add_by_group(
+            found, codes[rows].astype(np.int64), *(np.array(own[rows], np.float64) for own in columns)
+        )
+        return found
+
+    sums = sum(in_threads(within, stretches(len(codes))), np.zeros(shape))
     index = pd.Index(groups.categories, name="group")
     table = pd.DataFrame(sums, index, ["rows", "events", "expected", "squares"])
     return table.astype({"rows": np.int64}) if count is None else table

@@ -18,6 +18,7 @@ from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import count_prepayments, selected_rows
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.hazard.spec import Sample
+from mortcore.partitions import in_threads
 from mortcore.stress.assumptions import FEWEST_PREPAYMENTS, Models
 from mortcore.stress.paths import macro_history
 from mortcore.stress.projection import Projector
@@ -33,7 +34,9 @@ def cohort_dates(book: Portfolio, sample: Sample) -> Integers:
 
 def cohort_rows(piece: Portfolio, sample: Sample) -> Integers:
     """The rows of the sample's loans that are at risk after one of the `cohort_dates`."""
-    on_a_date = np.isin(piece.period, cohort_dates(piece, sample))
+    on_a_date = np.zeros(piece.n_rows, bool)
+    for date in cohort_dates(piece, sample).tolist():  # several times quicker than np.isin
+        on_a_date |= piece.period == date
     on_a_date[piece.bounds[1:] - 1] = False  # a loan that ends on the date never starts the year
     return np.flatnonzero(on_a_date & selected_rows(piece, replace(sample, first=None, last=None)))
 
@@ -81,16 +84,20 @@ def year_ahead(book: Portfolio, rows: Integers, models: Models) -> YearAhead:
     if models.chain:
         book = with_states(book, models.chain.buckets, later=False)
     found = YearAhead(np.full(len(rows), np.nan), np.full(len(rows), np.nan))
-    for date in np.unique(book.period[rows]).tolist():
+    dates = book.period[rows]
+
+    def project(date: int) -> None:
         shifts = [level_shift(models, hazard)(date + 1 + np.arange(year)).mean() for hazard in (0, 1)]
         then = [fit and _shifted(fit, shift) for fit, shift in zip(fits, shifts, strict=True)]
         dated = Models(*then, fading=models.fading, chain=_chain_at(models, date + 1 + np.arange(year)))  # type: ignore[arg-type,misc]
         with suppress(ModelError):  # a cohort from before the lags have values; the caller counts its loans
-            projector = Projector(book, dated, rows=rows[book.period[rows] == date])
+            projector = Projector(book, dated, rows=rows[dates == date])
+            places = np.searchsorted(rows, projector.rows)
             for chances, known in zip(found, (date, date + year), strict=True):
                 path = history.loc[:known].reindex(range(history.index[0], date + year + 1)).ffill()
-                by_loan = projector.project(path, year).by_loan
-                chances[np.searchsorted(rows, by_loan.index)] = by_loan.pd_year
+                chances[places] = projector.project(path, year).by_loan.pd_year
+
+    list(in_threads(project, np.unique(dates).tolist()))
     return found
 
 

@@ -103,7 +103,7 @@ def _predictions(
     elif boosted:
         remarks.append("On a cluster the boosted challenger is not fitted.")
     if lost := found.offered - len(found.outcome):
-        defaults = found.offered_events - np.count_nonzero(found.outcome)
+        defaults = found.offered_events - int(np.count_nonzero(found.outcome))
         remarks.append(
             f"{words.count(lost, 'cohort loan' if yearly else 'row')}, with {words.count(defaults, 'default')}, "
             "could not be scored, for a blank or lagged driver or a category that was not fitted."

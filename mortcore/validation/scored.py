@@ -22,11 +22,11 @@ from mortcore.validation import cohorts
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """Of some whole loans. With one model it takes 11 bytes for each row scored, and one for each row of theirs."""
+    """Of some whole loans. For one period and one model it takes eleven bytes a row."""
 
     rows: Flags  # which of their rows are scored; the other arrays run over those
     outcome: Flags
-    time: Integers  # int16: the calendar year, or the cohort, counted from the first
+    time: Integers  # the calendar year, or the cohort, counted from the first
     scores: Mapping[str, Floats]
     offered: int  # the rows in the sample, whether or not they could be scored
     offered_events: int
@@ -49,9 +49,14 @@ def joined(parts: Sequence[Scored]) -> Scored:
         return [getattr(part, name) for part in parts]
 
     return Scored(
-        **{name: _chained(each(name)) for name in ("rows", "outcome", "time")},
+        rows=_chained(each("rows")),
+        outcome=_chained(each("outcome")),
+        time=_chained(each("time")),
         scores={role: _chained([part.scores[role] for part in parts]) for role in parts[0].scores},
-        **{name: sum(each(name)) for name in ("offered", "offered_events", "steady", "left")},
+        offered=sum(each("offered")),
+        offered_events=sum(each("offered_events")),
+        steady=sum(each("steady")),
+        left=sum(each("left")),
         dates=frozenset().union(*each("dates")),
     )
 
@@ -75,7 +80,8 @@ def _one_period(rows: Rows, scorers: Mapping[str, Scorer]) -> Scored:
         role: own.chances if len(found) == 1 else own.chances[kept[own.rows]] for role, own in found.items()
     }
     years = calendar_years(rows.book)
-    time = (years - years[0]).astype(np.int16).take(rows.period[kept] - rows.book.first_period)
+    years = (years - years[0]).astype(np.int8 if np.ptp(years) < 100 else np.int32)
+    time = years.take(rows.period[kept] - rows.book.first_period)
     first = next(iter(found.values()))
     return Scored(kept, rows.event("default")[kept], time, scores, first.offered, first.offered_events)
 
@@ -92,7 +98,7 @@ def one_year(piece: Portfolio, models: Mapping[str, Models], sample: Sample, rea
     return Scored(
         rows=kept,
         outcome=outcome[known],
-        time=np.searchsorted(cohorts.cohort_dates(piece, sample), dates[known]).astype(np.int16),
+        time=np.searchsorted(cohorts.cohort_dates(piece, sample), dates[known]),
         scores={role: own[known] for role, own in scores.items()},
         offered=len(rows),
         offered_events=int(outcome.sum()),

@@ -64,9 +64,9 @@ def test_the_hazard_by_a_column_and_beside_a_champion(workspaces):
     found = hazard_predictions(workspaces[1])
     assert list(found.scores) == ["Challenger", "Champion"]
     assert "could not be scored" in found.remarks[-1]
-    here, there = (visit("validation", workspace) for workspace in workspaces)
-    assert not there.error
-    assert metric(there, "AUC") == metric(here, "AUC")
+    page, here = visit("validation", workspaces[1]), hazard_predictions(workspaces[0])
+    assert not page.error
+    assert metric(page, "AUC") == f"{mc.roc(here.outcome, here.score).auc:.3f}"
 
 
 def test_the_forecast_model(workspaces):
