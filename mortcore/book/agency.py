@@ -12,6 +12,7 @@ from mortcore.errors import DataError
 from mortcore.files.calendar import Calendar
 from mortcore.files.columns import among, distinct
 from mortcore.files.periods import parse_times
+from mortcore.partitions import in_threads
 
 _MONTHLY = Calendar("monthly", dated=True)
 _NEVER = np.int16(2**15 - 1)  # later than any month
@@ -126,12 +127,11 @@ def agency_book(table: pd.DataFrame, default_days: int) -> tuple[pd.DataFrame, d
 def _drivers(records: _Records, freddie: bool) -> tuple[dict[str, Any], list[str]]:
     table, exits, notes = records.table, records.exits, []
     # An exit row has no balance, rate or maturity of its own. Left blank, it would drop out of every model.
-    balance = _positive(records.take("balance"))
+    balance, rate = in_threads(_positive, (records.take("balance"), records.take("rate")))
     if "last_balance" in table:
         at_exit = records.take("last_balance")[exits]
         balance[exits] = np.where(at_exit > 0, at_exit, balance[exits])
     records.complete(balance, np.isnan(balance))
-    rate = _positive(records.take("rate"))
     records.complete(rate, np.isnan(rate))
     maturity_codes, maturities = distinct(table["maturity"])
     maturity_codes = maturity_codes.copy()
@@ -178,7 +178,8 @@ def _positive(values: Floats) -> Floats:
 
 def _shifted(codes: Integers, dates: pd.Index, months: int) -> pd.Categorical:
     """A column of coded dates, so many months later."""
-    return as_dates(as_months(pd.Series(dates, name="date")) + months).take(codes, allow_fill=True)
+    shifted = as_dates(np.append(as_months(pd.Series(dates, name="date")) + months, np.nan))
+    return pd.Categorical.from_codes(shifted.codes[codes], dtype=shifted.dtype)
 
 
 def _outcomes(
@@ -230,11 +231,14 @@ def _outcomes(
         "prepaid": records.marks(exits[(code == _PAID_OFF) & ~matured]).astype(np.int8),
         "months_late": late,
         "exit_reason": pd.Categorical.from_codes(reasons, [_EXITS.get(c, f"code {c:g}") for c in seen]),
-        "cured": on_default(np.where(cured | liquidated, cured, np.nan)),
-        "resolved": on_default(resolved),
-        "loss_rate": on_default(severity),
-        "loss_amount": on_default(loss),
     }
+    endings: dict[str, Array] = {
+        "cured": np.where(cured | liquidated, cured, np.nan),
+        "resolved": resolved,
+        "loss_rate": severity,
+        "loss_amount": loss,
+    }
+    outcomes |= dict(zip(endings, in_threads(on_default, endings.values()), strict=True))
     notes = [
         f"A default is the first month {default_days} days late, repossessed or with a credit exit (codes 02, "
         "03, 09 and 15). A prepayment is code 01 before maturity."

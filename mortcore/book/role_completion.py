@@ -118,11 +118,13 @@ def assign_roles(
     if roles.house_prices and roles.house_prices not in lists["macro"]:
         lists["macro"].append(roles.house_prices)
     notes = [f"Not used as drivers: {words.listing(unused, 12)}."] if unused else []
+    asked = [name for name in (*roles.application, *roles.behavioural) if name not in driving]
+    revealing = in_threads(test.reveals, [panel.table[name] for name in asked])
     notes += [
         f"'{name}' seems to reveal the outcome, but is a driver as asked. It may make a model look "
         "better than it is."
-        for name in (*roles.application, *roles.behavioural)
-        if name not in driving and test.reveals(panel.table[name])
+        for name, reveals in zip(asked, revealing, strict=True)
+        if reveals
     ]
     found: Chosen = {kind: tuple(listed) for kind, listed in lists.items()}
     roles = replace(roles, **found)

@@ -75,8 +75,11 @@ class Panel:
         """The rows that follow a loan's first marked row."""
         if not (marked[:-1] & self.same_loan).any():
             return np.zeros_like(marked)
-        before = np.cumsum(marked, dtype=np.int32) - marked
-        return before > before[self.starts][self.loan]
+        rows = np.flatnonzero(marked)
+        firsts = rows[np.diff(self.loan[rows], prepend=-1) > 0]
+        ends = np.append(self.starts[1:], len(marked))[self.loan[firsts]]
+        lengths = np.diff(np.column_stack([firsts + 1, ends]).ravel(), prepend=0, append=len(marked))
+        return np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
 
     def usual_step(self, values: Array) -> float:
         """The median change from one period to the next within a loan; NaN where none is seen."""

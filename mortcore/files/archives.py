@@ -22,13 +22,18 @@ from python_calamine import CalamineError
 
 from mortcore.errors import AmbiguousData, DataError
 from mortcore.files import limits
+from mortcore.files.inflating import Inflating
 
 File = str | os.PathLike[str] | IO[bytes]
 Content = bytes | mmap.mmap
 ZIP = b"PK\x03\x04"
 _MAPPED_FROM = 2**24
 _HEAD_BYTES, _BLOCK_BYTES = 2**16, 2**22
-_STREAMS = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+_STREAMS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
 _DAMAGED = (
     pa.ArrowException, CalamineError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError,
     csv.Error,
@@ -183,8 +188,10 @@ def members(file: Member, depth: int = 3) -> list[Member]:
     return [inner for member in inside for inner in members(member, depth - 1)]
 
 
-def _entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, _: _Reader) -> IO[bytes]:
+def _entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, reader: Any) -> IO[bytes] | Inflating:
     try:
-        return archive.open(entry)
+        stream = archive.open(entry)
     except (RuntimeError, NotImplementedError):
         raise DataError("The archive has a password or an unusual compression. Unpack it first.") from None
+    large = entry.compress_type == zipfile.ZIP_DEFLATED and entry.file_size >= _MAPPED_FROM
+    return Inflating(reader, entry) if large else stream

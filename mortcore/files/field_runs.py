@@ -42,9 +42,13 @@ class Runs:
     values: Array
 
     def expanded(self, rows: int) -> Array:
+        from mortcore.kernels.changed_cells import fill_runs
+
         if len(self.starts) == rows:
             return self.values
-        return np.repeat(self.values, np.diff(self.starts, append=np.int32(rows)))
+        column = np.empty(rows, self.values.dtype)
+        fill_runs(self.starts, self.values, column)
+        return column
 
     def combined(self, other: "Runs", combine: Callable[[Array, Array], Array]) -> "Runs":
         starts = np.union1d(self.starts, other.starts)
@@ -101,12 +105,13 @@ class FieldRuns:
     def coded(self, field: int) -> tuple[Runs, pd.Series]:
         """Runs of positions among the field's different texts, and those texts."""
         place = self._fields.index(field)
-        codes = np.concatenate(
-            [recoded[block.codes[place]] for block, recoded in zip(self._blocks, self._recoded, strict=True)]
-        )
+        pairs = zip(self._blocks, self._recoded, strict=True)
+        codes = np.concatenate([recoded.take(block.codes[place]) for block, recoded in pairs])
         seen = np.zeros(len(self._texts), bool)
         seen[codes] = True
-        runs = Runs(self._starts(place), (np.cumsum(seen, dtype=np.int32) - np.int32(1))[codes])
+        own_codes = np.empty(len(seen), np.int32)
+        own_codes[seen] = np.arange(np.count_nonzero(seen))
+        runs = Runs(self._starts(place), own_codes[codes])
         try:
             return runs, pd.Series(self._texts.filter(seen).cast(pa.string()), dtype="str")
         except pa.ArrowInvalid:
@@ -127,35 +132,34 @@ def _parsed(blocks: Iterable[bytes], width: int, fields: Integers, amount: bool)
     """In order. This thread reads and unpacks the next blocks meanwhile."""
     waiting: deque[Future[_Block]] = deque()
     with ThreadPoolExecutor(THREADS) as pool:
-        for text in _whole_lines(blocks):
-            waiting.append(pool.submit(_parse, text, width, fields, amount))
+        for pieces in _whole_lines(blocks):
+            waiting.append(pool.submit(_parse, pieces, width, fields, amount))
             if len(waiting) > _MOST_WAITING:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
 
 
-def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    from mortcore.kernels.changed_cells import PADDING
-
+def _whole_lines(blocks: Iterable[bytes]) -> Iterator[Sequence[bytes | memoryview]]:
+    """Each in pieces, which the thread that parses them joins."""
     rest = b""
     for block in blocks:
         end = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1
         if end:
-            yield b"".join((rest, memoryview(block)[:end], PADDING))
+            yield rest, memoryview(block)[:end]
         rest = block[end:] if end else rest + block
         if b"\0" in rest:
             raise DataError("It ends in binary data, so it is damaged or cut off. Save it again.")
         limits.check_line(len(rest))
-    yield rest + PADDING
+    yield (rest,)
 
 
-def _parse(text: bytes, width: int, fields: Integers, amount: bool) -> _Block:
-    from mortcore.kernels.changed_cells import changed_cells, packed_cells
+def _parse(pieces: Sequence[bytes | memoryview], width: int, fields: Integers, amount: bool) -> _Block:
+    from mortcore.kernels.changed_cells import PADDING, changed_cells, packed_cells
 
-    data = np.frombuffer(text, np.uint8)
+    data = np.concatenate([np.frombuffer(piece, np.uint8) for piece in (*pieces, PADDING)])
     rows, stopped, counts, changes = changed_cells(data, width, fields)
-    uneven = None if stopped < 0 else text[stopped:].splitlines()[0].count(b"|") + 1
+    uneven = None if stopped < 0 else data[stopped:].tobytes().splitlines()[0].count(b"|") + 1
     starts, offsets, packed = packed_cells(data, counts, changes)
     cells = pa.Array.from_buffers(
         pa.binary(), len(starts), [None, pa.py_buffer(offsets), pa.py_buffer(packed)]

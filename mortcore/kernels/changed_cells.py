@@ -112,3 +112,12 @@ def packed_cells(text: Array, counts: Integers, changes: Integers) -> tuple[Inte
             cell += 1
             offsets[cell] = size
     return rows, offsets, data[:size]
+
+
+@kernel
+def fill_runs(starts: Integers, values: Array, column: Array) -> None:
+    """Each value from its start to the next. Unlike `np.repeat`, it lets other threads work meanwhile."""
+    for run in range(len(starts)):
+        end = starts[run + 1] if run + 1 < len(starts) else len(column)
+        for row in range(starts[run], end):
+            column[np.uint64(row)] = values[run]

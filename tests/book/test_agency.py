@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -151,6 +152,20 @@ def test_blocks_may_end_anywhere_in_any_form_of_a_file(form, monkeypatch, tmp_pa
     book = load_portfolio([loans, tmp_path / "time.txt"])
     pd.testing.assert_frame_equal(book.frame, whole.frame, check_exact=True)
     pd.testing.assert_frame_equal(book.after_exit, whole.after_exit, check_exact=True)
+
+
+def test_a_large_zip_is_read_whole_or_refused(monkeypatch, tmp_path):
+    path = tmp_path / "quarter.zip"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for given in freddie():
+            with archive.open(given.name, "w", force_zip64=True) as entry:
+                entry.write(given.getvalue())
+    monkeypatch.setattr(archives, "_MAPPED_FROM", 0)
+    monkeypatch.setattr(archives, "_BLOCK_BYTES", 211)
+    assert load_portfolio(path).frame.equals(load_portfolio(freddie()).frame)
+    checksum = archive.getinfo("time.txt").CRC.to_bytes(4, "little")
+    with pytest.raises(DataError, match=r"time\.txt.*damaged"):
+        load_portfolio(file("quarter.zip", path.read_bytes().replace(checksum, b"1234")))
 
 
 def test_a_change_in_any_byte_of_a_cell_is_seen():
