@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from mortcore.arrays import Flags, Floats, Integers
-from mortcore.estimation import newton
 from mortcore.models.forecast.evidence import Evidence
+from mortcore.models.forecast.kalman import Filter
 from mortcore.models.hazard.shocks import Process, Shocks
 
 MACRO_EFFECT = 0.3  # the prior's standard deviation, in log-odds for one usual swing of a term
@@ -53,70 +53,79 @@ class Average:
 
 @dataclass(frozen=True, eq=False)
 class _Given:
-    """Under one process of shocks: everything else as a straight function of the macro coefficients."""
+    """By process of shocks: everything else as a straight function of the macro coefficients.
 
-    evidence: float  # the log marginal likelihood with no macro term
+    The last axis of `theta` and `today` has the value with no macro term, then its change with each coefficient.
+    """
+
+    evidence: Floats  # the log marginal likelihood with no macro term
     information: Floats  # of the macro coefficients
     linear: Floats
-    base: (
-        Floats  # the slopes, today's level, today's lasting shock and each period's level, with no macro term
-    )
-    response: Floats  # how those move with each macro coefficient
+    theta: Floats  # the slopes, the intercept and the macro coefficients
+    today: Floats  # today's lasting shock
     covariance: Floats  # of the slopes and today's level, given the macro coefficients
+    levels: Callable[[Floats], Floats]  # of each period with its shock, from each process's theta
 
 
-def _given(found: Evidence, precision: Floats, economy: Economy, process: Process) -> _Given:
+def _given(found: Evidence, precision: Floats, economy: Economy, grid: Sequence[Process]) -> _Given:
     n, k = found.cross.shape
-    periods, known, stated = economy.periods[:n], economy.known[:n], economy.stated[:n]
+    stated = economy.stated[:n]
     shared = np.column_stack([np.ones(n), economy.columns[:n]])
-    # A period without macro values has a level of its own, so it informs the slopes and nothing else.
-    spread = process.covariance(periods) + np.diag(~known * 1.0)
     root = np.sqrt(found.weight) + 1e-150
-    factor = linalg.cho_factor(np.eye(n) + root[:, None] * spread * root, check_finite=False)
+    # A period without macro values has a level of its own, so it informs the slopes and nothing else.
+    kalman = Filter(grid, economy.periods[:n], root, ~economy.known[:n])
     by_slope, by_level = found.linear[0] - stated @ found.cross, found.linear[1] - found.weight * stated
     # Each period is one noisy reading of its level, at the weighted mean of its rows' columns.
     design = np.column_stack([found.cross / root[:, None], shared * root[:, None], by_level / root])
-    lasting = process.lasting**2 * process.persistence ** (periods[-1] - periods) * root
-    solved = linalg.cho_solve(factor, np.column_stack([design, lasting]), check_finite=False)
-    between = design.T @ solved[:, :-1]
-    information, linear = between[:-1, :-1].copy(), between[:-1, -1].copy()
-    information[:k, :k] += found.information - design[:, :k].T @ design[:, :k] + precision
-    linear[:k] += by_slope - design[:, :k].T @ design[:, -1]
+    surprises, last = kalman.whitened(design)
+    surprises = surprises.swapaxes(0, 1)
+    between = surprises.swapaxes(1, 2) @ surprises
+    information, linear = between[:, :-1, :-1], between[:, :-1, -1:]
+    information[:, :k, :k] += found.information - design[:, :k].T @ design[:, :k] + precision
+    linear[:, :k, 0] += by_slope - design[:, :k].T @ design[:, -1]
 
     fixed, macro, terms = slice(k + 1), slice(k + 1, None), economy.columns.shape[1]
-    inverse = newton.inverse(information[fixed, fixed])
-    moved = inverse @ information[fixed, macro]
-    # Columns: the estimate with no macro term, then its change with each macro coefficient.
-    theta = np.eye(k + 1 + terms, 1 + terms, -k)
-    theta[fixed, 0], theta[fixed, 1:] = inverse @ linear[fixed], -moved
-    unexplained = -solved[:, :-2] @ theta
-    unexplained[:, 0] += solved[:, -2]
-    today = lasting @ unexplained
-    levels = shared @ theta[k:] + (spread * root) @ unexplained
-    levels[:, 0] += stated
-    stacked = np.vstack([theta[:k], theta[k] + today, today, levels])
-    to_today = np.eye(k + 1)
-    to_today[k] -= lasting @ solved[:, fixed]
-    covariance = to_today @ inverse @ to_today.T
-    covariance[k, k] += process.lasting**2 - lasting @ solved[:, -1]
-    determinants = 2 * np.log(np.diag(factor[0])).sum() + np.linalg.slogdet(information[fixed, fixed])[1]
+    inverse, log_determinant = _inverses(information[:, fixed, fixed])
+    alone, moved = inverse @ linear[:, fixed], inverse @ information[:, fixed, macro]
+    theta = np.tile(np.eye(k + 1 + terms, 1 + terms, -k), (len(grid), 1, 1))
+    theta[:, fixed, :1], theta[:, fixed, 1:] = alone, -moved
+    today = -(last[:, None, :-1] @ theta)[:, 0]
+    today[:, 0] += last[:, -1]
+    to_today = np.tile(np.eye(k + 1), (len(grid), 1, 1))
+    to_today[:, k] -= last[:, fixed]
+    covariance = to_today @ inverse @ to_today.swapaxes(1, 2)
+    covariance[:, k, k] += kalman.last_variance
+
+    def levels(estimates: Floats) -> Floats:
+        unexplained = surprises[..., -1] - (surprises[..., :-1] @ estimates[..., None])[..., 0]
+        return stated + estimates[:, k:] @ shared.T + kalman.smoothed(unexplained.T).T
+
+    explained = (linear[:, fixed] * alone).sum(axis=(1, 2))
     return _Given(
-        evidence=float(linear[fixed] @ inverse @ linear[fixed] - between[-1, -1] - determinants) / 2,
-        information=information[macro, macro] - information[macro, fixed] @ moved,
-        linear=linear[macro] - moved.T @ linear[fixed],
-        base=stacked[:, 0],
-        response=stacked[:, 1:],
+        evidence=(explained - between[:, -1, -1] - kalman.log_determinant - log_determinant) / 2,
+        information=information[:, macro, macro] - information[:, macro, fixed] @ moved,
+        linear=(linear[:, macro] - moved.swapaxes(1, 2) @ linear[:, fixed])[..., 0],
+        theta=theta,
+        today=today,
         covariance=covariance,
+        levels=levels,
     )
 
 
-def _candidates(given: Sequence[_Given], economy: Economy) -> tuple[Floats, Floats, Floats, Flags]:
+def _inverses(information: Floats) -> tuple[Floats, Floats]:
+    """And their log determinants. The priors keep them positive definite, but their units differ widely."""
+    scale = np.sqrt(np.diagonal(information, axis1=1, axis2=2))
+    scales = scale[:, :, None] * scale[:, None]
+    return np.linalg.inv(information / scales) / scales, np.linalg.slogdet(information)[1]
+
+
+def _candidates(given: _Given, economy: Economy) -> tuple[Floats, Floats, Floats, Flags]:
     """By process and candidate: the log marginal likelihood, its terms' mean and covariance, and whether
     the data alone give them the right signs."""
     places, most = economy.places, economy.places.shape[1]
-    information = np.pad([own.information for own in given], ((0, 0), (0, 1), (0, 1)))
+    information = np.pad(given.information, ((0, 0), (0, 1), (0, 1)))
     information = information[:, places[:, :, None], places[:, None]]
-    linear = np.array([np.append(own.linear, 0) for own in given])[:, places, None]
+    linear = np.pad(given.linear, ((0, 0), (0, 1)))[:, places, None]
     covariance = np.linalg.inv(information + np.eye(most) / MACRO_EFFECT**2)
     mean = covariance @ linear
     gain = ((mean * linear).sum(axis=(2, 3)) + np.linalg.slogdet(covariance / MACRO_EFFECT**2)[1]) / 2
@@ -133,8 +142,8 @@ def _candidates(given: Sequence[_Given], economy: Economy) -> tuple[Floats, Floa
         mean = mean + (sign * mills)[..., None, None] * along
         covariance = covariance - (mills * (mills + z))[..., None, None] * along * along.swapaxes(2, 3)
     mean = np.where(signs[..., None] * mean < 0, 0, mean)
-    evidence = np.array([own.evidence for own in given])[:, None] + gain
-    return evidence, mean[..., 0], covariance, right
+    evidence = given.evidence[:, None] + gain
+    return evidence, mean[..., 0], np.asarray(covariance, np.float64), right
 
 
 def average(found: Evidence, precision: Floats, economy: Economy, grid: Sequence[Process]) -> Average:
@@ -145,40 +154,40 @@ def averager(
     found: Evidence, precision: Floats, economy: Economy, grid: Sequence[Process]
 ) -> Callable[[Economy], Average]:
     """For economies that differ only in the candidates' prior, which share most of the work."""
-    given = [_given(found, precision, economy, process) for process in grid]
-    return partial(_average, given, len(precision), grid)
+    given = _given(found, precision, economy, grid)
+    return partial(_average, given, _candidates(given, economy), grid)
 
 
-def _average(given: Sequence[_Given], k: int, grid: Sequence[Process], economy: Economy) -> Average:
-    evidence, means, covariances, right = _candidates(given, economy)
-    evidence += np.array([[process.log_prior] for process in grid])
+def _average(
+    given: _Given, candidates: tuple[Floats, Floats, Floats, Flags], grid: Sequence[Process], economy: Economy
+) -> Average:
+    evidence, means, covariances, right = candidates
+    evidence = evidence + np.array([[process.log_prior] for process in grid])
     weights, alone = special.softmax(evidence + economy.prior), special.softmax(evidence, axis=0)
-    by_process, terms, places = weights.sum(axis=1), len(economy.signs), economy.places
-    each, outcomes, spreads = np.zeros((len(places), k + 1 + terms)), [], []
-    for g, own in enumerate(given):
-        macro = np.zeros((len(places), terms + 1))
-        np.put_along_axis(macro, places, means[g], axis=1)
-        response = np.vstack([own.response[: k + 1], np.eye(terms)])
-        each += alone[g, :, None] * (
-            np.append(own.base[: k + 1], np.zeros(terms)) + macro[:, :-1] @ response.T
-        )
-        # Under this process: the macro coefficients over the candidates, and all that follows from them.
-        share = special.softmax(evidence[g] + economy.prior)
-        mean = share @ macro
-        spread = (macro - mean).T @ ((macro - mean) * share[:, None])
-        np.add.at(spread, (places[:, :, None], places[:, None]), covariances[g] * share[:, None, None])
-        spreads.append(response @ spread[:-1, :-1] @ response.T)
-        spreads[-1][: k + 1, : k + 1] += own.covariance
-        outcome = own.base + own.response @ mean[:-1]
-        outcomes.append(np.concatenate([outcome[: k + 1], mean[:-1], outcome[k + 1 :]]))
-    estimates, today, levels = np.split(np.array(outcomes), [k + 1 + terms, k + 2 + terms], axis=1)
+    by_process, k = weights.sum(axis=1), given.covariance.shape[1] - 1
+    # From a candidate's own terms to their places on the last axis of theta, whose first place is for the 1.
+    placed = 1.0 * (economy.places[..., None] + 1 == np.arange(given.theta.shape[2]))
+    macro = (means.swapaxes(0, 1) @ placed).swapaxes(0, 1)
+    macro[..., 0] = 1
+    response = given.theta.copy()
+    response[:, k] += given.today
+
+    # Under each process: the macro coefficients over the candidates, and all that follows from them.
+    share = special.softmax(evidence + economy.prior, axis=1)[..., None]
+    mean = share.swapaxes(1, 2) @ macro
+    spread = (macro - mean).swapaxes(1, 2) @ ((macro - mean) * share)
+    within = (covariances * share[..., None]) @ placed
+    spread += np.tensordot(within, placed, ([1, 2], [0, 1]))
+    spreads = response @ spread @ response.swapaxes(1, 2)
+    spreads[:, : k + 1, : k + 1] += given.covariance
+    estimates = (response * mean).sum(axis=2)
     apart = estimates - by_process @ estimates
     return Average(
         estimate=by_process @ estimates,
         covariance=np.tensordot(by_process, spreads, 1) + apart.T @ (apart * by_process[:, None]),
-        levels=by_process @ levels,
-        shocks=Shocks.of(grid, by_process, today[:, 0]),
+        levels=by_process @ given.levels((given.theta * mean).sum(axis=2)),
+        shocks=Shocks.of(grid, by_process, (given.today * mean[:, 0]).sum(axis=1)),
         weights=weights.sum(axis=0),
-        each=each,
+        each=np.tensordot(alone[..., None] * macro, response, ([0, 2], [0, 2])),
         right=(alone * right).sum(axis=0) > 0.5,
     )

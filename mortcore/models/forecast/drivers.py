@@ -17,6 +17,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import coding as coder
 from mortcore.estimation.coding import MOST_VALUES, Coding, Reader, Survey
 from mortcore.estimation.terms import Direction, Term, level_label
+from mortcore.memo import kept_with_its_subject
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
 
@@ -113,7 +114,7 @@ def _twins(book: Portfolio, drivers: list[Driver], read: Reader) -> dict[str, st
 
 def _category(book: Portfolio, term: Term, most: int) -> Driver | str:
     """With every level of the book, so that no live loan is of one that the model does not know."""
-    counts = column_counts(book, term.column)
+    counts = _level_counts(book, term.column)
     levels = Counter({level_label(level): int(rows) for level, rows in counts.items() if rows})
     blanks = bool(counts.sum() < book.n_rows)
     if len(levels) + blanks < 2 or len(levels) > most:
@@ -131,7 +132,7 @@ def _numeric(book: Portfolio, term: Term, values: Array) -> Driver | str:
         return "It never varies"
     source = book.roles.rate if term.column in (INCENTIVE, BURNOUT) else term.column
     own = source in book.schema and source not in book.macro
-    blanks = not known.all() or (own and (term.transform == "log" or book.pieces.total(_blanks, source) > 0))
+    blanks = not known.all() or (own and (term.transform == "log" or _has_blanks(book, str(source))))
     term = replace(term, missing="category" if blanks else "drop")
     low, high = quantiles(counts, np.array([_BULK, 1 - _BULK])).tolist()
     is_ltv = term.column == book.roles.ltv
@@ -152,6 +153,16 @@ def _numeric(book: Portfolio, term: Term, values: Array) -> Driver | str:
         apart = np.append(np.negative(average), 1) / _FLAG
         precision = linalg.block_diag(precision, 0) + np.outer(apart, apart)
     return Driver(Coding(term, (factor,)), precision)
+
+
+@kept_with_its_subject
+def _level_counts(book: Portfolio, column: str) -> pd.Series:
+    return column_counts(book, column)
+
+
+@kept_with_its_subject
+def _has_blanks(book: Portfolio, column: str) -> bool:
+    return book.pieces.total(_blanks, column) > 0
 
 
 def _blanks(piece: Portfolio, column: str) -> int:
@@ -182,6 +193,7 @@ def macro_terms(
     return terms
 
 
+@kept_with_its_subject
 def moves_in_percent(book: Portfolio, series: str) -> bool:
     values = book.macro[series].loc[: book.last_period]
     return bool(values.min() > 0) and (series == book.roles.house_prices or is_index(series, values))

@@ -9,9 +9,10 @@ import numpy as np
 
 from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.estimation import newton
-from mortcore.kernels import hazard as kernels
-from mortcore.models.hazard.blocks import Block
+from mortcore.kernels.period_logit import period_sums
 from mortcore.partitions import in_threads
+
+_ROWS_A_TASK = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +49,27 @@ class Columns:
 
     def __init__(self, columns: Sequence[Array], period: Integers, event: Flags, offset: Floats) -> None:
         self.centre = np.array([column.mean() for column in columns], dtype=np.float64)
-        self._offset = offset
-        cuts = [*np.unique(period, return_index=True)[1].tolist(), len(period)]
-        self._periods = [
-            Block.of_table(np.array([column[a:b] for column in columns], np.float64), event[a:b].copy())
-            for a, b in pairwise(cuts)
-        ]
+        self._table, self._event, self._offset = np.array(columns, np.float64), event.copy(), offset
+        self._cuts = np.append(np.flatnonzero(np.diff(period, prepend=period[0] - 1)), len(period))
+        firsts = np.flatnonzero(np.diff(self._cuts[:-1] // _ROWS_A_TASK, prepend=-1))
+        self._tasks = list(pairwise([*firsts.tolist(), len(offset)]))
 
     def at(self, slopes: Floats, levels: Floats) -> Evidence:
-        def sums(place: int) -> tuple[float, Floats, Floats, Floats]:
-            level = levels[place] + self._offset[place]
-            return self._periods[place].table_sums(self.centre, slopes, level)
+        def sums(task: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
+            first, stop = task
+            cuts, own = self._cuts[first : stop + 1], (levels + self._offset)[first:stop]
+            return period_sums(self._table, self.centre, self._event, cuts, slopes.copy(), own)
 
-        loglik, gradient, products, totals = map(
-            np.array, zip(*in_threads(sums, range(len(levels))), strict=True)
-        )
-        score, weight = totals[:, kernels.SCORE], totals[:, kernels.WEIGHT]
+        loglik, gradient, information = map(np.concatenate, zip(*in_threads(sums, self._tasks), strict=True))
         return Evidence(
-            loglik.sum(), slopes, levels, gradient, products, score, weight, totals[:, kernels.OWN :]
+            loglik=loglik.sum(),
+            slopes=slopes,
+            levels=levels,
+            gradient=gradient[:, :-1],
+            products=information[:, :-1, :-1],
+            score=gradient[:, -1],
+            weight=information[:, -1, -1],
+            cross=information[:, -1, :-1],
         )
 
     def top(self, precision: Floats, start: Floats, tolerance: float = 0.1) -> tuple[Evidence, bool]:

@@ -142,6 +142,7 @@ class Residuals:
             gains.append((spread / (1 + spread) @ (axes.T @ white) ** 2 - np.log1p(spread).sum()) / 2)
         return np.array(gains)
 
+    @serial_algebra()
     def shocks(self) -> Shocks:
         grid = processes(self.per_year)
         prior = np.array([process.log_prior for process in grid])
