@@ -12,7 +12,7 @@ from mortcore.views import arrears
 workspace = start_page("Arrears")
 top = st.container()
 has_states = controls.states(workspace)
-with top, show.optional():
+with top, show.optional(), st.spinner("Counting the moves between states…"):
     render(arrears.opening, workspace)
 if not has_states:
     with top, show.optional(), st.spinner("Measuring how long behaviour lasts…"):

@@ -9,7 +9,7 @@ from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
 from mortcore.study.forecast import forecast
-from mortcore.study.track import track
+from mortcore.study.track import is_tracked, track
 from mortcore.views import forecast as views
 
 workspace = start_page("Forecast model")
@@ -29,11 +29,9 @@ with choices:
 
 if found:
     with results:
-        tracked = is_ready(
-            track(workspace), "Repeating the whole procedure at past dates, for its track record…"
-        )
-        if tracked:
-            with show.optional():
+        record = st.container()
+        if tracked := is_tracked(workspace):
+            with record, show.optional():
                 render(views.track_record, workspace)
         render(views.model, workspace)
     further = {"Drivers": views.drivers, "Candidates": views.candidates, "Coefficients": views.coefficients}
@@ -47,6 +45,10 @@ if found:
             render(views.track_details, workspace)
         else:
             st.caption("It appears here when the bar above is full. The other tabs need not wait.")
+    with record:  # last, so that its work does not slow the rest
+        label = "Repeating the whole procedure at past dates, for its track record…"
+        if not tracked and is_ready(track(workspace), label):
+            st.rerun()
 
 show.method(
     """

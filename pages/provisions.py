@@ -4,6 +4,7 @@ import streamlit as st
 
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import provisions as controls
+from mortcore.dashboard.controls.scenarios import fit_models
 from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
@@ -12,8 +13,10 @@ from mortcore.views import capital, movement, provisions
 workspace = start_page("Provisions and capital")
 top = st.container()
 controls.basis(workspace)
-with top, st.spinner("Staging every loan…"):
-    render(provisions.opening, workspace)
+with top:
+    fit_models(workspace)
+    with st.spinner("Projecting every loan to maturity in each scenario, and staging it…", show_time=True):
+        render(provisions.opening, workspace)
 
 with open_tab(
     "provisions", ["Allowance", "Staging", "Segments and loans", "Movement", "Next three years", "Capital"]

@@ -9,23 +9,23 @@ from mortcore.dashboard.controls import what_ifs as what_if_controls
 from mortcore.dashboard.render import is_ready, render
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
-from mortcore.study.forecast import forecast
 from mortcore.study.projection import setup
 from mortcore.study.scenarios import ScenarioSettings
+from mortcore.study.stress import banded
 from mortcore.study.track import track
 from mortcore.views import scenarios, what_if, what_ifs
 
 workspace = start_page("Scenarios")
 choices, results = st.columns([1, 2.6], gap="medium")
 with choices:
-    model = controls.model(workspace)
-with results, show.progress("Fitting the models…") as report:
-    if model == "forecast":
-        forecast(workspace, progress=report)
+    controls.model(workspace)
+with results:
+    controls.fit_models(workspace)
     sources = choices.container(border=True)
     with choices.expander("Assumptions"):
         controls.assumptions(workspace)
-    setup(workspace)
+    with st.spinner("Reading the live loans…"):
+        setup(workspace)
 with sources:
     scenario_sources.sidebar(workspace)
 
@@ -38,6 +38,13 @@ with results, show.mendable(), st.spinner("Projecting the live book…"):
 names = ["Projection", "Paths", "Causes", "Reverse stress", "What-ifs", "Checks"]
 with results, open_tab("scenarios", names if record else ["Paths"]) as tab:
     if tab == "Projection":
+        chart = st.empty()
+        if not banded.is_ready(workspace):
+            with chart.container():
+                render(scenarios.default_rates, workspace, False)
+            banded(workspace)
+        with chart.container():
+            render(scenarios.default_rates, workspace)
         render(scenarios.projection, workspace)
     elif tab == "Paths":
         # What is being typed or uploaded stays at the top; otherwise the charts come first.

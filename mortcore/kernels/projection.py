@@ -8,6 +8,18 @@ from mortcore.arrays import Floats, Integers
 from mortcore.kernels.chain import count_stock, move_on
 from mortcore.kernels.compile import vector_kernel
 from mortcore.kernels.exp import exp_into
+from mortcore.kernels.simd import (
+    LANES,
+    aligned_zeros,
+    greatest,
+    least,
+    load,
+    plus,
+    plus_product,
+    spread,
+    store,
+    times_within,
+)
 
 # The linear predictors of a loan in a period, and their links. Moves between states replace the first two.
 DEFAULT, PREPAYMENT, CURE, LOSS, FIRST_MOVE = range(5)
@@ -19,6 +31,10 @@ LTV, BALANCE, INCENTIVE, BURNOUT = range(4)
 LEVEL, DIFFERENCE, GROWTH, LOG = range(4)
 # The value between low and high, 1 there, 1 where there is no value, or a ramp.
 VALUE, INDICATOR, BLANK, RAMP = range(4)
+# A curve begins as a feature does, up to the ceiling. Then come its predictor, its first segment and the one after
+# its last, and its level. A segment has an origin; the ends between which the distance u from there is held; and the
+# coefficients of u and u². A curve is its level and the sum of its segments, or 0 where there is no value.
+CURVE_SIZE, SEGMENT_SIZE = 10, 5
 # Rows of `loans`.
 RATE, INSTALMENT, EXPOSURE, DISCOUNT, LIFE, AGE, STATE, CURED_BEFORE = range(8)
 FLOWS = ("at_risk", "defaults", "prepayments", "matured", "exposure", "defaulted_exposure", "loss", "floored")
@@ -33,10 +49,9 @@ _STRIP = 256
 
 
 @vector_kernel
-def _feature(feature: Floats, recent: Floats, step: int, size: int, out: Floats) -> None:
+def _source(feature: Floats, recent: Floats, step: int, size: int, out: Floats) -> None:
     column, lag, span, transform = int(feature[0]), int(feature[1]), int(feature[2]), int(feature[3])
-    floor, ceiling, kind, depth = feature[4], feature[5], int(feature[6]), recent.shape[1]
-    start, low, high, end = feature[7], feature[8], feature[9], feature[10]
+    depth = recent.shape[1]
     now, then = recent[column, (step - lag) % depth], recent[column, (step - lag - span) % depth]
     if transform == LEVEL:
         for i in range(size):
@@ -47,6 +62,29 @@ def _feature(feature: Floats, recent: Floats, step: int, size: int, out: Floats)
     else:
         for i in range(size):
             out[i] = now[i] - then[i] if transform == DIFFERENCE else 100 * (now[i] / then[i] - 1)
+
+
+@vector_kernel
+def _add_curve(curve: Floats, segments: Floats, values: Floats, size: int, out: Floats) -> None:
+    floor, ceiling, level, zero = spread(curve[4]), spread(curve[5]), spread(curve[9]), spread(0.0)
+    first, stop = np.uint64(curve[7]), np.uint64(curve[8])
+    for i in range(0, size, LANES):
+        given = load(values, i)
+        value = least(greatest(given, floor), ceiling)
+        total = plus_product(level, given, zero)  # not a number where the value is not finite
+        for s in range(first, stop):
+            along = plus(value, spread(-segments[s, 0]))
+            along = least(greatest(along, spread(segments[s, 1])), spread(segments[s, 2]))
+            slope = plus_product(spread(segments[s, 3]), along, spread(segments[s, 4]))
+            total = plus_product(total, along, slope)
+        store(out, i, plus(load(out, i), times_within(1.0, total, spread(-np.inf), spread(np.inf))))
+
+
+@vector_kernel
+def _feature(feature: Floats, recent: Floats, step: int, size: int, out: Floats) -> None:
+    floor, ceiling, kind = feature[4], feature[5], int(feature[6])
+    start, low, high, end = feature[7], feature[8], feature[9], feature[10]
+    _source(feature, recent, step, size, out)
     if kind == RAMP:
         origin = low if low > -np.inf else 0.0
         # A straight end has no curve, whose place is then taken by an empty one at zero.
@@ -121,6 +159,8 @@ def project_loans(
     moves: Integers,
     move_odds: Floats,
     in_default: int,
+    curves: Floats,
+    segments: Floats,
 ) -> Floats:
     """FLOWS by step for the loans from `first` up to `last`, whose BY_LOAN figures go into `by_loan`.
 
@@ -137,7 +177,7 @@ def project_loans(
     steps, depth, rested = len(prices), past.shape[1], steady.shape[1] - 1
     flows = np.zeros((steps, len(FLOWS)))
     recent, values = np.empty((len(past), depth, _STRIP)), np.ones((len(features) + 1, _STRIP))
-    eta, spare = np.empty((len(steady), _STRIP)), np.empty(_STRIP)
+    eta, spare = aligned_zeros(len(steady), _STRIP), aligned_zeros(1, _STRIP)[0]
     times, chained = np.ones(_STRIP), len(moves) > 0
     mix, work = np.zeros((2, in_default + 2, _STRIP)), np.zeros((3, in_default + 2, _STRIP))
     alive, share, discount = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP)
@@ -187,6 +227,9 @@ def project_loans(
                     curve = by_age[m, regime[m, t], step:]
                     for i in range(size):
                         out[i] += curve[age[i]]
+            for c in range(len(curves)):
+                _source(curves[c], recent, step, size, spare)
+                _add_curve(curves[c], segments, spare, size, eta[int(curves[c, 6])])
             for p in range(len(products)):
                 out = eta[products[p, 0]]
                 one = values[products[p, 1]]

@@ -116,6 +116,14 @@ class Effect:
     rows: pd.Series  # by narrow bins, or by category
     size: float  # the standard deviation over the rows of what it adds to the linear predictor
 
+    def commonest(self, most: int) -> "Effect":
+        """Of a category with more levels than that, those with the most rows."""
+        if self.curve.index.dtype.kind == "f" or len(self.curve) <= most:
+            return self
+        kept = self.rows.nlargest(most).index
+        curve, observed, rows = (own[own.index.isin(kept)] for own in (self.curve, self.observed, self.rows))
+        return replace(self, curve=curve, observed=observed, rows=rows)
+
 
 @dataclass(frozen=True)
 class WrongWay:

@@ -49,7 +49,7 @@ def fit_forecast(
         default,
         prepayment,
         loss,
-        progress=lambda share, doing: report(share / 2, doing),
+        progress=lambda share, doing: report(0.3 * share, doing),
         workouts=workouts,
         ranked=ranked,
     )
@@ -57,8 +57,10 @@ def fit_forecast(
         return found
     why = f"The projection {'uses' if states else 'leaves out'} the states of arrears, as chosen."
     if states is None:
-        report(0.5, "Trying the states of arrears at past dates…")
-        states, why = _trial(book, buckets, default, prepayment)
+        trying = "Trying the states of arrears at past dates…"
+        states, why = _trial(
+            book, buckets, default, prepayment, lambda share: report(0.3 + 0.4 * share, trying)
+        )
     if not states:
         return replace(found, on_states=why)
     chain = fit_chain(
@@ -68,7 +70,11 @@ def fit_forecast(
 
 
 def _trial(
-    book: Portfolio, buckets: Buckets, default: ForecastChoices, prepayment: ForecastChoices
+    book: Portfolio,
+    buckets: Buckets,
+    default: ForecastChoices,
+    prepayment: ForecastChoices,
+    report: Callable[[float], None],
 ) -> tuple[bool, str]:
     """A short track record of both ways, on a sample of a large book's loans."""
     some = part_of(book, Sample(held_out=max(1 - _TRIAL_ROWS / book.n_rows, 0)))
@@ -88,7 +94,9 @@ def _trial(
         year, dates = book.calendar.per_year, past_dates(some)
         wanted = (book.last_period - 4 * year, book.last_period - 2 * year)
         origins = sorted({min(dates, key=lambda date: abs(date - own)) for own in wanted})
-        record = track_record(some, {"without": without, "states": by_states}, origins=origins, banded=False)
+        record = track_record(
+            some, {"without": without, "states": by_states}, origins=origins, progress=report, banded=False
+        )
         misses = record.misses().loc["defaults"].iloc[-1]
         worse = misses.states > max(misses.without + _WORSE_BY, misses.without * _WORSE_TIMES)
         return not worse, (

@@ -9,9 +9,9 @@ import pandas as pd
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
-from mortcore.estimation.coding import Column, column_values, plain_factors
+from mortcore.estimation.coding import Column, plain_factors
 from mortcore.estimation.terms import Term
-from mortcore.models.hazard.refinancing import implied_columns, implied_values
+from mortcore.models.hazard.rows import values_on
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,25 +88,29 @@ def _history(
     if book.around and column in book.around.frame and ((same := book.rows_around(last, 0)) >= 0).all():
         return _history(book.around, same, column, depth, fill)
     first = book.bounds[book.loan[last]]
-    implied = column in implied_columns(book)
-    values = implied_values(book, column) if implied else column_values(book.frame[column])
-    present = values.codes >= 0 if isinstance(values, pd.Categorical) else np.isfinite(values)
-    known = None if present.all() else np.concatenate([[-1], np.flatnonzero(present), [book.n_rows]])
+    known = None  # the rows that have a value, which take a pass over the book to find
     history: list[Column] = []
     borrowed, row = np.zeros(len(last), bool), last
     for back in range(depth):
         wanted = book.period[last] - back
         row = np.where((row > first) & (book.period[row] > wanted), row - 1, row)
-        source = row
-        if known is not None:
+        source, values = row, values_on(book, column, row)
+        if not _present(values).all():
+            if known is None:
+                present = _present(values_on(book, column, np.arange(book.n_rows)))
+                known = np.concatenate([[-1], np.flatnonzero(present), [book.n_rows]])
             place = np.searchsorted(known, row, side="right") - 1
             source = np.where(known[place] >= first, known[place], known[place + 1])
+            values = values_on(book, column, np.minimum(source, last))
         exact = (source == row) & (book.period[row] == wanted)
         usable = source <= last if fill else exact
         borrowed |= usable & ~exact
-        source = np.where(usable, source, -1)
         if isinstance(values, pd.Categorical):
-            history.append(values.take(source, allow_fill=True))
+            history.append(values.take(np.where(usable, np.arange(len(last)), -1), allow_fill=True))
         else:
-            history.append(np.where(usable, values[source], np.nan))
+            history.append(np.where(usable, values, np.nan))
     return history, borrowed
+
+
+def _present(values: Column) -> Flags:
+    return values.codes >= 0 if isinstance(values, pd.Categorical) else np.isfinite(values)

@@ -96,14 +96,17 @@ def moving_columns(book: Portfolio) -> tuple[str | None, ...]:
     return book.roles.ltv, book.roles.balance, INCENTIVE, BURNOUT
 
 
+def is_fractional(lgd: LgdModel) -> bool:
+    """Whether its losses are logits, which never predict a gain."""
+    return isinstance(next(iter(lgd.losses.values())), LogisticFit)
+
+
 def links_of(models: Models) -> Array:
     hazards = [
         kernel.CLOGLOG if fit and fit.spec.link == "cloglog" else kernel.LOGIT
         for fit in (models.default, models.prepayment)
     ]
-    fractional = isinstance(models.lgd, LgdModel) and isinstance(
-        next(iter(models.lgd.losses.values())), LogisticFit
-    )
+    fractional = isinstance(models.lgd, LgdModel) and is_fractional(models.lgd)
     return np.array([*hazards, kernel.LOGIT, kernel.LOGIT if fractional else kernel.IDENTITY])
 
 

@@ -27,8 +27,18 @@ from mortcore.partitions import in_threads
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series
-from mortcore.stress.pieces import Sorter, links_of, moves_of, moving_columns, parts_of, shocks_of, terms_of
+from mortcore.stress.pieces import (
+    Piece,
+    Sorter,
+    links_of,
+    moves_of,
+    moving_columns,
+    parts_of,
+    shocks_of,
+    terms_of,
+)
 from mortcore.stress.regional import regional_paths, regions_of
+from mortcore.stress.splines import Splines, is_ramp
 
 _LOANS_A_TASK = 2048
 _LONGEST_YEARS = 60
@@ -41,6 +51,16 @@ class Economy(NamedTuple):
     prices: Floats  # what house prices multiply LTV by
     cheaper: Floats  # how far the market rate has fallen, in points
     regions: "tuple[tuple[str, Economy], ...]" = ()  # those that follow a path of their own
+
+
+class _Layout(NamedTuple):
+    """What a run of so many steps needs that depends on neither the path nor the coefficients."""
+
+    ages: int  # how many the loans can reach
+    columns: dict[int, tuple[Floats, Floats]]  # of each hazard's baseline: by regime and age, and by step
+    regimes: Integers
+    shocks: list[Floats]  # what today's are expected to have changed by
+    fading: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +105,9 @@ class Projector:
         reach = max((factor.reach for factor in factors), default=0)
         self._slots = max(reach, 1) + 1
         sorter = Sorter(book, live, rested or {}, self._slots)
-        self._pieces = sorter.pieces(self.parts)
+        pieces = sorter.pieces(self.parts)
+        self._splines = Splines(pieces, self.parts)
+        self._pieces = [piece for piece in pieces if not is_ramp(piece)]
         exposure = np.ones(len(live)) if live.balance is None else live.balance
         scorable = np.flatnonzero(sorter.scorable & np.isfinite(exposure))
         if not len(scorable):
@@ -141,7 +163,8 @@ class Projector:
         self._regions = regions_of(book, self.rows)
         self._proportional = {name for name in book.macro if is_proportional(book, name)} | {self._prices}
         self._groups: dict[bytes, Projector] = {}
-        self._fitted = self._loan_parts([part.fit.estimate for part in self.parts])
+        self._last_layout: _Layout | None = None
+        self._gather()
 
     @property
     def exposure(self) -> Floats:
@@ -150,6 +173,11 @@ class Projector:
     @property
     def ages(self) -> Floats:
         return self._loans[kernel.AGE]
+
+    @property
+    def lives(self) -> Floats:
+        """Periods left, which rise along the loans."""
+        return self._loans[kernel.LIFE]
 
     @property
     def ltv(self) -> Floats:
@@ -211,7 +239,7 @@ class Projector:
                 replace(piece, steady=None if piece.steady is None else piece.steady.compress(members, -1))
                 for piece in self._pieces
             ]
-            some._fitted = some._loan_parts([part.fit.estimate for part in self.parts])
+            some._gather()
             self._groups[key] = some
         return self._groups[key]
 
@@ -243,13 +271,10 @@ class Projector:
         steady, multipliers = self._fitted if estimates is None else self._loan_parts(estimates)
         estimates = estimates or [part.fit.estimate for part in self.parts]
         by_age, regime, by_step = self._baselines(estimates, len(prices))
-        shocked = shocks_of(self.models)
-        # A model from an earlier file knows the shock of its own last period, which has faded since.
-        since = max(self.end - self.models.default.regimes[-1].last_period, 0)
-        for (m, sign, own), drawn in zip(
-            shocked, np.broadcast_to(shocks, (len(shocked), len(prices))), strict=True
-        ):
-            by_step[m] += sign * (own.fading(since + len(prices))[since:] + drawn)
+        layout = self._layout(len(prices))
+        drawn = np.broadcast_to(shocks, (len(layout.shocks), len(prices)))
+        for (m, sign, _), expected, own in zip(shocks_of(self.models), layout.shocks, drawn, strict=True):
+            by_step[m] += sign * (expected + own)
         features: dict[tuple[float, ...], int] = {}
         products, scaled, multiplied = [], [], 0
         for piece, scale in zip(self._pieces, scales, strict=True):
@@ -270,9 +295,9 @@ class Projector:
             np.array(products, dtype=np.int64).reshape(-1, 4),
             np.array(scaled).reshape(-1, len(prices)), multipliers, self.assumptions.memory(len(prices)), prices,
             cheaper, links_of(self.models), self.calendar.per_year, horizon or len(prices), by_loan,
-            np.array([m for m, _ in self._fading], np.int64), self._inverse_effects,
-            np.array([own.by_step(len(prices)) for _, own in self._fading]).reshape(-1, 2, len(prices)),
+            np.array([m for m, _ in self._fading], np.int64), self._inverse_effects, layout.fading,
             *moves_of(self.models), self.models.chain.buckets.default if self.models.chain else 0,
+            *self._splines.at(estimates),
         )  # fmt: skip
         tasks = pairwise([*range(0, len(self.rows), _LOANS_A_TASK), len(self.rows)])
         flows = np.sum(
@@ -280,38 +305,65 @@ class Projector:
         )
         return flows, by_loan
 
-    def _loan_parts(self, estimates: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """The steady part of each predictor, and the steady factors of the columns that also move."""
-        steady, multipliers = np.zeros((self._predictors, self._slots, len(self.rows))), []
+    def _gather(self) -> None:
+        """Move each part's columns that stay as they are into one array, and add them up as fitted."""
+        groups: dict[tuple[int, int], list[Piece]] = {}
+        self._multiplied = []
         for piece in self._pieces:
             if piece.steady is not None and (piece.moving or piece.macro):
-                multipliers.append(np.broadcast_to(piece.steady, steady.shape[1:]))
+                self._multiplied.append(piece.steady)
             elif piece.steady is not None:
-                steady[self.parts[piece.part].predictor] += (
-                    estimates[piece.part][piece.coefficient] * piece.steady
-                )
+                groups.setdefault((piece.part, len(piece.steady)), []).append(piece)
+        self._steady = []
+        for (part, _), pieces in groups.items():
+            columns = np.array([piece.steady for piece in pieces], np.float64)
+            for piece, own in zip(pieces, columns, strict=True):
+                piece.steady = own
+            self._steady.append((part, np.array([piece.coefficient for piece in pieces]), columns))
+        self._fitted = self._loan_parts([part.fit.estimate for part in self.parts])
+
+    def _loan_parts(self, estimates: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """The steady part of each predictor, and the steady factors of the columns that also move."""
+        steady = np.zeros((self._predictors, self._slots, len(self.rows)))
+        for part, places, columns in self._steady:
+            steady[self.parts[part].predictor] += np.einsum("c,csl->sl", estimates[part][places], columns)
+        multipliers = [np.broadcast_to(own, steady.shape[1:]) for own in self._multiplied]
         return steady, np.array(multipliers).reshape(-1, *steady.shape[1:])
 
     def _baselines(self, estimates: Sequence[Floats], steps: int) -> tuple[Floats, Integers, Floats]:
-        """The baseline is flat outside the ages that a regime observed well."""
-        periods, ages = self.end + 1 + np.arange(steps), np.arange(int(self.ages.max()) + steps + 1)
-        by_age = np.zeros((self._predictors, 2, len(ages)))
-        regimes = np.zeros((self._predictors, steps), np.int64)
+        layout = self._layout(steps)
+        by_age = np.zeros((self._predictors, 2, layout.ages))
         by_step = np.zeros((self._predictors, steps))
         present = {part.predictor for part in self.parts}
         by_step[[m for m in (kernel.PREPAYMENT, kernel.CURE) if m not in present]] = -LIMIT
         if not isinstance(self.models.lgd, LgdModel):
             by_step[kernel.LOSS] = self.models.lgd
-        for part, estimate in zip(self.parts, estimates, strict=True):
+        for place, (curves, years) in layout.columns.items():
+            part = self.parts[place]
+            beta = estimates[place][: part.first_slope]
+            by_age[part.predictor, : len(curves)] = curves @ beta
+            by_step[part.predictor] = years @ beta[len(beta) - years.shape[1] :]
+        return by_age, layout.regimes, by_step
+
+    def _layout(self, steps: int) -> _Layout:
+        """The last one is kept, since a band runs the same steps hundreds of times."""
+        if (last := self._last_layout) and last.regimes.shape[1] == steps:
+            return last
+        periods, ages = self.end + 1 + np.arange(steps), np.arange(int(self.ages.max()) + steps + 1)
+        regimes, columns = np.zeros((self._predictors, steps), np.int64), {}
+        for place, part in enumerate(self.parts):
             if isinstance(fit := part.fit, HazardFit):
-                beta, years = estimate[: part.first_slope], len(fit.baseline.year_names)
-                for place, regime in enumerate(fit.regimes):
-                    seen = np.clip(ages, regime.shortest, regime.seasoned)
-                    by_age[part.predictor, place] = (
-                        fit.baseline.columns(seen, np.array(place == 1), np.zeros(years)) @ beta
-                    )
+                no_year = np.zeros(len(fit.baseline.year_names))
+                # The baseline is flat outside the ages that a regime observed well.
+                curves = [
+                    fit.baseline.columns(np.clip(ages, own.shortest, own.seasoned), np.array(j == 1), no_year)
+                    for j, own in enumerate(fit.regimes)
+                ]
+                columns[place] = np.array(curves), self.assumptions.year_dummies(fit, periods)
                 regimes[part.predictor] = self.assumptions.regimes(fit, periods)
-                by_step[part.predictor] = (
-                    self.assumptions.year_dummies(fit, periods) @ beta[len(beta) - years :]
-                )
-        return by_age, regimes, by_step
+        # A model from an earlier file knows the shock of its own last period, which has faded since.
+        since = max(self.end - self.models.default.regimes[-1].last_period, 0)
+        shocks = [own.fading(since + steps)[since:] for _, _, own in shocks_of(self.models)]
+        fading = np.array([own.by_step(steps) for _, own in self._fading]).reshape(-1, 2, steps)
+        self._last_layout = layout = _Layout(len(ages), columns, regimes, shocks, fading)
+        return layout

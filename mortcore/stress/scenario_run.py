@@ -1,8 +1,10 @@
-"""The live book projected along each scenario to the end of its life, and what can be asked of that."""
+"""The live book projected along each scenario, and what can be asked of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from hashlib import sha256
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from mortcore.book.meanings import adverse_direction
@@ -18,46 +20,81 @@ from mortcore.stress.whole import BookProjector
 _FALLS = (0.0, -10.0, -20.0, -30.0, -40.0, -50.0)
 
 
+@dataclass(frozen=True)
+class _Path:
+    """It equals any other with the same values, so that only a scenario that has changed is projected again."""
+
+    columns: tuple[str, ...]
+    digest: bytes
+    frame: pd.DataFrame = field(compare=False)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> Self:
+        values = np.column_stack([frame.index, frame.to_numpy(np.float64)])
+        return cls(tuple(frame), sha256(values.tobytes()).digest(), frame.copy())
+
+
+@kept_with_its_subject
+def _table(projector: BookProjector, path: _Path, steps: int) -> pd.DataFrame:
+    return projector.table(path.frame, steps)
+
+
+@kept_with_its_subject
+def _banded(projector: BookProjector, path: _Path, steps: int, cover: uncertainty.Cover) -> pd.DataFrame:
+    table = _table(projector, path, steps)
+    return table.join(uncertainty.bands(projector, {"": path.frame}, {"": table}, steps, cover)[""])
+
+
 @dataclass(frozen=True, eq=False)
 class Stress:
     book: Portfolio
     projector: BookProjector
     scenarios: Scenarios
     horizon: int
-    projections: dict[str, pd.DataFrame]  # by period, to the end of the last loan
 
     @classmethod
     def of(cls, book: Portfolio, projector: BookProjector, scenarios: Scenarios, horizon: int) -> Self:
-        projections = {name: projector.table(path, projector.steps) for name, path in scenarios.paths.items()}
-        return cls(book, projector, scenarios, min(horizon, projector.lifetime), projections)
+        found = cls(book, projector, scenarios, min(horizon, projector.lifetime))
+        found.tables()  # a path that cannot be projected is refused here
+        return found
+
+    @property
+    def names(self) -> list[str]:
+        """Of the scenarios, the baseline first."""
+        return list(self.scenarios.paths)
 
     @property
     def exposure(self) -> float:
         return self.projector.exposure
 
+    @kept_with_its_subject
+    def _path(self, scenario: str, steps: int) -> _Path:
+        return _Path.of(self.scenarios.paths[scenario].loc[: self.projector.end + steps])
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each scenario's figures by period, within the horizon."""
-        return {name: table[: self.horizon] for name, table in self.projections.items()}
+        return self._tables(self.projector)
+
+    def _tables(self, projector: BookProjector) -> dict[str, pd.DataFrame]:
+        return {name: _table(projector, self._path(name, self.horizon), self.horizon) for name in self.names}
+
+    def for_life(self, scenario: str) -> pd.DataFrame:
+        """By period, to the end of the last loan."""
+        steps = self.projector.steps
+        return _table(self.projector, self._path(scenario, steps), steps)
 
     @property
     def stresses(self) -> bool:
         """Whether any scenario moves defaults or losses from the baseline's."""
-        return len(unmoved(self.tables())) < len(self.projections) - 1
+        return len(unmoved(self.tables())) < len(self.names) - 1
 
-    @kept_with_its_subject
     def banded(self, cover: uncertainty.Cover) -> dict[str, pd.DataFrame]:
-        found = uncertainty.bands(self.projector, self.scenarios.paths, self.projections, self.horizon, cover)
-        return {name: table.join(found[name]) for name, table in self.tables().items()}
+        paths = {name: self._path(name, self.horizon) for name in self.names}
+        return {name: _banded(self.projector, path, self.horizon, cover) for name, path in paths.items()}
 
-    @kept_with_its_subject
     def totals_with(self, projector: BookProjector) -> pd.DataFrame:
         """By scenario, within the horizon, for these models or others."""
-        tables = self.tables()
-        if projector is not self.projector:
-            tables = {
-                name: projector.table(path, self.horizon) for name, path in self.scenarios.paths.items()
-            }
-        sums = totals(tables, projector.n_loans)
+        sums = totals(self._tables(projector), projector.n_loans)
         return sums.assign(rate=sums.defaults / projector.n_loans)
 
     def explorer(self, scenario: str) -> Explorer:
@@ -86,5 +123,5 @@ class Stress:
             abs(worst_move(self.book.macro[series], direction, 2 * self.book.calendar.per_year, False)) or 1.0
         )
         moves = [direction * step * float(f"{worst / 4:.1g}") + 0.0 for step in range(6)]
-        explorer = self.explorer(next(iter(self.projections)))
+        explorer = self.explorer(self.names[0])
         return explorer.grid(series, moves, _FALLS, ramp(self.horizon, self.heat_map_peak))

@@ -54,7 +54,8 @@ def projected(workspace: Workspace) -> Outlook:
 
 
 def _baseline_flows(workspace: Workspace) -> pd.Series:
-    return next(iter(stress(workspace).projections.values())).sum()
+    found = stress(workspace)
+    return found.for_life(found.names[0]).sum()
 
 
 def _projected_lgd(workspace: Workspace) -> float:

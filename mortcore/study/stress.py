@@ -36,6 +36,7 @@ def stress(workspace: Workspace) -> Stress:
     )
 
 
+@remembered(keep=2)
 def banded(workspace: Workspace) -> dict[str, pd.DataFrame]:
     return stress(workspace).banded(workspace.setting(StressSettings, "bands"))
 
@@ -103,7 +104,7 @@ def segment(workspace: Workspace) -> str:
 
 
 def focus(workspace: Workspace) -> str:
-    return _among(workspace, "focus", list(stress(workspace).projections)[:0:-1])
+    return _among(workspace, "focus", stress(workspace).names[:0:-1])
 
 
 def target(workspace: Workspace) -> float:

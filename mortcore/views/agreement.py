@@ -22,7 +22,7 @@ WHY_RATES_DIFFER = (
 
 
 def _worst(found: Stress) -> str:
-    return max(found.projections, key=lambda name: found.tables()[name].loss.sum())
+    return max(found.names, key=lambda name: found.tables()[name].loss.sum())
 
 
 def lgd_applied(workspace: Workspace) -> str:
@@ -30,7 +30,7 @@ def lgd_applied(workspace: Workspace) -> str:
     found = stress(workspace)
     model = found.projector.models.lgd
     if isinstance(model, LgdModel):
-        sums = {name: found.tables()[name].sum() for name in (next(iter(found.projections)), _worst(found))}
+        sums = {name: found.tables()[name].sum() for name in (found.names[0], _worst(found))}
         rates = [
             f"{words.percent(own.loss / own.defaulted_exposure)} under {name}" for name, own in sums.items()
         ]

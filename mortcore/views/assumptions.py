@@ -6,7 +6,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.models.lgd import LgdModel
-from mortcore.stress.pieces import parts_of
+from mortcore.stress.pieces import is_fractional, parts_of
 from mortcore.stress.scenario_run import Stress
 
 
@@ -81,10 +81,11 @@ def _losses(found: Stress) -> Iterator[str]:
     lgd, discount = found.projector.models.lgd, found.projector.assumptions.discount
     if isinstance(lgd, LgdModel):
         yield "LGD is predicted at each period's LTV and economy."
-        flows = pd.concat(found.projections.values()).sum()
-        if flows.floored > 0:
-            share = words.percent(flows.floored / flows.defaults)
-            yield f"A predicted gain, as for {share} of defaults, counts as no loss."
+        if not is_fractional(lgd):
+            flows = pd.concat(map(found.for_life, found.names)).sum()
+            if flows.floored > 0:
+                share = words.percent(flows.floored / flows.defaults)
+                yield f"A predicted gain, as for {share} of defaults, counts as no loss."
     rate = "each loan's own rate" if discount is None else words.percent(discount)
     discounted = found.book.roles.rate or discount
     yield (

@@ -20,6 +20,7 @@ _KEY = (
     "observed, and filled ones allow for the other drivers. Bars show where the rows lie."
 )
 _LEVEL = 0.05
+_MOST_LEVELS = 20  # whose labels can be read in one chart
 _TRIFLE = 0.05  # a smaller move the wrong way is only drawn
 
 
@@ -36,12 +37,17 @@ def draw(
 ) -> None:
     names = {found: title(found.axis, calendar) for found in sorted(effects, key=lambda found: -found.size)}
     out.remarks(_KEY if effects else "The model has no drivers.")
-    out.charts(
-        {
-            f"{rate} by {name}": charts.effect(found, name, rate, found.axis.column in wrong)
-            for found, name in names.items()
-        }
-    )
+    figures, abridged = {}, []
+    for found, name in names.items():
+        shown = found.commonest(_MOST_LEVELS)
+        figures[f"{rate} by {name}"] = charts.effect(shown, name, rate, found.axis.column in wrong)
+        if shown is not found:
+            abridged.append(
+                f"Of the {len(found.curve)} levels of '{name}', the {_MOST_LEVELS} commonest are drawn, with "
+                f"{words.percent(shown.rows.sum() / found.rows.sum(), 0)} of the rows. The coefficients have them all."
+            )
+    out.charts(figures)
+    out.remarks(*abridged)
 
 
 def _wrong_way(wrong: WrongWay) -> str:

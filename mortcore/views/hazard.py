@@ -138,7 +138,11 @@ def diagnosis(out: View, workspace: Workspace) -> None:
     if fit.converged:
         out.checks(effects.hazard_checks(workspace))
         tested = "" if too_thin(fit) else effects.shock_test(workspace)
-    out.remarks(" ".join([fit_summary(fit), *fit.remarks, *asides(fit.warnings), tested]).strip())
+    pooled = [remark for remark in fit.remarks if remark.startswith("Pooled:")]
+    for remark in pooled:  # it changes what a driver means, so it is no small print
+        out.paragraph(remark)
+    others = [remark for remark in fit.remarks if remark not in pooled]
+    out.remarks(" ".join([fit_summary(fit), *others, *asides(fit.warnings), tested]).strip())
 
 
 def coefficients(out: View, workspace: Workspace) -> None:

@@ -99,6 +99,11 @@ def _finding(workspace: Workspace, own: Outlook, other: Outlook | None) -> str:
     return " ".join(said)
 
 
+def alone(out: View, workspace: Workspace) -> None:
+    """For the page, until there is a projection to compare with."""
+    out.finding(_finding(workspace, _outlook(book_loss(workspace)), None))
+
+
 def opening(out: View, workspace: Workspace) -> None:
     found = book_loss(workspace)
     own = _outlook(found)

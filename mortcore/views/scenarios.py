@@ -130,12 +130,17 @@ def _arrears(out: View, workspace: Workspace) -> None:
     out.tables(Table(ends, "Today's live loans by state, at the horizon", columns))
 
 
+def default_rates(out: View, workspace: Workspace, bands: bool = True) -> None:
+    """A page draws it without `bands` first, since they take longer than the lines."""
+    tables = banded(workspace) if bands else stress(workspace).tables()
+    chart = charts.default_rates(workspace.book.calendar, workspace.compute(history).default_rate, tables)
+    out.chart("Projected default rate" if bands else "Projected default rate, without bands", chart)
+
+
 def projection(out: View, workspace: Workspace) -> None:
     found = stress(workspace)
     tables = banded(workspace)
     calendar = workspace.book.calendar
-    past = workspace.compute(history).default_rate
-    out.chart("Projected default rate", charts.default_rates(calendar, past, tables))
     _both_models(out, workspace)
     losses = charts.losses(calendar, tables, found.exposure)
     out.charts(

@@ -49,6 +49,7 @@ def _stress(out: View, workspace: Workspace) -> None:
     with out.part():
         scenarios.track_record(out, workspace)
     scenarios.figures(out, workspace)
+    scenarios.default_rates(out, workspace)
     scenarios.projection(out, workspace)
     scenarios.paths(out, workspace)
     provisions.projected_loss(out, workspace)
@@ -114,23 +115,47 @@ def described(
     return out
 
 
+# The parts of these sections that give the figures which a committee signs.
+_OPENINGS: dict[str, tuple[Describe, ...]] = {
+    "data": (portfolio.section,),
+    "stress": (scenarios.finding, scenarios.figures),
+    "provisions": (provisions.opening,),
+}
+
+
+def _opening(workspace: Workspace, key: str) -> View:
+    out = View()
+    with out.optional():
+        for describe in _OPENINGS[key]:
+            describe(out, workspace)
+    return out
+
+
 def all_described(
-    workspace: Workspace, progress: Callable[[float, str], None], tracked: bool = True
+    workspace: Workspace,
+    progress: Callable[[float, str], None],
+    tracked: bool = True,
+    arrived: Callable[[dict[str, View]], None] | None = None,
 ) -> dict[str, View]:
-    """The sections of the pack, by key. Unless `tracked`, without what waits for the track record."""
+    """The sections of the pack, by key. Unless `tracked`, without what waits for the track record.
+
+    arrived: called with what there is so far, if some section has yet to be worked out. The openings come first.
+    """
     chosen = chosen_sections(workspace)
-    views = {}
-    for place, key in enumerate(chosen):
+    whole = [key for key in chosen if tracked or key not in TRACKED]
+    if all(described.is_ready(workspace, key) for key in whole):
+        arrived = None
+    openings = [key for key in _OPENINGS if key in chosen and (arrived or key not in whole)]
+    views: dict[str, View] = {}
+    steps = len(openings) + len(whole)
+    for place, key in enumerate([*openings, *whole]):
 
         def report(share: float, place: int = place, key: str = key) -> None:
-            progress((place + share) / len(chosen), TOPICS[key].title)
+            progress((place + share) / steps, TOPICS[key].title)
 
         report(0.0)
-        if tracked or key not in TRACKED:
-            views[key] = described(workspace, key, progress=report)
-        elif key == "stress":
-            views[key] = View()
-            with views[key].optional():
-                for describe in (scenarios.finding, scenarios.figures):
-                    describe(views[key], workspace)
-    return views
+        is_opening = place < len(openings)
+        views[key] = _opening(workspace, key) if is_opening else described(workspace, key, progress=report)
+        if arrived:
+            arrived(views)
+    return {key: views[key] for key in chosen if key in views}

@@ -85,6 +85,15 @@ def _record(workspace: Workspace, figures: Mapping[str, Mapping[str, Any]]) -> I
         yield label, "Too few to tell" if verdict == "Too few" else f"{judged['auc']:.2f} ({verdict.lower()})"
 
 
+def so_far(out: View, workspace: Workspace, sections: Sections) -> None:
+    """For the page, while the other sections are worked out."""
+    if row := list(_figures(workspace, {key: view.key_figures for key, view in sections.items()})):
+        failed = [item.check for item in items(sections) if item.check.grade == "fail"]
+        out.finding(f"The checks are still running, and {len(failed) or 'none'} failed so far.")
+        out.figures(*row)
+        out.bullets(check.finding for check in failed)
+
+
 def headline(out: View, workspace: Workspace, sections: Sections) -> None:
     found = items(sections)
     failed = [item for item in found if item.check.grade == "fail"]

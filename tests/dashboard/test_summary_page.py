@@ -12,9 +12,11 @@ from mortcore.study.report import ReportSettings, chosen_sections, decide
 from mortcore.study.saved.file import from_toml, restore, study_of, to_toml
 from mortcore.study.track import track
 from mortcore.study.workspace import Workspace
+from mortcore.views import summary
+from mortcore.views.sections import all_described
 from tests.books import load, panel
 from tests.dashboard.visit import labelled, minimal_book, rerun, visit
-from tests.described import said, table_of
+from tests.described import described, said, table_of
 
 
 def front(workspace):
@@ -80,3 +82,20 @@ def test_macro_files_alone_bring_no_simulated_section():
     assert [section.key for section in pack.sections] == ["summary", "macro", "limits", "provenance"]
     assert not pack.simulated
     assert pack.subtitle.startswith("mine.csv")
+
+
+def test_the_money_is_there_before_the_slow_sections_and_is_the_same_after():
+    workspace, shown = Workspace(minimal_book()), []
+    workspace.choose(ReportSettings, sections=("data", "hazard", "stress", "provisions"))
+
+    def arrived(sections):
+        blocks = described(summary.so_far, workspace, sections).blocks
+        shown.append(("hazard" in sections, next(block.items for block in blocks if block.kind == "figures")))
+
+    sections = all_described(workspace, lambda share, doing: None, False, arrived)
+    early = [figures for late, figures in shown if not late][-1]
+    assert "Allowance, all stages" in dict(early)
+    assert early == described(summary.headline, workspace, sections).blocks[1].items
+    shown.clear()
+    assert list(all_described(workspace, lambda share, doing: None, False, arrived)) == list(sections)
+    assert not shown

@@ -4,7 +4,12 @@ from scipy import special
 
 import mortcore as mc
 from mortcore.models.effects import hazard_effects, wrong_ways
+from mortcore.study.hazard import HazardSettings
+from mortcore.study.workspace import Workspace
+from mortcore.views import effects as effect_views
+from mortcore.views.hazard import diagnosis
 from tests.books import load, panel
+from tests.described import described, said
 
 T = mc.Term
 BOOK = load(panel(1, 4000).eval("ltv = 90 + 20 * x"), ltv="ltv")
@@ -42,3 +47,18 @@ def test_a_threshold_that_undoes_a_rising_line_is_the_wrong_way():
     assert (wrong.axis.column, round(wrong.start), round(wrong.end)) == ("ltv", 120, 120)
     assert wrong.factor == pytest.approx(0.25, abs=0.1)
     assert wrong_ways(BOOK, mc.fit_hazard(BOOK, mc.HazardSpec(["ltv", "flag"]))) == []
+
+
+def test_a_long_category_is_drawn_by_its_commonest_levels_and_its_pooling_is_in_view():
+    frame = panel(1, 6000, level=-3.0)
+    codes = np.where(frame.loan < 5000, frame.loan % 25, frame.loan)
+    workspace = Workspace(load(frame.assign(branch=[f"b{code}" for code in codes])))
+    workspace.choose(HazardSettings, drivers=("x", "branch"), break_mode="none")
+    view = described(effect_views.hazard, workspace)
+    figures = next(block.figures for block in view.blocks if block.kind == "charts")
+    drawn = next(figure for name, figure in figures.items() if name.endswith("branch")).data[0].x
+    assert len(drawn) == 20
+    assert "(others)" in drawn
+    assert any("Of the 26 levels of 'branch', the 20 commonest" in line for line in said(view, "remarks"))
+    (pooled,) = said(described(diagnosis, workspace), "paragraph")
+    assert "rarest levels of 'branch'" in pooled

@@ -32,7 +32,7 @@ def test_a_poor_fit_at_the_live_loans_ages_fails(real):
 
 
 def test_the_loss_starts_from_the_projections_lgd_and_the_books_prepayment(real):
-    flows = stress(real).projections["Baseline"].sum()
+    flows = stress(real).for_life("Baseline").sum()
     papers = loss(real, lgd=1.0, prepayment=False, distribution="loglogistic")
     assert papers == pytest.approx(72.30e6, abs=5e3)
     own = loss(real, prepayment=False, distribution="loglogistic")

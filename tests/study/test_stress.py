@@ -176,7 +176,7 @@ def test_arrears_at_default_do_not_wipe_out_the_live_loans_lgd():
     for source in ("forecast", "model"):
         own.choose(StressSettings, lgd_source=source)
         found = stress(own)
-        flows = found.projections["Baseline"].sum()
+        flows = found.for_life("Baseline").sum()
         assert flows.loss / flows.defaulted_exposure == pytest.approx(np.nanmean(loss), abs=0.03)
     assert any("refitted without 'late':" in said for said in stress_checks(own))
 
@@ -245,3 +245,18 @@ def test_stage_three_is_the_balance_times_the_loss_models_lgd(workspace, found):
     third = provisions(workspace).loans.query("stage == 3")
     assert third["allowance Baseline"].sum() == pytest.approx((latest.balance.to_numpy() * lgd).sum())
     assert 0.1 < third.allowance.sum() / third.exposure.sum() < 0.5
+
+
+def test_only_a_changed_scenario_is_projected_again_and_only_to_the_horizon(workspace, found, monkeypatch):
+    other = Workspace(workspace.book, workspace.shared)
+    other.choose(ScenarioSettings, shocks=(("Severe", "unemployment", 1.5),))
+    runs, table = [], found.projector.table
+    monkeypatch.setattr(
+        found.projector, "table", lambda path, steps: runs.append(steps) or table(path, steps)
+    )
+    changed = stress(other)
+    assert runs == [found.horizon]
+    assert changed.tables()["Severe"].loss.sum() < found.tables()["Severe"].loss.sum()
+    for name, own in changed.tables().items():
+        whole = table(changed.scenarios.paths[name], found.projector.steps)
+        pd.testing.assert_frame_equal(own, whole[: found.horizon], rtol=1e-12)

@@ -2,18 +2,20 @@
 
 import streamlit as st
 
+from mortcore.dashboard import show
 from mortcore.dashboard.widgets import Controls, bound
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.models import fading_choices, years_to_carry
 from mortcore.study import stress as study
+from mortcore.study.forecast import forecast
 from mortcore.study.projection import StressSettings, chosen_models
 from mortcore.study.workspace import Workspace
 
 
-def model(workspace: Workspace) -> str:
+def model(workspace: Workspace) -> None:
     tip = "The forecast model is chosen to project. The Hazard model page's fit follows your link, dummies and break."
     switch = {"forecast": "Forecast", "hazard": "Hazard page"}
-    return Controls(workspace, StressSettings).buttons("model", "Model", switch, width="stretch", help=tip)
+    Controls(workspace, StressSettings).buttons("model", "Model", switch, width="stretch", help=tip)
 
 
 def assumptions(workspace: Workspace) -> None:
@@ -55,7 +57,7 @@ def assumptions(workspace: Workspace) -> None:
 def focus(workspace: Workspace) -> None:
     controls = Controls(workspace, StressSettings)
     controls.settle(focus=study.focus(workspace))
-    controls.select("focus", "Scenario", list(study.stress(workspace).projections)[1:], width=280)
+    controls.select("focus", "Scenario", study.stress(workspace).names[1:], width=280)
 
 
 def target(workspace: Workspace) -> None:
@@ -78,3 +80,10 @@ def replay(workspace: Workspace) -> None:
     book = workspace.book
     dates = [book.calendar.label(period) for period in range(book.first_period, book.last_period)]
     Controls(workspace, StressSettings).scale("replay_from", "Project from", dates)
+
+
+def fit_models(workspace: Workspace) -> None:
+    """Those of the projection, with their progress."""
+    with show.progress("Fitting the models…") as report:
+        if workspace.setting(StressSettings, "model") == "forecast":
+            forecast(workspace, progress=report)
