@@ -59,7 +59,12 @@ def bands(
     The draws run on LOANS loans spread evenly over the book, and scale the whole book's figures.
     """
     found = {}
-    for name, (ratios, size) in projector.pieces.first(_ratios, paths, steps, cover).items():
+    sums = [own for own in projector.pieces.collect(_sums, _picked(projector), paths, steps, cover) if own]
+    for name in paths:
+        flows, drawn, (weighted, at_stake) = (sum(own[name][j] for own in sums) for j in range(3))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.array([_measures(own) for own in drawn]) / _measures(flows)
+            size = float(weighted / at_stake)
         table = tables[name][:steps]
         if cover == "coefficients":
             ends = np.quantile(ratios, [0.025, 0.975], axis=0)
@@ -100,13 +105,32 @@ def _with_chance(ratios: Floats, table: pd.DataFrame, size: float, projector: Bo
     return ends
 
 
-@serial_algebra()
-def _ratios(
-    piece: tuple[Portfolio, Projector], paths: Mapping[str, pd.DataFrame], steps: int, cover: Cover
-) -> dict[str, tuple[Floats, float]]:
-    """By scenario: each draw's measures over the central ones, and the typical balance that defaults."""
+def _lives(piece: tuple[Portfolio, Projector]) -> pd.Series:
     book, whole = piece
-    picked = whole.rows[np.unique(np.linspace(0, len(whole.rows) - 1, LOANS).astype(int))]
+    return pd.Series(whole.lives, book.loan_ids[book.loan[whole.rows]])
+
+
+def _picked(projector: BookProjector) -> pd.Index:
+    """The ids of LOANS loans, evenly by the life that is left, and the same however the book is divided."""
+    lives, *others = projector.pieces.collect(_lives)
+    if others:
+        lives = pd.concat([lives, *others]).sort_index().sort_values(kind="stable")
+    return lives.index[np.unique(np.linspace(0, len(lives) - 1, LOANS).astype(int))]
+
+
+@serial_algebra()
+def _sums(
+    piece: tuple[Portfolio, Projector],
+    loans: pd.Index,
+    paths: Mapping[str, pd.DataFrame],
+    steps: int,
+    cover: Cover,
+) -> dict[str, tuple[Floats, Floats, Floats]]:
+    """By scenario, of these loans: the central flows, each draw's, and the money at stake, by balance and plain."""
+    book, whole = piece
+    picked = whole.rows[book.loan_ids.isin(loans)[book.loan[whole.rows]]]
+    if not len(picked):
+        return {}
     sample = Projector(book, whole.models, whole.assumptions, np.sort(picked), whole.rested)
     rng = np.random.default_rng(0)
     drawn_parts = [_draws(part, rng) for part in sample.parts]
@@ -123,16 +147,11 @@ def _ratios(
     elif cover == "outcomes":
         shocks = np.stack([_mirrored(own.ahead(steps), rng) for own in whole.models.shocks], axis=1)
 
-    def scenario(path: pd.DataFrame) -> tuple[Floats, float]:
+    def scenario(path: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
         economy = sample.economy(path, steps)
-        drawn = in_threads(
-            lambda i: _measures(sample.run(economy, estimates[i], shocks=shocks[i])[0]), range(DRAWS)
-        )
+        drawn = in_threads(lambda i: sample.run(economy, estimates[i], shocks=shocks[i])[0], range(DRAWS))
         flows, by_loan = sample.run(economy)
         at_stake = by_loan[BY_LOAN.index("pd_life")] * sample.exposure
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.array(list(drawn)) / _measures(flows), float(
-                at_stake @ sample.exposure / at_stake.sum()
-            )
+        return flows, np.array(list(drawn)), np.array([at_stake @ sample.exposure, at_stake.sum()])
 
     return {name: scenario(path) for name, path in paths.items()}

@@ -64,11 +64,10 @@ def _census(projector: Projector | _Empty) -> dict[str, Any] | _Empty:
         return projector
     counted = ("n_unscored", "n_filled", "n_open", "n_no_rate", "n_interest_only", "lifetime")
     counts = {name: getattr(projector, name) for name in counted}
-    ltv = np.nan_to_num(projector.ltv)
     sizes = {
         "n_loans": len(projector.rows),
         "exposure": projector.exposure.sum(),
-        "high_ltv": np.quantile(ltv, 0.99),
+        "ltv": np.nan_to_num(projector.ltv),
     }
     return counts | sizes | {"ages": pd.Series(projector.ages).value_counts()}
 
@@ -107,7 +106,8 @@ class BookProjector:
             own.n_unscored for own in found if isinstance(own, _Empty)
         )
         self.exposure, self.lifetime = float(table.exposure.sum()), int(table.lifetime.max())
-        self.high_ltv = float(table.high_ltv.max())  # of the top 1% of the loans; 0 where no model reads LTV
+        # Of the top 1% of the loans; 0 where no model reads LTV.
+        self.high_ltv = float(np.quantile(np.concatenate(list(table.ltv)), 0.99))
         self.ages: pd.Series = add_tables(list(table.ages))  # loans by age
 
     @property

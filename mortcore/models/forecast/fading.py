@@ -8,13 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcore.arrays import Floats
+from mortcore.arrays import Floats, Integers
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Coding, column_values
+from mortcore.memo import kept_with_its_subject
 from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.rows import loan_lottery
 
 _MONTHS = (1, 2, 3, 6, 12, 24, 48)
-_ROWS = 200_000  # of whole loans, spread over the book
+_ROWS = 200_000  # of whole loans
+_SEED = 2**40  # unlike any that holds loans out, which could leave none to draw
 _FEWEST_PAIRS = 500
 
 
@@ -45,9 +48,17 @@ class Fading:
         return np.array([np.interp(ahead, self.periods, own) for own in (self.kept, self.rest)])
 
 
+@kept_with_its_subject
+def _sampled_rows(piece: Portfolio, every: int) -> Integers:
+    """Of one loan in so many, drawn by id: the same loans however the book is ordered or divided."""
+    if every == 1:
+        return np.arange(piece.n_rows)
+    return np.flatnonzero(np.repeat(loan_lottery(piece.loan_ids, _SEED) < 1 / every, np.diff(piece.bounds)))
+
+
 def _moments(piece: Portfolio, fading: Fading, aheads: list[int], every: int) -> Floats:
     """For each distance: the pairs, and the sums of x, y, x² and xy. x and y are the effects then and later, less 1."""
-    rows = np.flatnonzero((np.arange(piece.n_loans) % every == 0)[piece.loan])
+    rows = _sampled_rows(piece, every)
     effect = fading.effect(column_values(piece.frame[fading.column])[rows]) - 1
     loan, period = piece.loan[rows], piece.period[rows]
     sums = []
