@@ -74,10 +74,6 @@ class Partitions(Generic[P]):
         """As `map`, for a cheap wrapper that is not worth keeping."""
         return Partitions([view(part) for part in self.parts])
 
-    def merged(self, join: Callable[[Sequence[P]], P]) -> "Partitions[P]":
-        """Small partitions as one, where that moves no data between machines."""
-        return Partitions([join(self.parts)])
-
 
 def add_tables(tables: Sequence[Any]) -> Any:
     """Series or frames of sums, added label by label. Labels stay in the order in which they first appear."""

@@ -1,10 +1,27 @@
 """A loan book whose rows stay on the workers."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ClusterError
+
+SUMMED = ("n_rows", "n_loans", "n_defaults")
+_ALIKE = ("name", "roles", "schema", "macro", "span", "first_period", "last_period")
+
+
+def _attributes(piece: Portfolio, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(piece, name) for name in names}
+
+
+def totals(pieces: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The book's counts and extremes, from each piece's."""
+    maturities = [own["last_maturity"] for own in pieces if own["last_maturity"] is not None]
+    return {name: sum(own[name] for own in pieces) for name in SUMMED} | {
+        "longest_duration": max(own["longest_duration"] for own in pieces),
+        "last_maturity": max(maturities, default=None),
+    }
 
 
 class ClusterPortfolio(Portfolio):
@@ -26,14 +43,10 @@ class ClusterPortfolio(Portfolio):
         return vars(self)["schema"]
 
     def made_of(self, pieces: Any) -> Portfolio:
-        def each(name: str) -> list[Any]:
-            return pieces.collect(getattr, name)
-
-        alike = ("name", "roles", "schema", "macro", "span", "first_period", "last_period")
-        shared = pieces.first(lambda piece: {name: getattr(piece, name) for name in alike})
-        summed = {name: sum(each(name)) for name in ("n_rows", "n_loans", "n_defaults")}
-        changed = shared | summed | {"pieces": pieces, "longest_duration": max(each("longest_duration"))}
-        return ClusterPortfolio(**vars(self) | changed)
+        counts = pieces.collect(_attributes, (*SUMMED, "longest_duration", "last_maturity"))
+        return ClusterPortfolio(
+            **vars(self) | pieces.first(_attributes, _ALIKE) | totals(counts) | {"pieces": pieces}
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name in {field.name for field in fields(Portfolio)}:

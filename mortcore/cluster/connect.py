@@ -42,7 +42,10 @@ def connected(scheduler: str | None, workers: int | None, memory: int | str = "a
                 )
             )  # fmt: skip
         try:
-            client = stack.enter_context(Client(target, timeout=10, set_as_default=False))
+            # Elsewhere a firewall may let the client reach the scheduler alone.
+            client = stack.enter_context(
+                Client(target, timeout=10, set_as_default=False, direct_to_workers=scheduler is None)
+            )
         except (OSError, ValueError) as error:
             raise ClusterError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Check the address."

@@ -13,6 +13,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from dask.sizeof import sizeof
 from distributed import Client, futures_of
 
 from mortcore.book import quality
@@ -22,13 +23,14 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.book.role_guesses import guess_keys
 from mortcore.book.role_scores import RoleGuess
 from mortcore.book.special_codes import combined_codes
-from mortcore.cluster.book import ClusterPortfolio
+from mortcore.cluster.book import SUMMED, ClusterPortfolio, totals
 from mortcore.cluster.partitions import ClusterPartitions, cluster_errors
 from mortcore.errors import DataError, MortcoreError
 from mortcore.files.columns import commonest_spellings, is_text, tidy
 from mortcore.partitions import add_tables
 
 PARTITION_ROWS = 1_000_000
+_READ_AT_ONCE = "16MB"  # of a file. Decoded and being regrouped, it takes tens of times as much
 _FEWEST_ROWS = 50_000  # of a partition, since the first must be a fair sample to guess roles from
 
 
@@ -43,8 +45,8 @@ def load_on_cluster(
     options = options | {"name": options.get("name") or Path(folder).name}
     with cluster_errors():
         tables, loan = _by_loan(Path(folder).resolve(), client, options.get("loan"), partition_rows)
-        filled = [part for part, rows in zip(tables.parts, tables.collect(len), strict=True) if rows]
-        return load_partitions(replace(tables, parts=filled), options | {"loan": loan})
+        rows, sizes = zip(*tables.collect(lambda table: (len(table), sizeof(table))), strict=True)
+        return load_partitions(tables.bundled(sum(sizes)).only(rows), options | {"loan": loan})
 
 
 def load_partitions(tables: Any, options: dict[str, Any]) -> Portfolio:
@@ -83,7 +85,7 @@ def _first_rows(table: Any) -> pd.DataFrame:
 def _reading(folder: Path, client: Client) -> Iterator[Any]:
     try:
         with client.as_current(), cluster_errors():
-            table = dd.read_parquet(str(folder), split_row_groups="adaptive", blocksize="64MB")
+            table = dd.read_parquet(str(folder), split_row_groups="adaptive", blocksize=_READ_AT_ONCE)
             if not len(table.columns) or not len(table):
                 raise DataError(
                     f"'{folder.name}' has no Parquet file with rows. Save the book there as .parquet files."
@@ -113,12 +115,14 @@ def _by_loan(
         rows = len(table)
         parts = math.ceil(rows / (partition_rows or PARTITION_ROWS))
         if partition_rows is None:
-            parts = max(parts, min(2 * sum(client.nthreads().values()), rows // _FEWEST_ROWS))
+            threads = max(sum(client.nthreads().values()), 1)
+            evenly = threads * max(math.ceil(parts / threads), 2)
+            parts = max(parts, min(evenly, rows // _FEWEST_ROWS))
         regrouped = client.persist(
             table.shuffle(on=loan, npartitions=parts, ignore_index=True, shuffle_method="p2p")
         )
     futures = sorted(futures_of(regrouped), key=lambda future: future.key[1])
-    return ClusterPartitions([(future,) for future in futures], client), str(loan)
+    return ClusterPartitions.of(futures, client), str(loan)
 
 
 def _is_text_category(kind: Any) -> bool:
@@ -150,13 +154,12 @@ class _Described:
 
 
 _SHARED = ("name", "roles", "calendar", "simulated")
-_SUMMED = ("n_rows", "n_loans", "n_defaults")
 
 
 def _describe(book: Portfolio) -> _Described:
     names = (
         *_SHARED,
-        *_SUMMED,
+        *SUMMED,
         "macro",
         "codes",
         "schema",
@@ -182,9 +185,7 @@ def _agreed(
     def each(name: str) -> list[Any]:
         return [piece.known[name] for piece in found]
 
-    known: dict[str, Any] = {name: found[0].known[name] for name in _SHARED} | {
-        name: sum(each(name)) for name in _SUMMED
-    }
+    known = {name: found[0].known[name] for name in _SHARED} | totals([piece.known for piece in found])
     span = min(each("first_period")), max(each("last_period"))
     macro = _one_history(each("macro"), known["calendar"])
     types = _common_types(each("schema"), known["roles"].drivers)
@@ -201,8 +202,6 @@ def _agreed(
         span=span,
         guesses=guesses,
         codes=combined_codes(code for codes in each("codes") for code in codes),
-        longest_duration=max(each("longest_duration")),
-        last_maturity=max(filter(lambda last: last is not None, each("last_maturity")), default=None),
         notes=(
             *notes,
             f"The book is on a cluster, in {len(found)} groups of loans; roles were guessed from the first.",

@@ -1,59 +1,89 @@
-"""Partitions that stay on Dask's workers. A lost one is computed again from the files."""
+"""Partitions that stay on Dask's workers. A lost one is computed again from the files.
 
+A task costs milliseconds, which is as long as a pass over a partition. So neighbouring partitions form a bundle,
+for which there is one task and one result.
+"""
+
+import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import reduce
-from itertools import chain
-from typing import Any, TypeVar
+from itertools import chain, groupby
+from typing import Any, Literal, NamedTuple, TypeVar
+from uuid import uuid4
 
 from dask.sizeof import sizeof
 from distributed import Client, KilledWorker
 from distributed.client import FutureCancelledError
+from distributed.protocol.pickle import dumps, loads
 
 from mortcore.errors import ClusterError
 from mortcore.partitions import Partitions
 
 P = TypeVar("P")
 R = TypeVar("R")
+Outcome = Literal["kept", "each", "sum"]
 _BATCH = 64
+_SHARE = 0.05  # of a thread's memory for one bundle, which is held, copied and spilled as a whole
 
 
 class Held:
-    """A partition on a worker. Dask spills by size, and would take one of our objects for a few bytes."""
+    """A bundle on a worker. Dask spills by size, and would take one of our objects for a few bytes."""
 
-    def __init__(self, value: Any) -> None:
-        self.value, self._bytes = value, _bytes(value)
+    def __init__(self, values: list[Any]) -> None:
+        self.values = values
+        self._bytes = _bytes(values, set())
 
     def __sizeof__(self) -> int:
         return self._bytes
 
 
-def _bytes(value: Any) -> int:
+def _bytes(value: Any, seen: set[int]) -> int:
+    """What it keeps alive. A block counts the columns that it shares with its piece, since spilling that frees none."""
+    if id(value) in seen:
+        return 0
+    seen.add(id(value))
     if is_dataclass(value):
-        return sum(_bytes(getattr(value, field.name)) for field in fields(value))
-    if isinstance(value, list | tuple) and len(value) < 200:
-        return sum(map(_bytes, value))
-    return (
-        _bytes(list(vars(value).values())) if type(value).__module__.startswith("mortcore") else sizeof(value)
-    )
+        inside = [getattr(value, field.name) for field in fields(value)]
+    elif isinstance(value, list | tuple | dict) and len(value) < 200:
+        inside = list(value.values() if isinstance(value, dict) else value)
+    elif type(value).__module__.startswith("mortcore"):
+        inside = list(vars(value).values())
+    else:
+        return sizeof(value)
+    return sum(_bytes(own, seen) for own in inside)
+
+
+class _Place(NamedTuple):
+    """Of one partition. It has one future, or several once zipped."""
+
+    bundle: int
+    futures: tuple[Any, ...]
+    positions: tuple[int, ...]  # within each of those
 
 
 @dataclass(frozen=True)
 class _Task:
-    """One object, so that Dask does not search our arguments for tasks of its own."""
+    """The work is pickled once for all the bundles, and the scheduler passes it on unread."""
 
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    view: Callable[[Any], Any] | None
-    keep: bool
+    work: bytes
+    outcome: Outcome
 
-    def __call__(self, *held: Any) -> Any:
-        values = [own.value if isinstance(own, Held) else own for own in held]
-        part = values[0] if len(values) == 1 else tuple(values)
-        result = self.function(self.view(part) if self.view else part, *self.arguments)
-        return Held(result) if self.keep else result
+    def __call__(self, bundle: Sequence[tuple[Sequence[Any], Sequence[int]]]) -> Any:
+        function, arguments, view = loads(self.work)
+
+        def apply(held: Sequence[Any], positions: Sequence[int]) -> Any:
+            pairs = zip(held, positions, strict=True)
+            values = [own.values[at] if isinstance(own, Held) else own for own, at in pairs]
+            part = values[0] if len(values) == 1 else tuple(values)
+            return function(view(part) if view else part, *arguments)
+
+        results = (apply(*place) for place in bundle)
+        if self.outcome == "sum":
+            return reduce(operator.add, results)
+        return Held(list(results)) if self.outcome == "kept" else list(results)
 
 
 @contextmanager
@@ -71,44 +101,70 @@ def cluster_errors() -> Iterator[None]:
         ) from None
 
 
+def _memory_a_thread(dask_worker: Any) -> float:
+    return (dask_worker.memory_manager.memory_limit or math.inf) / dask_worker.state.nthreads
+
+
 @dataclass(frozen=True, eq=False)
 class ClusterPartitions(Partitions[P]):
-    """`parts` has a tuple of futures for each partition: one, or several once zipped."""
-
-    parts: Sequence[Any]
+    parts: Sequence[Any]  # a `_Place` for each
     client: Client
     view: Callable[[Any], Any] | None = None
 
-    def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...], keep: bool) -> list[Any]:
+    @classmethod
+    def of(cls, futures: Sequence[Any], client: Client) -> "ClusterPartitions[Any]":
+        """Each in a bundle of its own."""
+        return cls([_Place(number, (future,), (0,)) for number, future in enumerate(futures)], client)
+
+    def bundled(self, size: int) -> "ClusterPartitions[P]":
+        """One bundle a thread, or several where `size` bytes in all would crowd it.
+
+        They are runs of neighbours, as Dask's shuffle deals them to the workers. They never change afterwards, so
+        that a sum is the same whichever workers add it up.
+        """
+        threads = max(sum(self.client.nthreads().values()), 1)
+        room = _SHARE * min(self.client.run(_memory_a_thread).values(), default=math.inf)
+        bundles, count = threads * max(math.ceil(size / threads / room), 1), len(self.parts)
+        places = [place._replace(bundle=i * bundles // count) for i, place in enumerate(self.parts)]
+        return replace(self, parts=places)
+
+    @property
+    def _bundles(self) -> list[list[_Place]]:
+        return [list(places) for _, places in groupby(self.parts, lambda place: place.bundle)]
+
+    def _submit(
+        self, function: Callable[..., Any], arguments: tuple[Any, ...], outcome: Outcome
+    ) -> list[Any]:
         if self.client.status != "running":
             raise ClusterError("The connection to the cluster is closed. Connect and load the book again.")
-        name = getattr(function, "__name__", "task").strip("_<>")
-        task = _Task(function, arguments, self.view, keep)
-        return self.client.map(task, *zip(*self.parts, strict=True), key=name, pure=False)
+        task = _Task(dumps((function, arguments, self.view)), outcome)
+        inputs = [[[list(own.futures), list(own.positions)] for own in places] for places in self._bundles]
+        # A group of its own: Dask sends the tasks of a large group with few inputs to any worker, far from the rows.
+        group = f"{getattr(function, '__name__', 'task').strip('_<>')}-{uuid4().hex}"
+        return self.client.map(task, inputs, key=[(group, i) for i in range(len(inputs))], pure=False)
 
     def map(self, function: Callable[..., R], *arguments: Any) -> "ClusterPartitions[R]":
-        return ClusterPartitions(
-            [(future,) for future in self._submit(function, arguments, True)], self.client
-        )
+        made = zip(self._bundles, self._submit(function, arguments, "kept"), strict=True)
+        places = [_Place(own.bundle, (future,), (at,)) for old, future in made for at, own in enumerate(old)]
+        return ClusterPartitions(places, self.client)
 
     def collect(self, function: Callable[..., R], *arguments: Any) -> list[R]:
         with cluster_errors():
-            return self.client.gather(self._submit(function, arguments, False))
+            return list(chain.from_iterable(self.client.gather(self._submit(function, arguments, "each"))))
 
     def total(self, function: Callable[..., R], *arguments: Any) -> R:
-        """In the partitions' order, wherever they ran, and with only a batch of their sums here at a time."""
-        futures = self._submit(function, arguments, False)
+        """In the partitions' order, wherever they ran, and with only a batch of the bundles' sums here at a time."""
+        futures = self._submit(function, arguments, "sum")
         batches = (self.client.gather(futures[at : at + _BATCH]) for at in range(0, len(futures), _BATCH))
         with cluster_errors():
             return reduce(operator.add, chain.from_iterable(batches))
 
     def zip(self, other: Any) -> Any:
-        return replace(
-            self, parts=[(*own, *theirs) for own, theirs in zip(self.parts, other.parts, strict=True)]
-        )
+        places = [
+            _Place(own.bundle, own.futures + theirs.futures, own.positions + theirs.positions)
+            for own, theirs in zip(self.parts, other.parts, strict=True)
+        ]
+        return replace(self, parts=places)
 
     def seen_as(self, view: Callable[[P], R]) -> "ClusterPartitions[R]":
         return ClusterPartitions(self.parts, self.client, view)
-
-    def merged(self, join: Any) -> "ClusterPartitions[P]":
-        return self

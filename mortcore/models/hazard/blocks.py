@@ -36,6 +36,10 @@ class Block:
     missing: Counter[str] = field(default_factory=Counter)  # by term
     parts: Any = None  # what it was built from, for the next block on the same rows
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The parts are quicker to make again than to spill or move."""
+        return vars(self) | {"parts": None}
+
     @classmethod
     def of_table(cls, columns: Floats, event: Flags) -> "Block":
         """Every row of a matrix of shape (columns, rows)."""

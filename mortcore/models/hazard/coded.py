@@ -56,6 +56,7 @@ class Coder:
         self._rows = rows
         self._size = len(rows.period)
         self._known: dict[str, dict[str, Flags]] = {}  # of the columns read in place
+        self._whole: dict[str, Moving] = {}  # one array a column, so that a pickled block has one copy
         self._steps: dict[str, Integers | None] = {}
 
     @cached_property
@@ -160,7 +161,7 @@ class Coder:
                 np.isfinite(values[: max(self._size - term.lag, 0)], out=known[term.lag :])
             known[absent] = False
             self._known[name] = {} if known.all() else {name: known}
-        moving = Moving.of(values)._replace(lag=term.lag)
+        moving = self._whole.setdefault(term.column, Moving.of(values))._replace(lag=term.lag)
         if term.threshold is not None:
             # As NumPy compares: at the column's own precision, unless a lag has widened it.
             edge = float(

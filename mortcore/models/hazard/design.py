@@ -30,7 +30,7 @@ from mortcore.kernels.simd import LANES
 from mortcore.models.hazard.blocks import Block, padded
 from mortcore.models.hazard.coded import Coder
 from mortcore.models.hazard.pilot import Pilot
-from mortcore.models.hazard.plan import Grid, Plan, build_block, extents
+from mortcore.models.hazard.plan import Grid, Parts, Plan, build_block, extents
 from mortcore.models.hazard.refinancing import implied_columns
 from mortcore.models.hazard.rows import Rows, all_rows, check_columns, is_macro, macro_reader, partition
 from mortcore.models.hazard.spec import Event, Sample
@@ -191,9 +191,19 @@ def _survey(rows: Rows, terms: Sequence[Term], sample: Sample, event: Event) -> 
     return [own.survey(term, selected) for term in terms]
 
 
-def _next_block(pair: tuple[Any, Block], plan: Plan) -> Block:
+def _counted(rows: Rows, plan: Plan, ready: Parts | None = None) -> tuple[Block, _Census]:
+    """Counted at once, since a block that is spilled or moved loses its parts."""
+    block = build_block(rows, plan, ready)
+    return block, _census(block, plan)
+
+
+def _next_counted(pair: tuple[Any, Block], plan: Plan) -> tuple[Block, _Census]:
     rows, earlier = pair
-    return build_block(rows if isinstance(rows, Rows) else all_rows(rows), plan, earlier.parts)
+    return _counted(rows if isinstance(rows, Rows) else all_rows(rows), plan, earlier.parts)
+
+
+def _renumbered(counted: tuple[Block, _Census], numbers: Integers) -> Block:
+    return counted[0].renumbered(numbers)
 
 
 def build_design(
@@ -217,10 +227,10 @@ def build_design(
     codings = learned[: len(terms)]
     plan = Plan.of(book, codings, sample, event, also=learned[len(terms) :])
     if earlier is None:
-        blocks = parts.map(build_block, plan)
+        counted = parts.map(_counted, plan)
     else:
-        blocks = (parts if book.local else book.pieces).zip(earlier.blocks).map(_next_block, plan)
-    census = blocks.total(_census, plan)
+        counted = (parts if book.local else book.pieces).zip(earlier.blocks).map(_next_counted, plan)
+    census = counted.total(operator.itemgetter(1))
     filled = census.counts[0] > 0
     if not filled.any():
         blame = f"'{census.missing.most_common(1)[0][0]}' is missing most often" if census.missing else ""
@@ -241,7 +251,7 @@ def build_design(
         event=event,
         codings=codings,
         macro_level=macro_level,
-        blocks=blocks.map(Block.renumbered, np.cumsum(filled) - 1),
+        blocks=counted.map(_renumbered, np.cumsum(filled) - 1),
         grid=plan.grid,
         order=plan.order,
         narrow=plan.narrow,
