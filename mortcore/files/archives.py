@@ -22,7 +22,6 @@ from python_calamine import CalamineError
 
 from mortcore.errors import AmbiguousData, DataError
 from mortcore.files import limits
-from mortcore.files.inflating import Inflating
 
 File = str | os.PathLike[str] | IO[bytes]
 Content = bytes | mmap.mmap
@@ -188,10 +187,8 @@ def members(file: Member, depth: int = 3) -> list[Member]:
     return [inner for member in inside for inner in members(member, depth - 1)]
 
 
-def _entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, reader: Any) -> IO[bytes] | Inflating:
+def _entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, _: _Reader) -> IO[bytes]:
     try:
-        stream = archive.open(entry)
+        return archive.open(entry)
     except (RuntimeError, NotImplementedError):
         raise DataError("The archive has a password or an unusual compression. Unpack it first.") from None
-    large = entry.compress_type == zipfile.ZIP_DEFLATED and entry.file_size >= _MAPPED_FROM
-    return Inflating(reader, entry) if large else stream

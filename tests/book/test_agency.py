@@ -154,7 +154,7 @@ def test_blocks_may_end_anywhere_in_any_form_of_a_file(form, monkeypatch, tmp_pa
     pd.testing.assert_frame_equal(book.after_exit, whole.after_exit, check_exact=True)
 
 
-def test_a_large_zip_is_read_whole_or_refused(monkeypatch, tmp_path):
+def test_a_zip_on_disk_is_read_whole_or_refused(monkeypatch, tmp_path):
     path = tmp_path / "quarter.zip"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for given in freddie():
