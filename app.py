@@ -6,6 +6,9 @@ Streamlit imports this file once, for the server, and runs it as a script to dra
 import streamlit as st
 
 if __name__ == "__main__":
+    from mortcore.dashboard import start
+
+    start.frame()
     from mortcore.dashboard.shell import run_app
 
     run_app()

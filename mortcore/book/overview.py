@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import beta
+from scipy import special
 
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.column_summaries import quantiles, value_counts
@@ -44,7 +44,8 @@ def history(book: Portfolio) -> pd.DataFrame:
     table = pd.DataFrame(counts, book.calendar.index(_periods(book)))
     at_risk, defaults = table["at_risk"].where(table["at_risk"] > 0), table["defaults"]
     table["default_rate"] = defaults / at_risk
-    lower, upper = beta.ppf([[0.025], [0.975]], defaults + 0.5, at_risk - defaults + 0.5)
+    posterior = (defaults + 0.5).to_numpy(), (at_risk - defaults + 0.5).to_numpy()
+    lower, upper = special.betaincinv(*posterior, [[0.025], [0.975]])
     table["lower"] = np.minimum(lower, table["default_rate"])
     table["upper"] = np.maximum(upper, table["default_rate"])
     return table

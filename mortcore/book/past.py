@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,31 @@ from mortcore.errors import DataError
 from mortcore.files.calendar import Calendar
 from mortcore.files.columns import is_flag
 from mortcore.files.periods import parse_times
+from mortcore.memo import Remakeable, forget
+
+_BY_ROW = ("frame", "loan", "period", "duration", "default", "prepaid", "maturity")
+
+
+class _Past(Remakeable, Portfolio):
+    """Results hold past books long after their last use, and each is nearly as large as today's."""
+
+    def put_away(self) -> None:
+        forget(self)  # its rows with states, or with those after a default
+        super().put_away()
 
 
 def until(book: Portfolio, last: int) -> Portfolio:
     """Without the rows, macro values and ends of workouts that came after period `last`."""
-    begun = book.pieces.only(book.pieces.collect(lambda piece: piece.period.min() <= last))
-    return book.made_of(begun.map(_until, book.first_period, last))
+    if not book.local:
+        begun = book.pieces.only(book.pieces.collect(lambda piece: piece.period.min() <= last))
+        return book.made_of(begun.map(_until, book.first_period, last))
+    today = replace(book)  # not the book itself, which what is kept with it must not hold
+
+    def parts() -> dict[str, Any]:
+        then = _until(today, today.first_period, last)
+        return {own.name: getattr(then, own.name) for own in fields(then)}
+
+    return _Past(**parts()).remade_by(parts, *_BY_ROW)
 
 
 def _until(piece: Portfolio, first: int, last: int) -> Portfolio:

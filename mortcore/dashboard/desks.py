@@ -48,6 +48,7 @@ class Desks:
 
     def __init__(self, minutes: float = _MINUTES, clock: Callable[[], float] = time.time) -> None:
         self.minutes = minutes
+        self.pages_drawn = 0
         self._clock = clock
         self._desks: list[Desk] = []
         self._lock = Lock()

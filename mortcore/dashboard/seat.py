@@ -45,6 +45,8 @@ def taken() -> Iterator[None]:
     try:
         yield
     finally:
+        if desks := server.desks():
+            desks.pages_drawn += 1
         _leave_copies(seat)  # raises in a run that has been stopped
         seat.is_drawn = True
 

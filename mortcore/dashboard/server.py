@@ -1,4 +1,4 @@
-"""What the server does between pages: it issues cookies, and frees on time what browsers have left behind."""
+"""What the server does between pages: it issues cookies, gets ready ahead, and frees on time what is not needed."""
 
 import asyncio
 import ctypes
@@ -14,13 +14,15 @@ import pyarrow as pa
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
 
-from mortcore.dashboard import sessions
+from mortcore.dashboard import compiling, sessions, start
 from mortcore.dashboard.cookie import IssueCookie
 from mortcore.dashboard.desks import Desks, keep_minutes
 from mortcore.errors import MortcoreError
 
 MIDDLEWARE = [Middleware(IssueCookie)]
 _SWEEP = 1.0  # seconds
+REST = 5  # seconds without work, after which memory is given back
+_FOR_FIRST_PAGE = 15  # seconds that compiling holds back for one
 _running: list[Desks] = []
 
 
@@ -47,13 +49,58 @@ async def lifespan(_: object) -> AsyncIterator[None]:
     own = Desks(keep_minutes())
     MultiPartParser.spool_max_size = sys.maxsize  # or an upload of over 1 MB passes through a temporary file
     _running.append(own)
-    sweeping = asyncio.create_task(_keep_sweeping(own))
+    sessions.enter_through_app()
+    start.begin()
+    tasks = [
+        asyncio.create_task(work) for work in (_keep_sweeping(own), _keep_resting(own), _compile_ahead(own))
+    ]
     sessions.open_browser()
     try:
         yield
     finally:
-        sweeping.cancel()
+        for task in tasks:
+            task.cancel()
         _running.remove(own)
+
+
+async def _compile_ahead(own: Desks) -> None:
+    for _ in range(_FOR_FIRST_PAGE):
+        is_drawn = own.pages_drawn > 0
+        await asyncio.sleep(1)  # the browser draws a little after the server
+        if is_drawn:
+            break
+    with compiling.in_background():
+        await asyncio.Event().wait()  # until the server stops
+
+
+async def _keep_resting(own: Desks) -> None:
+    quiet: float | None = None  # seconds since the last work; None if there has been a rest since
+    seen = 0
+    while True:
+        await asyncio.sleep(_SWEEP)
+        if own.pages_drawn != seen or (quiet is not None and _is_busy()):
+            seen = own.pages_drawn
+            quiet = 0
+        elif quiet is not None and (quiet := quiet + _SWEEP) >= REST:
+            quiet = None
+            await asyncio.to_thread(_rest, own)
+
+
+def _is_busy() -> bool:
+    from mortcore.study.background import THREAD
+
+    return any(sessions.draws_a_page(thread) or thread.name == THREAD for thread in threading.enumerate())
+
+
+def _rest(own: Desks) -> None:
+    try:
+        from mortcore.dashboard import rest  # with the core, which the server starts without
+
+        rest.make_room(own)
+        _give_memory_back()
+        rest.import_ahead()
+    except Exception:
+        logging.getLogger("mortcore").exception("Memory that is not in use could not be freed")
 
 
 async def _keep_sweeping(own: Desks) -> None:

@@ -1,13 +1,16 @@
 """What mortcore does to Streamlit's sessions from outside them. Every use of Streamlit's internals is here."""
 
+import threading
 from collections.abc import Iterable
 from copy import copy
 
 from streamlit import cli_util, config, runtime
 from streamlit.runtime.fragment import MemoryFragmentStorage
+from streamlit.runtime.pages_manager import PagesManager
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.state import SessionState
 from streamlit.runtime.state.common import user_key_from_element_id
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 from streamlit.web.server import server_util
 
 
@@ -23,6 +26,22 @@ def bound_widgets() -> set[str]:
     widgets = list(context.session_state._state._new_widget_state.widget_metadata.values())
     bound = (widget for widget in widgets if widget.callback and "trigger" not in widget.value_type)
     return {key for widget in bound if (key := user_key_from_element_id(widget.id))}
+
+
+def drop_uploads(files: Iterable[UploadedFile]) -> None:
+    """Streamlit would keep its own hold on these until the tab is closed. They can still be read."""
+    if context := get_script_run_ctx():
+        for file in files:
+            context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)  # type: ignore[attr-defined]
+
+
+def enter_through_app() -> None:
+    """Until it has seen a navigation, Streamlit would run a page opened by its URL without app.py."""
+    PagesManager.uses_pages_directory = False
+
+
+def draws_a_page(thread: threading.Thread) -> bool:
+    return thread.name == "ScriptRunner.scriptThread"
 
 
 def is_connected(tab: str) -> bool:

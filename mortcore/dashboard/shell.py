@@ -9,7 +9,7 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.book.role_completion import is_simulated
-from mortcore.dashboard import seat, show, state
+from mortcore.dashboard import seat, show, start, state
 from mortcore.dashboard.controls import confirm, forgetting, selection, what_ifs
 from mortcore.dashboard.render import start_view
 from mortcore.dashboard.show import plain
@@ -52,10 +52,6 @@ def script(name: str) -> Path:
 
 def run_app() -> None:
     """Draw the navigation and the chosen page, and turn any failure into a message."""
-    # A file, because the browser would fetch a Material icon for the tab from Google.
-    st.set_page_config(
-        page_icon=str(APP_ROOT / "assets" / "icon.svg"), layout="wide", initial_sidebar_state=240
-    )
     st.logo(str(APP_ROOT / "assets" / "logo.svg"), size="large")
     # The theme has no setting for small print, which at Streamlit's 60% is lost on a projector.
     st.html("<style>[data-testid=stCaptionContainer] {opacity: 0.85}</style>")
@@ -101,7 +97,8 @@ def start_page(
     of_model: the page describes fits alone, and so shows the book that they are fitted on.
     """
     if not _inside.get():
-        # After a restart, Streamlit runs a page opened by its URL without app.py.
+        # The page's script was run without app.py, as by `streamlit run pages/hazard.py` or a test.
+        start.frame()
         run_app()
         st.stop()
     workspace = state.current()

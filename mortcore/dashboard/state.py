@@ -5,18 +5,13 @@ from typing import Any
 import streamlit as st
 
 from mortcore.book.portfolio import Portfolio
-from mortcore.simulate import simulated_portfolio
+from mortcore.dashboard import example
 from mortcore.study.source import BookSource
 from mortcore.study.workspace import Workspace
 
 KEY = "workspace"
 _SHOWN = "shown"
 _NO_BOOK: Any = None
-
-
-@st.cache_resource(show_spinner="Simulating the example book…", max_entries=2)
-def _example(arrears: bool) -> Workspace:
-    return Workspace(simulated_portfolio(arrears=arrears))
 
 
 def current() -> Workspace:
@@ -44,8 +39,9 @@ def clear(but: str) -> None:
 
 def open_example(arrears: bool = True) -> None:
     """Sessions share the simulated book and its results, but not their choices."""
-    example = _example(arrears)
-    st.session_state[KEY] = _before().on(example.book, None, example.shared)
+    with st.spinner("Simulating the example book…"):
+        shared = example.workspace(arrears)
+    st.session_state[KEY] = _before().on(shared.book, None, shared.shared)
 
 
 def open_book(book: Portfolio, source: BookSource | None) -> None:

@@ -5,9 +5,11 @@ aborts the process when two browser sessions call it at once.
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
-from numba import njit
+from llvmlite.binding import get_host_cpu_name
+from numba import __version__, njit
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -26,3 +28,13 @@ def vector_kernel(function: F) -> F:
 def fused_kernel(function: F) -> F:
     """Compile with fused multiply-adds, but every operation in the order written."""
     return cast(F, njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})(function))
+
+
+def cache_folder() -> Path:
+    """Where numba keeps the kernels of this folder: beside them, or elsewhere if that is read-only."""
+    return Path(cast(Any, kernel(compiler)).stats.cache_path)
+
+
+def compiler() -> tuple[str, str]:
+    """What a compiled kernel depends on, besides its source and Python."""
+    return __version__, get_host_cpu_name()

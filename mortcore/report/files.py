@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from mortcore.errors import StudyError
+from mortcore.models.hazard.design import forget_designs
 from mortcore.report import html, workbook
 from mortcore.report.export import json_bytes
 from mortcore.report.pack import Pack, Progress, build_pack
@@ -51,5 +52,6 @@ def written_pack(
 ) -> tuple[Pack, dict[str, bytes]]:
     """A pack made before a change of anything that it shows is never offered after it, nor one of other `sections`."""
     pack = build_pack(workspace, progress)
+    forget_designs(workspace.book)  # those of its last fits, which no page goes on from
     progress(1.0, "Writing the files…")
     return pack, pack_files(pack)

@@ -74,21 +74,20 @@ def days_late(rows: pd.DataFrame, hazard: Floats, streams: Streams) -> Integers:
     return np.where(defaulted, 90, 30 * late.astype(np.int16))
 
 
-def with_later_months(rows: pd.DataFrame, economy: Economy, streams: Streams) -> pd.DataFrame:
-    """Fill in the months between and after a default's yearly reviews, until it leaves or the book ends."""
+def with_later_months(
+    first: pd.DataFrame, reviews: pd.DataFrame, economy: Economy, streams: Streams
+) -> pd.DataFrame:
+    """The yearly reviews of the defaults in `first`, and the months between and after, until each leaves."""
     rng = streams("later months")
-    reviews = rows[rows["cured"].notna()]
-    first = reviews[reviews["default"] == 1]
     began = first["month"].array.asi8
-    reviewed = reviews.groupby("loan_id", observed=True)["month"].max().array.asi8
+    maturity = first["maturity"].array.asi8
+    reviewed = pd.concat([first, reviews]).groupby("loan_id", observed=True)["month"].max().array.asi8
     cures, state = first["cured"].to_numpy() == 1, np.full(len(first), 3)
     chances = np.vstack([[1 - _RELAPSE, _RELAPSE, 0, 0], _ROLLS[1:3], [_CURE, 0, 0, 1 - _CURE]])
     held, lines = np.ones(len(first), bool), []
     for ahead in range(1, LAST_MONTH - int(began.min(initial=LAST_MONTH)) + 1):
         state = np.where(cures, _moved(state, chances, rng), 3)
-        held &= (began + ahead <= LAST_MONTH) & (
-            began + ahead <= np.maximum(first["maturity"].array.asi8, reviewed)
-        )
+        held &= (began + ahead <= LAST_MONTH) & (began + ahead <= np.maximum(maturity, reviewed))
         leaves = (began + ahead > reviewed) & (
             rng.random(len(first)) < np.where(cures, _LEAVES / 4, 5 * _LEAVES)
         )
@@ -96,7 +95,7 @@ def with_later_months(rows: pd.DataFrame, economy: Economy, streams: Streams) ->
         lines.append(np.array([np.arange(len(first)), began + ahead, 30 * state, leaves])[:, held])
         held &= ~leaves
     if not lines:
-        return rows
+        return reviews
     loan, month, days, prepaid = np.hstack(lines)
     later = first.iloc[loan].assign(
         month=as_months(month), default=np.int8(0), prepaid=prepaid.astype(np.int8), cured=np.nan, loss=np.nan,
@@ -105,7 +104,12 @@ def with_later_months(rows: pd.DataFrame, economy: Economy, streams: Streams) ->
     later["ltv"] = (later["ltv"] * economy.level("house_prices", began[loan]) / later["house_prices"]).round(
         2
     )
-    keys = ["loan_id", "month"]
-    whole = pd.concat([rows, later]).drop_duplicates(keys).sort_values(keys, ignore_index=True)
-    known = whole[keys].merge(later[keys].assign(days=days), how="left")["days"]
-    return whole.assign(days_late=known.fillna(whole["days_late"]).astype(np.int16))
+    days = days.astype(np.int16)
+    late = pd.Series(days, row_keys(later)).reindex(row_keys(reviews)).to_numpy()
+    reviews = reviews.assign(days_late=np.where(np.isnan(late), reviews["days_late"], late).astype(np.int16))
+    return pd.concat([reviews, later.assign(days_late=days)[~np.isin(row_keys(later), row_keys(reviews))]])
+
+
+def row_keys(rows: pd.DataFrame) -> Integers:
+    """They rise with the loan, and then with the month."""
+    return (rows["loan_id"].cat.codes.to_numpy(np.int64) << 32) + rows["month"].array.asi8

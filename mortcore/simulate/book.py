@@ -1,7 +1,9 @@
 """Simulated loans laid out as a loan book: one row for each loan and month."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from operator import call
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,14 @@ from mortcore.arrays import Array
 from mortcore.book.loading import load_book
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError
-from mortcore.simulate.arrears import RELEASED_MEASURES, TRUTH_WITH_ARREARS, days_late, with_later_months
+from mortcore.partitions import in_threads
+from mortcore.simulate.arrears import (
+    RELEASED_MEASURES,
+    TRUTH_WITH_ARREARS,
+    days_late,
+    row_keys,
+    with_later_months,
+)
 from mortcore.simulate.borrowers import borrower_traits
 from mortcore.simulate.economy import LAST_MONTH, SERIES, Economy, as_months, macro_history
 from mortcore.simulate.loans import PRODUCTS, Loans, draw_loans
@@ -68,10 +77,21 @@ def _rows(
     return pd.DataFrame(columns, copy=False)
 
 
+def _in_order(*tables: pd.DataFrame) -> pd.DataFrame:
+    rows = pd.concat(tables, ignore_index=True)
+    return rows.take(np.argsort(row_keys(rows), kind="stable")).reset_index(drop=True)
+
+
 def simulate_batches(
     loans: int = LOANS, seed: int = SEED, truth: Truth = TRUTH, reviews: bool = False, arrears: bool = False
 ) -> Iterator[pd.DataFrame]:
     """The rows of `simulate_book`, some thousands of loans at a time, for books too large to hold."""
+    return map(call, _batches(loans, seed, truth, reviews, arrears))
+
+
+def _batches(
+    loans: int, seed: int, truth: Truth, reviews: bool, arrears: bool
+) -> list[Callable[[], pd.DataFrame]]:
     if loans < 1:
         raise DataError(f"A simulated book needs at least 1 loan, not {loans}.")
     if seed < 0:
@@ -86,15 +106,18 @@ def simulate_batches(
         granted = draw_loans(len(batch_ids), economy, streams)
         months = _history(granted, economy, truth, streams)
         rows = _rows(granted, batch_ids, months, economy, streams)
-        if not arrears:
-            return with_workouts(rows, economy, streams, reviews)
-        hazard = np.array([month.hazard for month in months]).T[
-            np.array([month.at_risk for month in months]).T
-        ]
-        rows = rows.drop(columns=list(RELEASED_MEASURES)).assign(days_late=days_late(rows, hazard, streams))
-        return with_later_months(with_workouts(rows, economy, streams, reviews=True), economy, streams)
+        if arrears:
+            at_risk = np.array([month.at_risk for month in months]).T
+            hazard = np.array([month.hazard for month in months]).T[at_risk]
+            rows = rows.drop(columns=list(RELEASED_MEASURES)).assign(
+                days_late=days_late(rows, hazard, streams)
+            )
+        rows, later = with_workouts(rows, economy, streams)
+        if arrears:
+            later = with_later_months(rows[rows["default"] == 1], later, economy, streams)
+        return _in_order(rows, later) if reviews or arrears else rows
 
-    return map(batch, range(0, loans, _BATCH))
+    return [partial(batch, start) for start in range(0, loans, _BATCH)]
 
 
 def simulate_book(
@@ -105,7 +128,7 @@ def simulate_book(
     With `reviews`, a default is followed by a row for each later year of its workout.
     With `arrears`, the book has days late in place of its other measures of arrears, and every month after a default.
     """
-    return pd.concat(simulate_batches(loans, seed, truth, reviews, arrears), ignore_index=True)
+    return pd.concat(in_threads(call, _batches(loans, seed, truth, reviews, arrears)), ignore_index=True)
 
 
 def simulated_portfolio(

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from mortcore.arrays import Array
 from mortcore.simulate.loans import Loans
@@ -15,7 +14,8 @@ EDUCATION = ("primary", "secondary", "university")
 def borrower_traits(loans: Loans, streams: Streams) -> dict[str, Array | pd.Categorical]:
     """One value a loan. Dependants are pure noise, for a selection of drivers to throw out."""
     count = len(loans)
-    late = ndtri(rankdata(loans.lateness) / (count + 1))  # the leaning to fall behind, as a normal score
+    ranks = pd.Series(loans.lateness).rank().to_numpy()
+    late = ndtri(ranks / (count + 1))  # the leaning to fall behind, as a normal score
 
     def trait(name: str, loading: float) -> Array:
         return loading * late + np.sqrt(1 - loading**2) * streams(name).normal(size=count)

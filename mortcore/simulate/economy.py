@@ -1,11 +1,10 @@
 """The invented economy that every simulated book lives in: a boom, then a long recession."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import PchipInterpolator
-from scipy.signal import lfilter
 
 from mortcore.arrays import Floats, Integers
 from mortcore.simulate.streams import Streams
@@ -46,15 +45,36 @@ _SHOCK_PERSISTENCE = 0.6
 SERIES = tuple(_SHOCK_SIZES)
 
 
+def _monotone_cubic(knots: Integers, values: Floats, at: Integers) -> Floats:
+    """Fritsch and Butland's interpolation, as in scipy's PchipInterpolator, which is slow to import."""
+    width = np.diff(knots)
+    secant = np.diff(values) / width
+
+    def at_end(own: int, other: int) -> float:
+        slope = secant[own] + width[own] * (secant[own] - secant[other]) / (width[own] + width[other])
+        return secant[own] * np.clip(slope / secant[own], 0, 3) if secant[own] else 0.0
+
+    before, after = 2 * width[1:] + width[:-1], width[1:] + 2 * width[:-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        harmonic = (before + after) / (before / secant[:-1] + after / secant[1:])
+    slope = np.r_[at_end(0, 1), np.where(secant[:-1] * secant[1:] > 0, harmonic, 0), at_end(-1, -2)]
+    cubic = (slope[:-1] + slope[1:] - 2 * secant) / width
+    square = (secant - slope[:-1]) / width - cubic
+    piece = np.minimum(np.searchsorted(knots, at, side="right") - 1, len(width) - 1)
+    step = at - knots[piece]
+    return values[piece] + slope[piece] * step + square[piece] * step**2 + (cubic / width)[piece] * step**3
+
+
 def macro_history() -> pd.DataFrame:
     """The month and the four macro series, from 1990-01 to 2014-10. The same for every book."""
     months = np.arange(HISTORY_START, LAST_MONTH + 1)
-    knots = [month_number(month) for month in _TURNING_POINTS]
-    trends = PchipInterpolator(knots, list(_TURNING_POINTS.values()))(months)
+    knots = np.array([month_number(month) for month in _TURNING_POINTS])
+    turns = np.array(list(_TURNING_POINTS.values()))
     history = pd.DataFrame({"month": as_months(months)})
-    for trend, (name, size) in zip(trends.T, _SHOCK_SIZES.items(), strict=True):
+    for values, (name, size) in zip(turns.T, _SHOCK_SIZES.items(), strict=True):
         shocks = Streams(seed=0)(name).normal(0, size, len(months))
-        history[name] = (trend + lfilter([1], [1, -_SHOCK_PERSISTENCE], shocks)).round(2)
+        carried = list(accumulate(shocks, lambda last, shock: _SHOCK_PERSISTENCE * last + shock))
+        history[name] = (_monotone_cubic(knots, values, months) + carried).round(2)
     return history
 
 

@@ -26,8 +26,10 @@ class WorkoutTruth:
 WORKOUT_TRUTH = WorkoutTruth()
 
 
-def with_workouts(rows: pd.DataFrame, economy: Economy, streams: Streams, reviews: bool) -> pd.DataFrame:
-    """Put `cured` and `loss` on each default's row and, with `reviews`, add its later years' rows after it.
+def with_workouts(
+    rows: pd.DataFrame, economy: Economy, streams: Streams
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows with `cured` and `loss` on each default's, and the rows of those defaults' later years.
 
     How many years a loan is reviewed does not depend on how they turn out, so the panel has no selection.
     """
@@ -63,7 +65,4 @@ def with_workouts(rows: pd.DataFrame, economy: Economy, streams: Streams, review
 
     rows = rows.assign(cured=np.nan, loss=np.nan)
     rows.loc[defaults, ["cured", "loss"]] = table.loc[later == 0, ["cured", "loss"]].to_numpy()
-    if not reviews:
-        return rows
-    order = np.argsort(np.r_[np.arange(len(rows)), defaults[loan][later > 0]], kind="stable")
-    return pd.concat([rows, table[later > 0]], ignore_index=True).take(order).reset_index(drop=True)
+    return rows, table[later > 0]

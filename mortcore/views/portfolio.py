@@ -1,7 +1,7 @@
 """A book's history, vintages, drivers and quality."""
 
 import pandas as pd
-from scipy.stats import binom, chi2
+from scipy import special
 
 from mortcore import words
 from mortcore.book import overview
@@ -43,7 +43,7 @@ def _finding(book: Portfolio, history: pd.DataFrame) -> str:
     average = book.n_defaults / book.n_rows
     said = f"{book.n_defaults:,} of {loans} defaulted. The default rate averaged {words.percent(average)} a {unit}"
     # A peak must stand above the average by more than chance gives in the best of so many periods.
-    chance = binom.sf(history["defaults"] - 1, history["at_risk"], average)
+    chance = special.bdtrc(history["defaults"] - 1, history["at_risk"].astype(int), average)
     solid = (chance < _LEVEL / len(history)) & (history["defaults"] >= _FEWEST_AT_PEAK)
     if not solid.any():
         few = book.n_defaults < _FEW
@@ -152,7 +152,7 @@ def _differ(totals: pd.DataFrame) -> bool:
         return False
     expected = totals["at_risk"] * totals["defaults"].sum() / totals["at_risk"].sum()
     statistic = ((totals["defaults"] - expected) ** 2 / expected).sum()
-    return bool(chi2.sf(statistic, len(totals) - 1) < _LEVEL)
+    return bool(special.chdtrc(len(totals) - 1, statistic) < _LEVEL)
 
 
 def _vintage_remarks(book: Portfolio, found: Vintages) -> list[str]:

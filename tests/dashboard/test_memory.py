@@ -2,9 +2,13 @@ import gc
 import threading
 import weakref
 
+from mortcore.dashboard import example, rest
+from mortcore.dashboard.desks import Desk
 from mortcore.dashboard.shell import PAGES
 from mortcore.simulate import simulate_book
 from mortcore.study.background import THREAD
+from mortcore.study.source import BookSource
+from mortcore.study.workspace import Workspace
 from tests.dashboard.visit import labelled, minimal_book, rerun, visit
 
 
@@ -33,3 +37,16 @@ def test_a_forgotten_book_is_freed():
     assert "are forgotten" in rerun(app).info[0].value
     gc.collect()
     assert book() is None
+
+
+def test_the_example_is_let_go_only_once_nobody_works_on_it(monkeypatch):
+    monkeypatch.setattr(example, "_made", {})
+    monkeypatch.setattr(example, "simulated_portfolio", lambda arrears: minimal_book())
+    shared = example.workspace()
+    on_example = Desk(entries={"workspace": shared})
+    on_own = Desk(entries={"workspace": Workspace(minimal_book(), source=BookSource(()))})
+    for desks in ([], [on_example, on_own]):
+        rest.make_room(desks)
+        assert example.workspace() is shared
+    rest.make_room([on_own])
+    assert example.workspace() is not shared

@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from mortcore import words
+from mortcore.book.compact import narrowed, packed
 from mortcore.book.gathering import Assembled, is_agency
 from mortcore.book.portfolio import Portfolio
 from mortcore.dashboard import show, state
@@ -164,7 +165,7 @@ class Uploads:
                 for asking in source.macro_files:  # first, so that their questions cost no long read
                     tables[asking.path] = read_macro(asking, delivery.content(asking))
                 asking = None
-                assembled = read_book(source, delivery.content, progress) if source.files else None
+                assembled = narrowed(read_book(source, delivery.content, progress)) if source.files else None
         except MortcoreError as error:
             self._held_up(delivery, error, asking)
             return
@@ -316,6 +317,7 @@ class Uploads:
             self.precedent = Precedent.of_table(
                 self.assembled.table, book, source, self.corrections, self.sheets
             )
+            self.assembled = packed(self.assembled, book)
             state.open_book(book, source)
 
 

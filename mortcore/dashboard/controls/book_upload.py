@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 import streamlit as st
 
 from mortcore import words
-from mortcore.dashboard import show, state
+from mortcore.book.compact import narrowed
+from mortcore.dashboard import sessions, show, state
 from mortcore.dashboard.controls import confirm, next_file, question
 from mortcore.dashboard.controls.book_intake import Delivery, Uploads, Waiting
 from mortcore.errors import DataError, MortcoreError
@@ -45,7 +46,7 @@ def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
     uploads = Uploads(source, version=current().version + 1)
     with show.progress("Reading the files…") as progress:
         uploads.tables = {file.path: sources.read_macro(file, found.content(file)) for file in macro_files}
-        assembled = sources.read_book(source, found.content, progress)
+        assembled = narrowed(sources.read_book(source, found.content, progress))
     uploads.replace_book(assembled, Delivery(source, found.files, source.keywords()))
     uploads.open()
     st.session_state[KEY] = uploads
@@ -77,7 +78,7 @@ def reload(
 
 def _upload(uploads: Uploads, delivery: Delivery) -> NoReturn:
     action = partial(uploads.upload, delivery)
-    if not delivery.source.files and uploads.table is None:  # they wait for a book
+    if not delivery.source.files and uploads.assembled is None:  # they wait for a book
         confirm.first("", (), action)
     reload(uploads, action, "Replace the book?" * bool(delivery.source.files))
 
@@ -105,7 +106,9 @@ def panel() -> Uploads:
         _buttons(uploads)
     if book_files or macro_files:
         macro = [(file.name, file) for file in macro_files]
-        _upload(uploads, _delivery([(file.name, file) for file in book_files], macro))
+        delivery = _delivery([(file.name, file) for file in book_files], macro)
+        sessions.drop_uploads([*book_files, *macro_files])
+        _upload(uploads, delivery)
     if uploads.source.macro_files:
         _macro_files(uploads)
     if sources.data_folder():
@@ -114,7 +117,7 @@ def panel() -> Uploads:
         _ask(uploads, uploads.waiting)
     elif error := uploads.read_error or uploads.load_error:
         st.error(f"{show.plain(error)}\n\n{show.plain(_still())}", icon=":material/error:")
-    elif uploads.tables and uploads.table is None:
+    elif uploads.tables and uploads.assembled is None:
         names = words.listing(f"'{path}'" for path in uploads.tables)
         st.info(show.plain(f"{names} will be joined to the loan book that you upload next."))
     if uploads.dropped:
@@ -203,7 +206,7 @@ def _buttons(uploads: Uploads) -> None:
         icon=":material/download:",
         help="A few simulated loans in the layout that mortcore reads.",
     )
-    if uploads.table is not None and st.button(
+    if uploads.assembled is not None and st.button(
         "Back to the simulated book", key="upload.example", type="tertiary", icon=":material/science:"
     ):
         reload(uploads, _go_back, "Go back to the simulated book?", book_at_stake(uploads, state.current()))
