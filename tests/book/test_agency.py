@@ -164,7 +164,7 @@ def test_a_zip_on_disk_is_read_whole_or_refused(monkeypatch, tmp_path):
     monkeypatch.setattr(archives, "_BLOCK_BYTES", 211)
     assert load_portfolio(path).frame.equals(load_portfolio(freddie()).frame)
     checksum = archive.getinfo("time.txt").CRC.to_bytes(4, "little")
-    with pytest.raises(DataError, match=r"time\.txt.*damaged"):
+    with pytest.raises(DataError, match=r"damaged.*time\.txt"):
         load_portfolio(file("quarter.zip", path.read_bytes().replace(checksum, b"1234")))
 
 
