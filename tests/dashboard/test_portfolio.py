@@ -8,6 +8,8 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from mortcore import load_portfolio
+from mortcore.book.compact import narrowed
+from mortcore.book.gathering import Assembled
 from mortcore.dashboard.controls import book_upload
 from mortcore.errors import DataError
 from mortcore.paths import APP_ROOT
@@ -140,7 +142,7 @@ def test_several_files_are_one_book_that_loads_again_from_its_source(app, tape):
     assert source(app).files == tuple(DataFile(name, sha256(b).hexdigest()) for name, b in files.items())
     again = load_source(source(app), lambda file: Attachment(file.path, files[file.path]).open())
     assert again.roles == book(app).roles == source(app).roles
-    pd.testing.assert_frame_equal(again.frame, book(app).frame)
+    pd.testing.assert_frame_equal(narrowed(Assembled(again.frame, "")).table, book(app).frame)
 
 
 @pytest.mark.parametrize("slot", [0, 1])
