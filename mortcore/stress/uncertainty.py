@@ -61,7 +61,7 @@ def bands(
     found = {}
     sums = [own for own in projector.pieces.collect(_sums, _picked(projector), paths, steps, cover) if own]
     for name in paths:
-        flows, drawn, (weighted, at_stake) = (sum(own[name][j] for own in sums) for j in range(3))
+        flows, drawn, (weighted, at_stake) = (np.sum([own[name][j] for own in sums], 0) for j in range(3))
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.array([_measures(own) for own in drawn]) / _measures(flows)
             size = float(weighted / at_stake)

@@ -25,7 +25,7 @@ from mortcore.estimation.terms import as_terms
 from mortcore.models.arrears.rolls import by_segment, curve
 from mortcore.models.backtest import Schedule, backtest
 from mortcore.models.forecast.fading import fadings
-from mortcore.models.hazard.design import build_design, design_for
+from mortcore.models.hazard.design import build_design
 from mortcore.models.hazard.spec import WHOLE_BOOK
 from mortcore.simulate import simulate_book
 from mortcore.stress import uncertainty
@@ -131,7 +131,7 @@ def test_a_design_is_built_on_the_last_one_or_on_blocks_that_were_spilled(books)
     here, there = (mc.fit_hazard(book, wider) for book in books)
     assert there.loglik == pytest.approx(here.loglik, rel=1e-10)
 
-    design = design_for(books[0], as_terms(wider.terms), WHOLE_BOOK)
+    design = build_design(books[0], as_terms(wider.terms), WHOLE_BOOK)
     spilled = pickle.loads(pickle.dumps(design.blocks))
     assert spilled.parts[-1].parts is None
     now, lagged = (own.values for own in spilled.parts[-1].moving[:2])
@@ -322,7 +322,7 @@ def test_a_folder_is_picked_on_the_page_but_not_one_that_leads_outside(books, fo
     labelled(app.multiselect, "Files of the loan book").select("by_year/")
     rerun(app).button(key="folder.load").click()
     workspace = rerun(app, "portfolio", "Column roles").session_state["workspace"]
-    assert not app.error
+    assert not [error.value for error in app.error]
     assert (workspace.book.local, workspace.book.n_rows) == (False, books[0].n_rows)
     assert workspace.source.files[0].sha256 == digest(folder) != digest(tmp_path)
 
