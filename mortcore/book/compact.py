@@ -60,7 +60,7 @@ def packed(assembled: Assembled, book: Portfolio) -> Assembled:
 
     def kept(name: str) -> Callable[[], Any]:
         column = table[name]
-        if name in book.frame and _share_memory(column, book.frame[name]):
+        if book.local and name in book.frame and _share_memory(column, book.frame[name]):
             return lambda: column
         content = pickle.dumps(column, protocol=5)
         return partial(_unpacked, pa.compress(content, "zstd", asbytes=True), len(content))

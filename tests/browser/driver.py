@@ -50,7 +50,9 @@ def serve(port=0, program=MORTCORE, **environment):
         port = probe.getsockname()[1]
     command = [sys.executable, *program, str(port)]
     quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
-    server = subprocess.Popen(command, cwd=ROOT, env=os.environ | environment, **quiet)
+    server = subprocess.Popen(
+        command, cwd=ROOT, env=os.environ | {"MORTCORE_COMPILE_AHEAD": "0"} | environment, **quiet
+    )
     try:
         deadline = time.monotonic() + PATIENCE
         while not _listening(port):

@@ -165,3 +165,20 @@ def test_few_levels_are_pooled_only_when_asked(book):
     fits = [mc.fit_hazard(load(frame), mc.HazardSpec([Term("branch", pool=pool)])) for pool in (False, True)]
     assert len(fits[0].codings[0].names) == frame.branch.nunique() - 1
     assert [fit.separated.any() for fit in fits] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "terms", [["x", "flag"], ["x", Term("x", threshold=-3.2, side="below", indicator=True)]]
+)
+def test_a_large_books_search_has_the_likelihoods_of_whole_fits(book, terms, monkeypatch):
+    spec = mc.HazardSpec(terms, "cloglog")
+    small = mc.scan_breaks(book, spec, step=4)
+    monkeypatch.setattr(designs, "LARGE", 0)
+    monkeypatch.setattr(problem, "LARGE", 0)
+    designs.forget_designs(book)
+    large = mc.scan_breaks(book, spec, step=4, method="screen")
+    assert large.fit.separated.any() == (terms[1] != "flag")
+    assert large.best == small.best
+    assert (large.no_break_loglik, large.fit.loglik) == pytest.approx(
+        (small.no_break_loglik, small.fit.loglik), rel=1e-8
+    )

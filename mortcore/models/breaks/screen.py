@@ -18,6 +18,7 @@ from mortcore.estimation.collinearity import orthonormaliser
 from mortcore.estimation.newton import inverse
 from mortcore.kernels.cells import best_gains
 from mortcore.kernels.hazard import OWN, SCORE, WEIGHT
+from mortcore.models.hazard.design import Sums
 from mortcore.models.hazard.problem import Problem
 
 # Set by comparing screened with exact values on small books with high default rates. Errors above the
@@ -44,14 +45,14 @@ class Screen:
         order = np.argsort(design.period, kind="stable")
         return cls(dates, changing, order, np.searchsorted(design.period[order], dates))
 
-    def guesses(self, null: Problem, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    def guesses(self, null: Problem, theta: Floats, sums: Sums) -> tuple[Floats, Floats, Floats]:
         """Each date's log-likelihood (NaN where the approximation has no maximum), shift and doubt.
 
         A shift is the change from `theta`, followed by the coefficients of `changing`. A doubt is
         how far the log-likelihood may be understated, which grows with the default rate and where
         the hazard of likely defaulters moves a long way.
         """
-        design, sums, events = null.design, null.sums(theta), null.design.events
+        design, events = null.design, null.design.events
         weight, score = np.maximum(sums.by_cell[:, WEIGHT], 1e-300), sums.by_cell[:, SCORE]
         narrow = np.flatnonzero(null.kept[: design.narrow])
         means = sums.by_cell[:, OWN + narrow] / weight[:, None]

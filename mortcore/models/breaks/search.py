@@ -160,8 +160,13 @@ class Searcher:
     ) -> Search:
         """Refit dates from the most promising down, skipping those that could not win even if the screen erred."""
         null = self.null if design is None else replace(self.null, design=design)
-        base = self._solve(null, null.first_guess() if start is None else start)
-        logliks, shifts, doubts = self._screen.guesses(null, base.estimate)
+        start = null.first_guess() if start is None else start
+        if self._tolerance is None:
+            base, theta, sums = null.near_top(start)
+        else:
+            base = self._solve(null, start)
+            theta, sums = base.estimate, null.sums(base.estimate)
+        logliks, shifts, doubts = self._screen.guesses(null, theta, sums)
         exact = np.zeros(len(logliks), bool)
         leader: tuple[int, Problem, newton.Solution] | None = None
         largest_error, failures = 0.0, int(not base.converged)
@@ -172,7 +177,7 @@ class Searcher:
                     continue
             date = self.dates[i]
             problem = self._problem(date, null.design)
-            guess = self._screen.start(null, base.estimate, date, shifts[i])
+            guess = self._screen.start(null, theta, date, shifts[i])
             solution = self._solve(problem, problem.nearest(*guess))
             if not solution.converged:
                 solution = self._solve(problem, problem.nearest(*null.split(base.estimate)))

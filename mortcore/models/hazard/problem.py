@@ -16,6 +16,7 @@ from mortcore.models.hazard.blocks import padded
 from mortcore.models.hazard.design import LARGE, Design, Sums
 
 _CLEARLY = 1e-6
+_NEAR = 0.02  # a last move after which the log-likelihood is known to about 1e-4
 # A last step under a thousandth of a standard error, which moves the errors by under 1e-5 of themselves.
 _THERE, _STILL = 1e-6, 1.5e-5
 
@@ -137,16 +138,36 @@ class Problem:
         for passes in (1, 2):
             top = self.evaluate(theta, kernels.EXPECTED)
             step = newton.inverse(top.information) @ top.gradient
-            decrement, mean_square_move = step @ top.gradient, step @ self.gram @ step / self.design.n_rows
-            ranges = (self.design.high - self.design.low)[self.kept]
-            widest_move = np.abs(step[self.basis.shape[1] :] * ranges).max(initial=0)
-            if decrement < _THERE and max(mean_square_move**0.5, widest_move) < _STILL:
+            decrement = step @ top.gradient
+            if decrement < _THERE and self._move(step) < _STILL:
                 value = top.value + float(decrement) / 2
                 return newton.Solution(
                     theta + step, value, near.iterations + passes, True, None, top.information
                 )
             theta = theta + step * (decrement < 1)
         return newton.maximise(self.evaluate, theta, gram=self.gram)
+
+    def _move(self, step: Floats) -> float:
+        """Of the linear predictor: on average over the rows, or from end to end of one own column."""
+        ranges = (self.design.high - self.design.low)[self.kept]
+        widest = np.abs(step[self.basis.shape[1] :] * ranges).max(initial=0)
+        return max(float(step @ self.gram @ step / self.design.n_rows) ** 0.5, widest)
+
+    def near_top(self, start: Floats) -> tuple[newton.Solution, Floats, Sums]:
+        """The top without its errors, and a point near it with its sums. That spares a large book two passes."""
+        last: list[tuple[Floats, Sums]] = []
+
+        def evaluate(theta: Floats) -> newton.Point:
+            last[:] = [(theta, self.sums(theta))]
+            return self.point(last[0][1])
+
+        if self.design.n_rows >= LARGE and self.bounds is None:
+            near = newton.maximise(evaluate, start, gram=self.gram, tolerance=0.05)
+            if near.converged and self._move(near.estimate - last[0][0]) < _NEAR:
+                return near, *last[0]
+            start = near.estimate
+        top = self.solve(start)
+        return top, top.estimate, self.sums(top.estimate)
 
     @cached_property
     def positions(self) -> Integers:
