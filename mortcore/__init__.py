@@ -6,6 +6,8 @@ What is exported here keeps working in every later release. The modules beneath 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mortcore.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from mortcore.errors import AmbiguousData, MortcoreError
     from mortcore.estimation.terms import Term

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from mortcore.cluster.connect import connected
+from mortcore.console import forgiving_streams
 from mortcore.errors import AmbiguousData, MortcoreError
 from mortcore.paths import APP_ROOT
 
@@ -137,9 +138,7 @@ def _check(arguments: argparse.Namespace) -> None:
         macro = macro_source(tables, given(["period_one"]), assembled.table) if tables else None
     with _naming_flags():
         book = load_portfolio(assembled, macro_file=macro, **given(_ROLES))
-    # A Windows pipe cannot carry every letter that a file may hold.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(description(book, assembled).encode(encoding, "replace").decode(encoding))
+    print(description(book, assembled))
 
 
 def _check_flags(check: argparse.ArgumentParser) -> None:
@@ -308,12 +307,13 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. It gives 1 for a failed check under --strict, and 2 for a mistake that the user can mend."""
-    try:
-        arguments = _parser().parse_args(argv)
-        with connected(arguments.scheduler, arguments.workers):
-            return arguments.run(arguments) or 0
-    except MortcoreError as error:
-        print(f"mortcore: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
+    with forgiving_streams():
+        try:
+            arguments = _parser().parse_args(argv)
+            with connected(arguments.scheduler, arguments.workers):
+                return arguments.run(arguments) or 0
+        except (MortcoreError, OSError) as error:  # the second for a full disk, say, or no temporary folder
+            print(f"mortcore: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            return 130

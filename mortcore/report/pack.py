@@ -18,6 +18,7 @@ from mortcore.study.saved.plain import to_plain
 from mortcore.study.saved.tables import SLOTS
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Table
+from mortcore.version import __version__
 from mortcore.views import selection, summary
 from mortcore.views.sections import TOPICS, all_described
 from mortcore.views.view import UNAVAILABLE, Tabular, View
@@ -28,7 +29,7 @@ _LIMITS = (
     "Tests of calibration take rows as independent, so a run of good or bad periods shows as a wrong level.",
     "A projection holds under its stated assumptions. It is not a forecast of the economy.",
 )
-_PACKAGES = ("mortcore", "numba", "numpy", "pandas", "scipy", "statsmodels")
+_PACKAGES = ("numba", "numpy", "pandas", "scipy", "statsmodels")
 
 
 class Section(NamedTuple):
@@ -113,7 +114,8 @@ def _provenance(workspace: Workspace) -> dict:
     files = [{"use": use, "file": file.path, "sha256": file.sha256} for use in own for file in own[use]]
     for slot in SLOTS:
         files += [{"use": slot, "file": file.name, "sha256": file.sha256} for file in workspace.files(slot)]
-    versions = {package: version(package) for package in _PACKAGES} | {"Python": platform.python_version()}
+    libraries = {package: version(package) for package in _PACKAGES}
+    versions = {"mortcore": __version__, **libraries, "Python": platform.python_version()}
     found = {"made": date.today().isoformat(), "files": files, "versions": versions}
     if models := standings(workspace):
         found["models"] = [

@@ -4,7 +4,6 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
-from importlib.metadata import version
 from typing import Any
 
 import tomli_w
@@ -26,6 +25,7 @@ from mortcore.study.saved.tables import SLOTS, TABLES
 from mortcore.study.saved.upgrade import upgraded
 from mortcore.study.source import BookSource, Reading
 from mortcore.study.workspace import Workspace
+from mortcore.version import __version__
 
 FORMAT = 2
 MOST_BYTES = 5_000_000
@@ -107,7 +107,7 @@ def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Att
 
 
 def to_toml(study: Study) -> str:
-    document: dict[str, Any] = {"format": FORMAT, "saved_with": f"mortcore {version('mortcore')}"}
+    document: dict[str, Any] = {"format": FORMAT, "saved_with": f"mortcore {__version__}"}
     document["book"] = (
         {"simulated": True, "arrears": study.arrears} if study.book is None else to_plain(study.book)
     )
