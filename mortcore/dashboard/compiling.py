@@ -53,6 +53,7 @@ def in_background() -> Iterator[subprocess.Popen[bytes] | None]:
     child = None
     with suppress(Exception):
         if os.environ.get(VARIABLE) != "0" and not is_compiled():
+            _record()  # raises if there is nowhere to keep them, and so no use in compiling ahead
             child = _started()
     try:
         yield child

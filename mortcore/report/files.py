@@ -1,6 +1,7 @@
 """A pack as four files."""
 
-import tempfile
+import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from mortcore.errors import StudyError
@@ -30,20 +31,25 @@ def pack_files(pack: Pack) -> dict[str, bytes]:
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:
     """All are written in full before any takes the place of an earlier one."""
+    # Made in the folder itself. On Windows, one moved from a temporary folder would stay private to its owner.
+    drafts = {name: folder / f".mortcore-{secrets.token_hex(8)}.part" for name in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if blocked := [name for name in files if (folder / name).is_dir()]:
             raise StudyError(f"'{folder / blocked[0]}' is a folder. Move it, or choose another --out.")
-        with tempfile.TemporaryDirectory(prefix=".mortcore-", dir=folder) as scratch:
-            for name, content in files.items():
-                (Path(scratch) / name).write_bytes(content)
-            # Excel's and Word's first: they are the ones that another program is likely to hold open.
-            for name in sorted(files, key=lambda name: not name.endswith((".xlsx", ".docx"))):
-                (Path(scratch) / name).replace(folder / name)
+        for name, content in files.items():
+            drafts[name].write_bytes(content)
+        # Excel's and Word's first: they are the ones that another program is likely to hold open.
+        for name in sorted(files, key=lambda name: not name.endswith((".xlsx", ".docx"))):
+            drafts[name].replace(folder / name)
     except OSError as error:
         raise StudyError(
             f"Cannot write to '{folder}': {error.strerror}. Close its files, or choose another --out."
         ) from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
 
 
 @remembered(keep=1, private=True)
