@@ -8,12 +8,13 @@ from typing import Any, cast
 
 import pandas as pd
 
-from mortcore.book.gathering import Assembled
+from mortcore.book.gathering import Assembled, name_of
 from mortcore.book.loading import Source, load_book
 from mortcore.book.macro_series import MacroFile, macro_source
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError
 from mortcore.files.archives import File
+from mortcore.files.memory import running_out
 
 
 class Guess(Enum):
@@ -77,10 +78,11 @@ def load_portfolio(
     every = other_roles | named | {"frequency": frequency, "macro": macro, "macro_file": files, "name": name}
     options: dict[str, Any] = {key: value for key, value in every.items() if value is not GUESS}
     if client is None:
-        return load_book(source, reading, default_days=default_days, **options)
-    if reading:
+        with running_out(name_of(source)):
+            return load_book(source, reading, default_days=default_days, **options)
+    if for_text := [argument for argument in reading if argument != "date_order"]:
         raise DataError(
-            f"{next(iter(reading))}= is for text files and workbooks. A cluster reads Parquet: leave it out."
+            f"{for_text[0]}= is for text files and workbooks. A cluster reads Parquet: leave it out."
         )
     from mortcore.cluster.load import load_on_cluster
 
@@ -88,7 +90,7 @@ def load_portfolio(
         options["macro_file"] = macro_source(
             files, {}, None
         )  # here, since the workers need not see the files
-    return load_on_cluster(source, client, options, partition_rows)
+    return load_on_cluster(source, client, options | reading, partition_rows)
 
 
 def _is_file(macro: object) -> bool:

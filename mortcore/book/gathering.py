@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from mortcore.files import limits, no_data
 from mortcore.files.agency_layouts import FANNIE, LAYOUTS, Layout, layout_of
 from mortcore.files.archives import ZIP, File, Member, file_name, members, naming, opened
 from mortcore.files.dated_names import period_in_name
+from mortcore.files.memory import running_out
 from mortcore.files.periods import try_times
 from mortcore.files.tables import read_table
 
@@ -60,6 +61,24 @@ def assemble(
     `reading` are the keywords of `read_table`. `default_days` applies to an agency's files only. With `plain`,
     an ESMA tape keeps its own columns.
     """
+    with running_out(name_of(files)):
+        return _assembled(files, default_days, plain, progress, reading)
+
+
+def name_of(source: object) -> str:
+    """What to call a book's source in a message."""
+    if isinstance(source, list | tuple) and source:
+        return name_of(source[0]) + f" and {len(source) - 1} more" * (len(source) > 1)
+    return "table" if isinstance(source, pd.DataFrame) else file_name(cast(File, source))
+
+
+def _assembled(
+    files: Sequence[File],
+    default_days: int,
+    plain: bool,
+    progress: Callable[[float], None] | None,
+    reading: dict[str, Any],
+) -> Assembled:
     parts, notes = _read(files, progress, reading)
     name = file_name(files[0]) if len(files) == 1 else f"{parts[0].name} and {len(parts) - 1} more"
     layouts = [layout_of(part.table.columns) for part in parts]
@@ -96,10 +115,10 @@ def _read(
         raise DataError("No table was given. Choose a file with one row for each loan and period.")
     parts.sort(key=lambda part: (part.name, list(part.table.columns), len(part.table)))
     unread = [f"Not read, being no table: {quoted(sorted(documents))}."] if documents else []
-    return parts, _reading_notes(parts) + unread
+    return parts, reading_notes(parts) + unread
 
 
-def _reading_notes(parts: list[Part]) -> list[str]:
+def reading_notes(parts: list[Part]) -> list[str]:
     """Each file's notes. One that comes back with other example dates is given once."""
     said: dict[str, tuple[str, list[str]]] = {}
     for part in parts:
@@ -165,7 +184,7 @@ def _esma(parts: list[Part], name: str, notes: list[str]) -> Assembled:
 
 
 @dataclass(frozen=True, eq=False)
-class _Keys:
+class Keys:
     """What one file shows of the book's keys."""
 
     period: str | None
@@ -174,7 +193,7 @@ class _Keys:
     named_period: str | None
 
     @classmethod
-    def of(cls, part: Part, loan: str) -> "_Keys":
+    def of(cls, part: Part, loan: str) -> "Keys":
         table = part.table
         guessed = guess_keys(table, {"loan": loan})
         period = guessed["period"]
@@ -198,13 +217,32 @@ def _one_period(column: pd.Series) -> bool:
 
 
 def _own(parts: list[Part], name: str, notes: list[str]) -> Assembled:
-    parts, loan = _with_one_id(parts, notes)
+    parts, loan = with_one_id(parts, notes)
     parts = same_ids(parts, loan, notes)
-    keys = {part: _Keys.of(part, loan) for part in parts}
+    keys = {part: Keys.of(part, loan) for part in parts}
+    history, groups, period = history_and_loan_tables(keys, loan)
+    roles = {"loan": loan}
+    if len(history) > 1:
+        history, period = dated(history, keys, period, notes)
+        roles |= {"period": period}
+    table = stack(history, notes)
+    for group in groups:
+        table = join(table, stack(group, notes), loan, notes)
+    steps = [f"{len(history)} files stacked"] * (len(history) > 1) + ["joined to a loan table"] * bool(groups)
+    form = ", ".join(steps) if len(history) > 1 else f"history {steps[0]}"
+    return Assembled(table.table, name, form, roles, tuple(notes))
+
+
+def history_and_loan_tables(
+    keys: dict[Part, Keys], loan: str
+) -> tuple[list[Part], list[list[Part]], str | None]:
+    """The files of history, those of each table of one row a loan, and the history's column of periods."""
+    parts = list(keys)
 
     def likeness_to_history(part: Part) -> tuple[bool, bool, bool, bool, int]:
         own = keys[part]
-        return own.repeats, bool(own.default), bool(own.period), bool(own.named_period), part.table.size
+        cells = part.rows * len(part.table.columns)
+        return own.repeats, bool(own.default), bool(own.period), bool(own.named_period), cells
 
     lead = max(parts, key=likeness_to_history)
     period, default = keys[lead].period, keys[lead].default
@@ -221,16 +259,7 @@ def _own(parts: list[Part], name: str, notes: list[str]) -> Assembled:
             group.append(part)
         else:
             groups.append([part])
-    roles = {"loan": loan}
-    if len(history) > 1:
-        history, period = _dated(history, keys, period, notes)
-        roles |= {"period": period}
-    table = stack(history, notes)
-    for group in groups:
-        table = join(table, stack(group, notes), loan, notes)
-    steps = [f"{len(history)} files stacked"] * (len(history) > 1) + ["joined to a loan table"] * bool(groups)
-    form = ", ".join(steps) if len(history) > 1 else f"history {steps[0]}"
-    return Assembled(table.table, name, form, roles, tuple(notes))
+    return history, groups, period
 
 
 def _shared(part: Part, other: Part, loan: str) -> float:
@@ -239,7 +268,7 @@ def _shared(part: Part, other: Part, loan: str) -> float:
     return len(left & right) / max(len(left | right), 1)
 
 
-def _with_one_id(parts: list[Part], notes: list[str]) -> tuple[list[Part], str]:
+def with_one_id(parts: list[Part], notes: list[str]) -> tuple[list[Part], str]:
     """The files with the loan id under one name, and that name."""
     common = [name for name in parts[0].table if all(name in part.table for part in parts)]
     if plain := column_names.ranked(common, column_names.LOAN[:-1]):
@@ -267,8 +296,8 @@ def _with_one_id(parts: list[Part], notes: list[str]) -> tuple[list[Part], str]:
     return renamed, loan
 
 
-def _dated(
-    history: list[Part], keys: dict[Part, _Keys], period: str | None, notes: list[str]
+def dated(
+    history: list[Part], keys: dict[Part, Keys], period: str | None, notes: list[str]
 ) -> tuple[list[Part], str]:
     """The files with a period column each, taken from the name of one that has none; and that column."""
     named = {keys[part].named_period for part in history}
@@ -281,7 +310,7 @@ def _dated(
         for name in ("period", "reporting period", "period in file name")
         if not any(name in part.table for part in history)
     )
-    dated, taken = [], []
+    timed, taken = [], []
     for part in history:
         if column not in part.table:
             if (found := keys[part].named_period) is None:
@@ -292,9 +321,9 @@ def _dated(
             values = pd.Categorical.from_codes(np.zeros(len(part.table), np.int8), [found])
             part = replace(part, table=part.table.assign(**{column: values}))
             taken.append(f"'{part.name}' is {found}")
-        dated.append(part)
+        timed.append(part)
     if taken:
         notes.append(
             f"The period of {words.count(len(taken), 'file')} comes from the name: {words.listing(taken, 2)}."
         )
-    return dated, column
+    return timed, column

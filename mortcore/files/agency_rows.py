@@ -60,8 +60,10 @@ def _after(blocks: Iterator[bytes], skipped: int) -> Iterator[bytes]:
 def _table(blocks: Iterator[bytes], layout: Layout, width: int) -> pd.DataFrame:
     places = {name: layout.numbers(name, width) for name in layout.fields}
     balance = places["balance"][0] if "balance" in places else None
+    wanted = [place for found in places.values() for place in found]
+    row_bytes = sum(1 if name in CODES or name in DATES else 8 for name in places)
     try:
-        fields = FieldRuns(blocks, width, [place for found in places.values() for place in found], balance)
+        fields = FieldRuns(blocks, width, wanted, balance, row_bytes)
     except UnevenRow as error:
         raise DataError(
             f"It starts as a {layout.family} {layout.part} file of {width} fields, but {error}, so it is cut "

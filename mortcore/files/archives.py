@@ -1,6 +1,7 @@
 """The bytes of a path or an open file, and of the files inside an archive."""
 
 import bz2
+import copy
 import csv
 import gzip
 import io
@@ -8,6 +9,7 @@ import lzma
 import mmap
 import os
 import re
+import traceback
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -21,13 +23,14 @@ import pyarrow as pa
 from python_calamine import CalamineError
 
 from mortcore.errors import AmbiguousData, DataError
-from mortcore.files import limits
+from mortcore.files import limits, memory
 
 File = str | os.PathLike[str] | IO[bytes]
 Content = bytes | mmap.mmap
 ZIP = b"PK\x03\x04"
 _MAPPED_FROM = 2**24
 _HEAD_BYTES, _BLOCK_BYTES = 2**16, 2**22
+_HELD_AND_READ = 2  # a table takes about as much memory as its text, and both are held at once
 _STREAMS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -37,6 +40,7 @@ _DAMAGED = (
     pa.ArrowException, CalamineError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError,
     csv.Error,
 )  # fmt: skip
+_LONG_QUOTE = re.compile(r"('[^']{60})[^']{300,}(?=')")
 
 
 def file_name(source: "File | Member") -> str:
@@ -52,8 +56,13 @@ def naming(name: str) -> Iterator[None]:
     except AmbiguousData as error:
         raise AmbiguousData(f"In '{name}': {error.question}", error.argument, error.options) from None
     except DataError as error:
-        raise DataError(f"Cannot read '{name}'. {error}") from None
-    except _DAMAGED as error:
+        traceback.clear_frames(error.__traceback__)  # or the error would keep what was unpacked
+        reason = _LONG_QUOTE.sub(r"\1…", str(error))
+        raise DataError(f"Cannot read '{name}'. {reason}") from None
+    except Exception as error:
+        if memory.is_lack(error) or not isinstance(error, _DAMAGED):
+            with memory.running_out(name):
+                raise
         raise DataError(
             f"Cannot read '{name}': it is damaged or cut off ({str(error)[:150]}). Save it again."
         ) from None
@@ -63,8 +72,10 @@ def naming(name: str) -> Iterator[None]:
 class _Allowance:
     """Counts bytes as they are unpacked, since an archive's own account of them may be wrong."""
 
+    packed: int = 0  # the size of the outermost file
     held: int = 0
     streamed: int = 0
+    members: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +88,9 @@ class Member:
     size: int = 0  # unpacked, where the archive says
     allowance: _Allowance = field(default_factory=_Allowance)
 
+    def __post_init__(self) -> None:
+        self.allowance.packed = self.allowance.packed or len(self.stored)
+
     @cached_property
     def head(self) -> bytes:
         return self._stream(_Reader(self.stored)).read(_HEAD_BYTES)
@@ -86,22 +100,29 @@ class Member:
             limits.check_bytes(len(self.stored))
             return self.stored
         limits.check_unpacked(self.allowance.held + self.size)
-        stream, unpacked = self._stream(_Reader(self.stored)), io.BytesIO()
-        while block := stream.read(_BLOCK_BYTES):
+        limits.check_memory(_HELD_AND_READ * self.size)
+        unpacked = io.BytesIO()
+        for block in self.blocks(lambda _: None):
             self.allowance.held += unpacked.write(block)
             limits.check_unpacked(self.allowance.held)
+            limits.check_memory(_HELD_AND_READ * unpacked.tell(), held=unpacked.tell())
         return unpacked.getvalue()
 
     def blocks(self, progress: Callable[[float], None]) -> Iterator[bytes]:
         """The content a block at a time. `progress` is called with the share done."""
-        reader, done = _Reader(self.stored), 0
+        reader, done, allowance = _Reader(self.stored), 0, self.allowance
         stream = self._stream(reader)
         while block := stream.read(_BLOCK_BYTES):
             done += len(block)
-            self.allowance.streamed += len(block)
-            limits.check_streamed(self.allowance.streamed)
+            if done > self.size > 0:
+                raise zipfile.BadZipFile(f"'{self.name}' is larger than the archive says")
+            allowance.streamed += len(block)
+            share = done / self.size if self.size else reader.tell() / len(self.stored)
+            to_come = done / share - done if share else 0
+            limits.check_streamed(allowance.streamed)
+            limits.check_packing(allowance.streamed, allowance.streamed + to_come, allowance.packed)
             yield block
-            progress(done / self.size if self.size else reader.tell() / len(self.stored))
+            progress(share)
 
     def _stream(self, reader: "_Reader") -> Any:
         return reader if self.unpack is None else self.unpack(reader)
@@ -144,7 +165,7 @@ def opened(source: File | Member) -> Member:
         return source
     if isinstance(source, str | os.PathLike):
         try:
-            with Path(source).expanduser().open("rb") as file:
+            with memory.running_out(file_name(source)), Path(source).expanduser().open("rb") as file:
                 return Member(file_name(source), _stored(file))
         except OSError as error:
             raise DataError(f"Cannot open '{source}': {error.strerror}. Check the path.") from None
@@ -152,7 +173,8 @@ def opened(source: File | Member) -> Member:
         raise DataError(f"Expected a path or an open file, but got {type(source).__name__}.")
     if source.seekable():
         source.seek(0)
-    return Member(file_name(source), _stored(source))
+    with memory.running_out(file_name(source)):
+        return Member(file_name(source), _stored(source))
 
 
 def _stored(file: IO[bytes]) -> Content:
@@ -163,32 +185,79 @@ def _stored(file: IO[bytes]) -> Content:
     return content.encode() if isinstance(content, str) else content
 
 
-def members(file: Member, depth: int = 3) -> list[Member]:
+def members(file: Member, depth: int = 0) -> list[Member]:
     """A plain or compressed file, or each file in a zip. A workbook is one file."""
-    if depth < 0:
-        raise DataError("It has archives within archives. Unpack it first.")
+    limits.check_nesting(depth)
     for mark, unpack in _STREAMS.items():
         if re.match(mark, file.head[:10]):
             name = re.sub(r"\.(gz|bz2|xz)$", "", file.name)
-            return members(Member(name, file.content(), unpack, allowance=file.allowance), depth - 1)
+            return members(Member(name, file.content(), unpack, allowance=file.allowance), depth + 1)
     if file.head[:4] != ZIP:
         return [file]
     content = file.content()
-    archive = zipfile.ZipFile(_Reader(content))
+    archive = _archive(content)
     entries = [e for e in archive.infolist() if not re.search(r"/$|^__MACOSX/|(^|/)\.[^./]", e.filename)]
     if any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries):
-        limits.check_unpacked(file.allowance.held + sum(entry.file_size for entry in archive.infolist()))
         return [Member(file.name, content, allowance=file.allowance)]
-    limits.check_members(len(entries))
-    inside = [
-        Member(Path(e.filename).name, content, partial(_entry, archive, e), e.file_size, file.allowance)
-        for e in entries
-    ]
-    return [inner for member in inside for inner in members(member, depth - 1)]
+    file.allowance.members += len(entries)
+    limits.check_members(file.allowance.members)
+    inside = [_member(content, archive, entry, file.allowance) for entry in entries]
+    return [inner for member in inside for inner in members(member, depth + 1)]
 
 
-def _entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, _: _Reader) -> IO[bytes]:
+def workbook_parts(content: Content) -> dict[str, Member]:
+    """The files in a zipped workbook, by path. Its parser knows no limits, so they are held to them here."""
+    archive, allowance = _archive(content), _Allowance()
+    parts = {entry.filename: _member(content, archive, entry, allowance) for entry in archive.infolist()}
+    size = sum(part.size for part in parts.values())
+    limits.check_unpacked(size)
+    limits.check_packing(size, size, len(content))
+    limits.check_memory(_HELD_AND_READ * max((part.size for part in parts.values()), default=0))
+    return parts
+
+
+def _archive(content: Content) -> zipfile.ZipFile:
     try:
-        return archive.open(entry)
-    except (RuntimeError, NotImplementedError):
+        return zipfile.ZipFile(_Reader(content))
+    except (NotImplementedError, UnicodeDecodeError) as error:
+        raise zipfile.BadZipFile(error) from None
+
+
+def _member(
+    content: Content, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, allowance: _Allowance
+) -> Member:
+    return Member(
+        Path(entry.filename).name, content, partial(_entry, archive, entry), entry.file_size, allowance
+    )
+
+
+def _entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, _: _Reader) -> Any:
+    """Of bzip2 and LZMA, `zipfile` unpacks at once all that it has read, which may be gigabytes."""
+    try:
+        if entry.compress_type == zipfile.ZIP_BZIP2:
+            return bz2.open(archive.open(_as_stored(entry)))
+        stream = archive.open(entry)
+        return _Sips(stream) if entry.compress_type == zipfile.ZIP_LZMA else stream
+    except UnicodeDecodeError as error:
+        raise zipfile.BadZipFile(error) from None
+    except RuntimeError:
         raise DataError("The archive has a password or an unusual compression. Unpack it first.") from None
+
+
+def _as_stored(entry: zipfile.ZipInfo) -> zipfile.ZipInfo:
+    """The entry's packed bytes, for a format that has checksums of its own."""
+    stored = copy.copy(entry)
+    stored.compress_type = zipfile.ZIP_STORED
+    stored.file_size = entry.compress_size
+    del stored.CRC
+    return stored
+
+
+@dataclass
+class _Sips:
+    """Reads 4 KB at a time, which LZMA cannot unpack to more than 30 MB."""
+
+    stream: IO[bytes]
+
+    def read(self, size: int) -> bytes:
+        return b"".join(self.stream.read(min(2**12, size - done)) for done in range(0, size, 2**12))

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import islice
 
 from charset_normalizer import from_bytes
 
@@ -47,8 +48,8 @@ def decoded_text(content: bytes) -> str:
 
 def from_code_page(content: Content) -> tuple[bytes, list[str]]:
     """For text that is not UTF-8. Digits and separators are the same in every code page."""
-    foreign = re.findall(rb"[\x80-\xff][^\r\n,;|\t]*", content[:])[:5000]
-    sample = b" ".join(foreign)
+    foreign = islice(re.finditer(rb"[\x80-\xff][^\r\n,;|\t]{0,1000}", content), 5000)
+    sample = b" ".join(found[0] for found in foreign)
     high = sum(byte > 127 for byte in sample)
     valid = sum(byte > 127 for byte in sample.decode(errors="ignore").encode())
     whole_words = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) > high / 2

@@ -28,6 +28,10 @@ class UnevenRow(DataError):
         super().__init__(f"data row {row + 1:,} has {fields:,}")
 
 
+class _LongRow(Exception):
+    """The row after those that were parsed is over the limit."""
+
+
 def no_number(field: int, text: str, row: int) -> DataError:
     return DataError(
         f"Field {field} should hold numbers, but has '{text}' on data row {row:,}. Download it again."
@@ -75,29 +79,46 @@ class _Block:
 
 
 class FieldRuns:
-    """`amount` is the one of `fields` whose numbers seldom repeat, if there is one. The others are coded."""
+    """`amount` is the one of `fields` whose numbers seldom repeat, if there is one. The others are coded.
+
+    `row_bytes` is what a row will take once the runs are expanded, so that a file too large for that stops early.
+    """
 
     def __init__(
-        self, blocks: Iterable[bytes], width: int, fields: Sequence[int], amount: int | None
+        self,
+        blocks: Iterable[bytes],
+        width: int,
+        fields: Sequence[int],
+        amount: int | None,
+        row_bytes: int = 0,
     ) -> None:
         self._fields = sorted(fields, key=lambda field: field == amount)
         self._blocks: list[_Block] = []
         self._first_rows: list[int] = []
+        self._held = 0
         self.rows = 0
-        for block in _parsed(blocks, width, np.array(self._fields), amount is not None):
-            if block.uneven is not None:
-                raise UnevenRow(self.rows + block.rows, block.uneven)
-            if amount and block.odd_amount:
-                row, text = block.odd_amount
-                raise no_number(amount, text, self.rows + row + 1)
-            self._blocks.append(block)
-            self._first_rows.append(self.rows)
-            self.rows += block.rows
-            limits.check_records(self.rows)
+        try:
+            for block in _parsed(blocks, width, np.array(self._fields), amount is not None):
+                self._add(block, amount)
+                limits.check_records(self.rows)
+                limits.check_memory(self._held + self.rows * row_bytes, held=self._held)
+        except _LongRow:
+            raise limits.long_row(f"Data row {self.rows + 1:,}", "Download the file again.") from None
         merged = pa.concat_arrays([block.texts for block in self._blocks]).dictionary_encode()
         self._texts = merged.dictionary
         sizes = np.cumsum([len(block.texts) for block in self._blocks])
         self._recoded = np.split(merged.indices.to_numpy(), sizes[:-1])
+
+    def _add(self, block: _Block, amount: int | None) -> None:
+        if block.uneven is not None:
+            raise UnevenRow(self.rows + block.rows, block.uneven)
+        if amount and block.odd_amount:
+            row, text = block.odd_amount
+            raise no_number(amount, text, self.rows + row + 1)
+        self._blocks.append(block)
+        self._first_rows.append(self.rows)
+        self._held += sum(part.nbytes for part in (*block.starts, *block.codes, block.texts, block.amounts))
+        self.rows += block.rows
 
     def amounts(self) -> Runs:
         return Runs(self._starts(-1), np.concatenate([block.amounts for block in self._blocks]))
@@ -133,6 +154,9 @@ def _parsed(blocks: Iterable[bytes], width: int, fields: Integers, amount: bool)
     waiting: deque[Future[_Block]] = deque()
     with ThreadPoolExecutor(THREADS) as pool:
         for pieces in _whole_lines(blocks):
+            if pieces is None:
+                yield from (block.result() for block in waiting)
+                raise _LongRow
             waiting.append(pool.submit(_parse, pieces, width, fields, amount))
             if len(waiting) > _MOST_WAITING:
                 yield waiting.popleft().result()
@@ -140,8 +164,8 @@ def _parsed(blocks: Iterable[bytes], width: int, fields: Integers, amount: bool)
             yield waiting.popleft().result()
 
 
-def _whole_lines(blocks: Iterable[bytes]) -> Iterator[Sequence[bytes | memoryview]]:
-    """Each in pieces, which the thread that parses them joins."""
+def _whole_lines(blocks: Iterable[bytes]) -> Iterator[Sequence[bytes | memoryview] | None]:
+    """Each in pieces, which the thread that parses them joins. None stands for a line that is too long to wait for."""
     rest = b""
     for block in blocks:
         end = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1
@@ -150,7 +174,8 @@ def _whole_lines(blocks: Iterable[bytes]) -> Iterator[Sequence[bytes | memoryvie
         rest = block[end:] if end else rest + block
         if b"\0" in rest:
             raise DataError("It ends in binary data, so it is damaged or cut off. Save it again.")
-        limits.check_line(len(rest))
+        if len(rest) > limits.MOST_ROW_BYTES:
+            yield None
     yield (rest,)
 
 

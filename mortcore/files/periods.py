@@ -28,7 +28,7 @@ _DAY = r"(?:0[1-9]|[12]\d|3[01])"
 _SHORT_DAY = r"(?:0?[1-9]|[12]\d|3[01])"
 # Each form with the months that one of its values spans. A column must keep to one form.
 _FORMS = [
-    (re.compile(pattern, re.IGNORECASE), span)
+    (re.compile(pattern, re.IGNORECASE | re.ASCII), span)
     for pattern, span in (
         (rf"{_YEAR}[-/.]{_SHORT_MONTH}[-/.]{_SHORT_DAY}{CLOCK}", 1),
         (rf"{_YEAR}(?:[-/_]|[- ]?M){_SHORT_MONTH}", 1),

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from mortcore.arrays import Array
 from mortcore.files.archives import Content
-from mortcore.files.text_layout import Layout
+from mortcore.files.text_layout import SEPARATORS, Layout
 from mortcore.partitions import in_threads
 
 FEWEST_BYTES = 2**25  # below this, loading the kernel takes longer than it saves
@@ -28,7 +28,7 @@ def parse_plainly(
 
     numeric = [field.name for field in schema if field.type in (pa.int64(), pa.float64(), pa.null())]
     texts = [field.name for field in schema if pa.types.is_dictionary(field.type)]
-    if len(schema) < 2 or len(numeric) + len(texts) < len(schema) or not layout.separator.isascii():
+    if len(schema) < 2 or len(numeric) + len(texts) < len(schema) or layout.separator not in SEPARATORS:
         return None
     slots = np.array(
         [numeric.index(name) if name in numeric else ~texts.index(name) for name in schema.names]
@@ -51,6 +51,8 @@ def parse_plainly(
     firsts = np.cumsum(
         [0, *in_threads(lambda span: np.count_nonzero(piece(span) == ord("\n")), spans)]
     ).tolist()
+    if (np.diff(firsts) * len(schema) > np.diff(cuts) + 1).any():
+        return None  # more lines than full rows would make, and each would be given room
     numbers, codes = np.empty((len(numeric), firsts[-1])), np.empty((len(texts), firsts[-1]), np.int32)
 
     def read(place: int) -> tuple[Array, list[pa.DictionaryArray]] | None:

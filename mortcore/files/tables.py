@@ -45,7 +45,7 @@ def read_table(
             raise DataError(f"The archive holds {words.count(len(inside), 'file')}. Zip the one table alone.")
         table = _read(inside[0], sheet, encoding, decimal, report)
         attrs, table.attrs = {"notes": [], "percent": []} | table.attrs, {}
-        table, removed = _rows_and_columns(tidy(table))
+        table, removed = rows_and_columns(tidy(table))
         table, blanked = without_no_data(table, attrs.pop("no_data", {}))
         table, dated = settle_dates(table, date_order)
     table.attrs = attrs | {"notes": [*attrs["notes"], *removed, *blanked, *dated]}
@@ -76,14 +76,17 @@ def _read(
     return table
 
 
-def _rows_and_columns(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def skipped_rows(count: int) -> list[str]:
+    return [f"Skipped {words.count(count, 'blank row')}."] if count else []
+
+
+def rows_and_columns(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Without blank rows and blank unnamed columns."""
     unnamed = [name for name in table.columns if name.startswith("Unnamed: ")]
     table, notes = table.drop(columns=[name for name in unnamed if table[name].isna().all()]), []
     if len(table.columns) and table.iloc[:, 0].hasnans:
         rows, table = len(table), table.dropna(how="all", ignore_index=True)
-        if rows > len(table):
-            notes.append(f"Skipped {words.count(rows - len(table), 'blank row')}.")
+        notes = skipped_rows(rows - len(table))
     if table.empty:
         raise DataError("It has a header but no rows.")
     if sum(name in table for name in unnamed) > 1 or (len(table.columns) == 2 and "Unnamed: 1" in table):

@@ -9,6 +9,7 @@ from mortcore import words
 from mortcore.errors import DataError
 from mortcore.files import limits
 from mortcore.files.archives import Content
+from mortcore.files.long_rows import check_lines
 
 SEPARATORS = {"\t": "tab", "|": "pipe", ";": "semicolon", ",": "comma"}  # a tie goes to the earlier
 _HEAD_BYTES, _TAIL_BYTES, _SAMPLE_ROWS, _MOST_TITLES = 2**18, 2**16, 2000, 50
@@ -37,15 +38,9 @@ def find_layout(content: Content, separator: str | None = None) -> Layout:
     lead = _LEAD.match(content[:100])
     start = lead.end() if lead else 0
     if lead and lead[1]:
-        separator = lead[1].decode()
-    lines = content[start : start + _HEAD_BYTES].splitlines(keepends=True)
-    if start + _HEAD_BYTES < len(content):
-        if len(lines) == 1:
-            limits.check_columns(max(lines[0].count(mark.encode()) for mark in SEPARATORS))
-            raise DataError(
-                "Its first line is too long to be column names. Give a table with one line a row."
-            )
-        lines.pop()
+        separator = checked_separator(lead[1].decode())
+    check_lines(content)
+    lines = _first_lines(content, start)
     texts = [line.decode(errors="replace") for line in lines[:_SAMPLE_ROWS]]
     if re.match(r'\s*(<[?!]|<html|<table|\{\s*"|\[\s*\{)', "".join(texts[:5]), re.IGNORECASE):
         raise DataError("It is a web page, XML or JSON. Save the table as CSV.")
@@ -73,6 +68,24 @@ def find_layout(content: Content, separator: str | None = None) -> Layout:
     if start + sum(map(len, lines[: _SAMPLE_ROWS - above])) > end:
         sample = [row for row in sample if not _is_total(row)]
     return Layout(separator, names, start, end, above, sample, notes)
+
+
+def checked_separator(mark: str) -> str:
+    """That of a first line such as 'sep=;'."""
+    if mark.isalnum() or mark == '"' or not (mark == "\t" or " " <= mark <= "~"):
+        raise DataError(
+            f"Its first line names {mark!r} as the separator, which cannot be one. Remove that line."
+        )
+    return mark
+
+
+def _first_lines(content: Content, start: int) -> list[bytes]:
+    """Whole lines. A long one must not crowd out the others, which show how the columns are written."""
+    for size in (_HEAD_BYTES, _HEAD_BYTES + 2 * limits.MOST_ROW_BYTES):
+        lines = content[start : start + size].splitlines(keepends=True)
+        if max(map(len, lines), default=0) <= _HEAD_BYTES // 8:
+            break
+    return lines[:-1] if start + size < len(content) else lines
 
 
 def is_value(cell: str) -> bool:
@@ -159,8 +172,8 @@ def _end_of_rows(
         apart = bool(rows) and not any(rows[-1])
         prose = width > 1 and _filled(row) <= max(1, width // 3) and bool(row) and not is_value(row[0])
         prose = prose and (
-            (apart and not re.fullmatch(r"\S*\d\S*", row[0]))
-            or (not phrases and bool(re.search(r"[^\W\d]{2}\S* \S|^#", row[0])))
+            (apart and not re.fullmatch(r"[^\s\d]*\d\S*", row[0]))
+            or (not phrases and bool(re.search(r"[^\W\d]{2}\S* \S|^#", row[0][:500])))
         )
         if _is_total(row) and not totals_are_data:
             notes.append(f"Left out the totals row '{_shown(row)}'.")

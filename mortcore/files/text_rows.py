@@ -12,9 +12,10 @@ import pyarrow.csv as arrow_csv
 from mortcore import words
 from mortcore.arrays import Array
 from mortcore.errors import DataError
-from mortcore.files import quick_text
+from mortcore.files import limits, quick_text
 from mortcore.files.archives import Content
 from mortcore.files.columns import MISSING
+from mortcore.files.long_rows import long_quoted_row
 from mortcore.files.text_layout import Layout
 
 Progress = Callable[[float], None]
@@ -119,9 +120,12 @@ def parse(content: Content, layout: Layout, as_text: set[str], progress: Progres
         return "error"
 
     reading.use_threads, parsing.invalid_row_handler = False, on_ragged
+    reading.block_size = limits.MOST_ROW_BYTES + 2  # a row must fit in a block, with its line end
     try:
         return dict(zip(layout.names, parsed(layout.start, layout.end, True).columns, strict=True))
-    except pa.ArrowInvalid:
+    except pa.ArrowInvalid as error:
+        if "straddl" in str(error):
+            raise long_quoted_row(content, layout.start) from None
         if not ragged:
             raise
     raise DataError(

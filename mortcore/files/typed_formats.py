@@ -9,8 +9,6 @@ from itertools import islice
 from typing import ClassVar
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as parquet
 from pandas.io.sas.sas7bdat import SAS7BDATReader
 from pandas.io.sas.sas_constants import magic
 from python_calamine import CalamineWorkbook
@@ -21,9 +19,10 @@ from mortcore.files import limits
 from mortcore.files.archives import ZIP, Content
 from mortcore.files.delimited import read_delimited
 from mortcore.files.headings import matches
+from mortcore.files.parquet_tables import read_parquet
 from mortcore.files.periods import DATE_NAMES
 from mortcore.files.sas_transport import TRANSPORT, read_transport, sas_dates
-from mortcore.files.sheet_cells import screened
+from mortcore.files.sheet_cells import parsing, screened
 from mortcore.files.text_layout import is_value
 from mortcore.files.text_rows import Progress
 
@@ -42,14 +41,17 @@ def read_workbook(
     content: Content, sheet: str | None, decimal: str | None, progress: Progress
 ) -> pd.DataFrame:
     content, found = screened(content, sheet)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    if sheet is not None and sheet not in workbook.sheet_names:
-        raise DataError(f"It has no sheet '{sheet}'. {words.suggestion(sheet, workbook.sheet_names)}")
-    sheets = {name: workbook.get_sheet_by_name(name) for name in ([sheet] if sheet else workbook.sheet_names)}
-    filled = {name: cells for name, cells in sheets.items() if cells.height}
+    with parsing():
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is not None and sheet not in workbook.sheet_names:
+            raise DataError(f"It has no sheet '{sheet}'. {words.suggestion(sheet, workbook.sheet_names)}")
+        sheets = {
+            name: workbook.get_sheet_by_name(name) for name in ([sheet] if sheet else workbook.sheet_names)
+        }
+        filled = {name: cells for name, cells in sheets.items() if cells.height}
+        tables = data_sheets({name: cells.iter_rows() for name, cells in filled.items()})
     if not filled:
         raise DataError("It is empty.")
-    tables = data_sheets({name: cells.iter_rows() for name, cells in filled.items()})
     if len(tables) > 1:
         sizes = {
             name: f"{words.count(filled[name].height, 'row')}, {words.count(filled[name].width, 'column')}"
@@ -60,7 +62,8 @@ def read_workbook(
     limits.check_columns(cells.width)
     # Through text, so that a workbook and its CSV export are read by the same rules.
     text = io.StringIO()
-    csv.writer(text).writerows(map(_as_text, row) for row in cells.to_python())
+    with parsing():
+        csv.writer(text).writerows(map(_as_text, row) for row in cells.to_python())
     table = read_delimited(text.getvalue().encode(), decimal, progress, from_cells=True)
     table.attrs["format"] = f"workbook, sheet '{tables[0]}'"
     table.attrs["notes"] += found.get(tables[0], [])
@@ -97,13 +100,9 @@ def _as_text(cell: object) -> object:
 def read_typed(content: Content, encoding: str | None, sheet: str | None = None) -> pd.DataFrame | None:
     """A Parquet, SAS or Stata file; None for anything else."""
     head = content[:64]
-    if head.startswith(b"PAR1"):
-        # In nanoseconds, Arrow's own choice for Spark's timestamps, the year 9999 wraps round to 1816.
-        file = parquet.ParquetFile(pa.BufferReader(pa.py_buffer(content)), coerce_int96_timestamp_unit="us")
-        limits.check_columns(len(file.schema_arrow))
-        limits.check_table(parquet_bytes(file))
-        return _described(file.read().to_pandas(strings_to_categorical=True), "Parquet")
     try:
+        if head.startswith(b"PAR1"):
+            return _described(read_parquet(content), "Parquet")
         if head.startswith(magic):
             return _with_sas_dates(_described(_sas(content, encoding), "SAS"))
         if head.startswith(TRANSPORT):
@@ -115,24 +114,6 @@ def read_typed(content: Content, encoding: str | None, sheet: str | None = None)
             f"It is damaged, cut off or of a version that cannot be read ({str(error)[:150]}). Export it as CSV."
         ) from None
     return None
-
-
-def parquet_bytes(file: parquet.ParquetFile) -> int:
-    """About what the table will take in memory, from the file's account of itself."""
-    groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-    chunks = (group.column(place) for group in groups for place in range(group.num_columns))
-    with_blanks = {
-        chunk.path_in_schema for chunk in chunks if chunk.statistics and chunk.statistics.null_count
-    }
-
-    def cell_bytes(column: pa.Field) -> int:
-        if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
-            return 8 if column.name in with_blanks else max(column.type.bit_width // 8, 1)
-        if pa.types.is_floating(column.type):
-            return column.type.bit_width // 8
-        return 8 if pa.types.is_timestamp(column.type) or pa.types.is_decimal(column.type) else 4  # a code
-
-    return file.metadata.num_rows * sum(map(cell_bytes, file.schema_arrow))
 
 
 def _described(table: pd.DataFrame, form: str) -> pd.DataFrame:

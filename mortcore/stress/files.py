@@ -2,8 +2,6 @@
 
 import io
 import re
-import zipfile
-import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineError
 
 from mortcore import words
 from mortcore.book.derived import series_and_region
@@ -20,10 +17,12 @@ from mortcore.book.meanings import holds_rates, topic
 from mortcore.book.places import Places, held, is_state
 from mortcore.book.series_choice import chosen, is_unnamed, names_series, stacked, tidy_tables
 from mortcore.errors import AmbiguousData, DataError
-from mortcore.files.archives import File, file_content, file_name, naming
+from mortcore.files import limits
+from mortcore.files.archives import File, Member, file_content, file_name, members, naming
 from mortcore.files.calendar import Calendar
 from mortcore.files.columns import MISSING, label, spaced
 from mortcore.files.headings import matches, ranked
+from mortcore.files.memory import running_out
 from mortcore.files.periods import parse_times
 from mortcore.files.series.cells import Cells, read_cells, workbook_rows
 from mortcore.files.series.table import READING, REGION, SCENARIO, SeriesTable, read_series_table
@@ -35,7 +34,6 @@ _A_SCENARIO = (r"\b(base|baseline|central|adverse|severe|stress|stressed|upside|
 _HISTORY = re.compile(r"actuals?|history|historic(al)?( data)?|observed", re.IGNORECASE)
 _PROJECTIONS = re.compile(r"projections?", re.IGNORECASE)
 _QUARTER = re.compile(r"Q[1-4] ?\d{4}|\d{4} ?Q[1-4]", re.IGNORECASE)
-_MOST_PERIODS = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +76,11 @@ def read_scenarios(source: File, **answers: Any) -> dict[str, pd.DataFrame]:
 
 def read_scenario_file(source: File, regions: Places | None = None, **answers: Any) -> ScenarioFile:
     """A file's scenarios, and apart from them its history. Paths by region are kept for the book's `regions`."""
+    with running_out(file_name(source)):
+        return _from_file(source, regions, answers)
+
+
+def _from_file(source: File, regions: Places | None, answers: Mapping[str, Any]) -> ScenarioFile:
     file = io.BytesIO(file_content(source))
     file.name = name = file_name(source)
     sheets = _sheets(file)
@@ -168,13 +171,14 @@ def baseline_name(scenarios: Mapping[str, pd.DataFrame]) -> str | None:
 
 
 def _sheets(file: io.BytesIO) -> dict[str, list[list]]:
-    """The filled rows of each filled sheet; nothing for what is no sound workbook, as read_table will say."""
-    if file.getvalue()[:4] not in WORKBOOK:
+    """The filled rows of each filled sheet; nothing for a file that is not itself a workbook."""
+    name, content = file_name(file), file.getvalue()
+    if content[:4] not in WORKBOOK:
         return {}
-    try:
-        return workbook_rows(file.getvalue())[0]
-    except (CalamineError, zipfile.BadZipFile, zlib.error):
-        return {}
+    with naming(name):
+        inside = members(Member(name, content))
+        is_workbook = any(member.unpack is None and member.stored is content for member in inside)
+        return workbook_rows(content)[0] if is_workbook else {}
 
 
 def _has_divider(cells: Cells | None) -> bool:
@@ -291,6 +295,9 @@ def _indexed(values: pd.DataFrame, periods: pd.Series, name: str) -> pd.DataFram
             "scenarios apart in a column named 'Scenario'."
         )
     span = np.arange(frame.index[0], frame.index[-1] + 1)
-    if len(span) > _MOST_PERIODS:
-        raise DataError(f"'{name}' spans {words.count(len(span), 'period')}. Check '{periods.name}'.")
+    if len(span) > limits.MOST_SCENARIO_PERIODS:
+        raise DataError(
+            f"'{name}' spans {words.count(len(span), 'period')}, and the limit is "
+            f"{limits.MOST_SCENARIO_PERIODS:,}. Check '{periods.name}'."
+        )
     return frame.reindex(span).set_axis(calendar.index(span))

@@ -209,7 +209,7 @@ def test_only_the_limits_for_streamed_text_apply(packed, monkeypatch):
 
 @pytest.mark.parametrize(
     ("tail", "message"),
-    [(b"\n" * 2**16 + b"\0" * 9, "binary data"), (b"9" * 2**21, "does not end")],
+    [(b"\n" * 2**16 + b"\0" * 9, "binary data"), (b"9" * 2**22, "Data row 28 is longer than 2 MB")],
     ids=["zeros", "endless"],
 )
 def test_a_damaged_end_is_refused(tail, message):

@@ -15,9 +15,9 @@ import xlsxwriter
 from mortcore import load_portfolio
 from mortcore.errors import AmbiguousData, DataError, StudyError
 from mortcore.files import limits
+from mortcore.files.parquet_tables import parquet_bytes
 from mortcore.files.periods import parse_times, try_times
 from mortcore.files.tables import read_table
-from mortcore.files.typed_formats import parquet_bytes
 from mortcore.study.saved.file import from_toml
 
 
@@ -102,7 +102,8 @@ def test_parquet_ids(ids, expected):
     assert set(load_portfolio(file).loan_ids) == set(expected)
 
 
-def test_the_size_of_a_parquet_file_follows_its_types():
+def test_the_size_of_a_parquet_file_follows_its_types(monkeypatch):
+    monkeypatch.setattr("mortcore.files.memory.free_bytes", lambda: 2**40)
     small = pa.array([1, 2], pa.int8())
     file = as_parquet({"a": small, "b": pa.array([1, None], pa.int8()), "c": [0.5, 1], "d": [True, False]})
     assert parquet_bytes(parquet.ParquetFile(file)) == read_table(file).memory_usage(index=False).sum() == 36

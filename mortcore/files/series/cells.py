@@ -9,15 +9,17 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 
 from mortcore import words
+from mortcore.files import limits
 from mortcore.files.archives import File, Member, file_content, file_name, members, naming
 from mortcore.files.columns import label
 from mortcore.files.encoding import as_utf8, from_code_page
-from mortcore.files.sheet_cells import screened
-from mortcore.files.text_layout import SEPARATORS
+from mortcore.files.long_rows import check_lines
+from mortcore.files.sheet_cells import parsing, screened
+from mortcore.files.text_layout import SEPARATORS, checked_separator
 from mortcore.files.typed_formats import WORKBOOK, data_sheets
 
 Row = list[str]
-_MOST_BYTES = 2**25  # a larger file is no publisher's page of figures, and is left to `read_table`
+_CELL_BYTES = 16  # in a list of rows, and in its copy
 _TYPED = re.compile(rb"PAR1|HEADER RECORD|<stata_dta>|\x00{8}|[i-s][\x01\x02]\x01")
 _DECLARED = re.compile(r'\ufeff*(?:"?sep=(.)"?[,;\t]*[\r\n]+)?', re.IGNORECASE)
 
@@ -35,8 +37,8 @@ def read_cells(source: File, sheet: str | None, encoding: str | None) -> Cells |
     """None where only `read_table` can tell what to do: a typed format, or a choice of sheets."""
     name, content = file_name(source), file_content(source)
     with naming(name):
-        inside = members(Member(name, content)) if len(content) <= _MOST_BYTES else []
-        if len(inside) != 1 or len(content := inside[0].content()) > _MOST_BYTES:
+        inside = members(Member(name, content)) if len(content) <= limits.MOST_LAID_OUT_BYTES else []
+        if len(inside) != 1 or len(content := inside[0].content()) > limits.MOST_LAID_OUT_BYTES:
             return None
         content = content[:]
         if content[:4] not in WORKBOOK:
@@ -54,13 +56,14 @@ def read_cells(source: File, sheet: str | None, encoding: str | None) -> Cells |
 def workbook_rows(content: bytes) -> tuple[dict[str, list[list]], dict[str, list[str]]]:
     """The filled rows of each filled sheet, and notes by sheet."""
     sound, notes = screened(content, None)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(sound))
-    sheets = ((name, workbook.get_sheet_by_name(name)) for name in workbook.sheet_names)
-    rows = {
-        name: [row for row in sheet.iter_rows() if any(cell != "" for cell in row)]
-        for name, sheet in sheets
-        if sheet.height
-    }
+    rows = {}
+    with parsing():
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(sound))
+        for name in workbook.sheet_names:
+            sheet = workbook.get_sheet_by_name(name)
+            limits.check_cells(f"Sheet '{name}'", sheet.height, sheet.width, _CELL_BYTES)
+            if sheet.height:
+                rows[name] = [row for row in sheet.iter_rows() if any(cell != "" for cell in row)]
     return rows, notes
 
 
@@ -81,6 +84,7 @@ def _text(cell: object) -> str:
 
 def _text_cells(content: bytes, encoding: str | None) -> Cells:
     decoded, notes = as_utf8(content, encoding)
+    check_lines(decoded)
     try:
         text = decoded[:].decode()
     except UnicodeDecodeError:
@@ -88,11 +92,13 @@ def _text_cells(content: bytes, encoding: str | None) -> Cells:
         text = decoded.decode()
     lead = _DECLARED.match(text)
     text = text[lead.end() if lead else 0 :].rstrip("\x1a")
-    separator = (lead and lead[1]) or _separator(text)
+    separator = checked_separator(lead[1]) if lead and lead[1] else _separator(text)
     lines = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    rows = ([" ".join(cell.split()) for cell in row] for row in lines)
+    trimmed = ([" ".join(cell.split()) for cell in row] for row in lines)
+    rows = [row for row in trimmed if any(row)]
+    limits.check_cells("Its text", len(rows), max(map(len, rows), default=0), _CELL_BYTES)
     whole = text.endswith(("\n", "\r", '"'))
-    return Cells([row for row in rows if any(row)], separator, whole=whole, notes=tuple(notes))
+    return Cells(rows, separator, whole=whole, notes=tuple(notes))
 
 
 def _separator(text: str) -> str:

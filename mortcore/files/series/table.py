@@ -14,6 +14,7 @@ from mortcore.errors import DataError
 from mortcore.files.archives import File, file_content, file_name, naming
 from mortcore.files.columns import is_number, numbers, tidy
 from mortcore.files.headings import matches
+from mortcore.files.memory import running_out
 from mortcore.files.series.cells import Cells, frame_cells, read_cells
 from mortcore.files.series.layout import VALUE, Laid, laid_out
 from mortcore.files.series.times import as_text, find_periods, months_in, part_of_year, spans
@@ -74,6 +75,11 @@ def read_series_table(
         if source.empty:
             raise DataError("The table of series is empty. It needs a row for each period.")
         return _from_frame(tidy(source), "", reading, dates_first)
+    with running_out(file_name(source)):
+        return _from_file(source, reading, dates_first)
+
+
+def _from_file(source: File, reading: Mapping[str, Any], dates_first: bool) -> SeriesTable:
     file = io.BytesIO(file_content(source))
     file.name = name = file_name(source)
     cells = read_cells(file, reading.get("sheet"), reading.get("encoding"))

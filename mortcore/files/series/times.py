@@ -160,7 +160,7 @@ def _parts(column: pd.Series) -> pd.Series | None:
     if not own or len(cells) == 40:
         return None
     found = {cell: part_of_year(cell) for cell in own}
-    if all(cell.isdecimal() for cell in own):
+    if all(cell.isdecimal() and len(cell) < 10 for cell in own):
         numbers = {int(cell) for cell in own}
         unsaid = matches(name, _UNSAID)
         if matches(name, _QUARTER) or (unsaid and numbers == {1, 2, 3, 4}):
