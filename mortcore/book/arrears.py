@@ -16,7 +16,7 @@ from mortcore.book.column_summaries import joined_tables
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import period_numbers
 from mortcore.errors import DataError
-from mortcore.files.columns import among, distinct, flags, is_flag, is_number, label, numbers
+from mortcore.files.columns import among, distinct, flags, is_flag, is_number, is_text, label, numbers
 from mortcore.files.headings import matches, ranked
 from mortcore.files.periods import parse_times
 from mortcore.memo import kept_with_its_subject
@@ -104,18 +104,26 @@ def arrears_choices(book: Portfolio) -> list[str]:
     ]
 
 
-def _evidence(piece: Portfolio, column: str) -> tuple[Literal["days", "months"], float, int]:
+def _latest_before_default(piece: Portfolio, column: str) -> float:
+    return np.nanmax(days_late(piece.frame[column], "days")[~piece.default], initial=0)
+
+
+def _lateness(piece: Portfolio, column: str, unit: str) -> tuple[Floats, int]:
+    days = days_late(piece.frame[column], unit)
+    return days[piece.default], int(np.count_nonzero((days >= _MONTH) & ~piece.default))
+
+
+def _evidence(book: Portfolio, column: str) -> tuple[Literal["days", "months"], float, int]:
     """Its unit, the usual days late on default, and the rows that are late and not in default."""
-    values = days_late(piece.frame[column], "days")
     in_days = (
-        matches(column, column_names.DAYS_LATE) or np.nanmax(values[~piece.default], initial=0) >= _MONTH
+        matches(column, column_names.DAYS_LATE)
+        or max(book.pieces.collect(_latest_before_default, column)) >= _MONTH
     )
     unit: Literal["days", "months"] = (
         "days" if in_days and not matches(column, column_names.MONTHS_LATE) else "months"
     )
-    days = days_late(piece.frame[column], unit)
-    on_default = pd.Series(days[piece.default]).median()
-    return unit, on_default, int(np.count_nonzero((days >= _MONTH) & ~piece.default))
+    on_default, late_rows = zip(*book.pieces.collect(_lateness, column, unit), strict=True)
+    return unit, pd.Series(np.concatenate(on_default)).median(), sum(late_rows)
 
 
 @kept_with_its_subject
@@ -126,7 +134,7 @@ def find_buckets(book: Portfolio, column: str | None = None) -> Buckets | None:
             f"{book.name} has no column '{column}'. {words.suggestion(column, book.schema.columns)}"
         )
     for name in [column] if column else arrears_choices(book):
-        unit, on_default, late_rows = book.pieces.first(_evidence, name)
+        unit, on_default, late_rows = _evidence(book, name)
         if late_rows:
             months = int(on_default // _MONTH) if 2 * _MONTH <= on_default <= 12 * _MONTH else 3
             months = 3 if book.calendar.per_year < 12 and months < 6 else months
@@ -172,9 +180,14 @@ def with_later_rows(piece: Portfolio) -> tuple[Portfolio, Flags]:
     def both(own: np.ndarray, added: np.ndarray) -> np.ndarray:
         return np.append(own, added[kept].astype(own.dtype))[order]
 
+    frame = joined_tables([piece.frame, later[kept]]).take(order).reset_index(drop=True)
+    for name in frame:  # a piece knows the whole book's levels, also those that it has no row of
+        if is_text(piece.frame[name]) and frame[name].dtype != piece.frame[name].dtype:
+            levels = frame[name].cat.categories.union(piece.frame[name].cat.categories)
+            frame[name] = frame[name].cat.set_categories(levels)
     whole = replace(
         piece,
-        frame=joined_tables([piece.frame, later[kept]]).take(order).reset_index(drop=True),
+        frame=frame,
         loan=both(piece.loan, loan),
         period=both(piece.period, period),
         duration=both(piece.duration, piece.duration[last[loan]] + period - piece.period[last[loan]]),

@@ -20,7 +20,7 @@ from mortcore.book.arrears import (
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles, book_defaults, period_numbers
 from mortcore.errors import DataError
-from mortcore.files.columns import distinct, flags, is_flag, is_text, label
+from mortcore.files.columns import flags, is_flag, is_text, label
 from mortcore.files.headings import ORIGIN, matches, ranked
 from mortcore.files.periods import parse_times
 
@@ -167,6 +167,11 @@ def last_periods_balances(piece: Portfolio) -> pd.Series:
     )
 
 
+def repayment_columns(book: Portfolio) -> list[str]:
+    """Those whose levels may name a loan as interest-only."""
+    return [name for name in ranked(book.frame, _REPAYMENT) if is_text(book.frame[name])]
+
+
 def interest_only(book: Portfolio, rows: Integers) -> Flags:
     """As a column says. Failing that, a loan whose balance stood still for a year, in a book where others fell."""
     if book.around and ((same := book.rows_around(rows, 0)) >= 0).all():
@@ -174,12 +179,10 @@ def interest_only(book: Portfolio, rows: Integers) -> Flags:
     for name in ranked(book.frame, _INTEREST_ONLY):
         if is_flag(book.frame[name]):
             return flags(book.frame[name].iloc[rows], "")
-    for name in ranked(book.frame, _REPAYMENT):
-        codes, levels = distinct(book.frame[name].iloc[rows])
-        if is_text(book.frame[name]) and any(
-            named := [matches(label(level), _INTEREST_ONLY) for level in levels]
-        ):
-            return np.append(named, False)[codes]
+    for name in repayment_columns(book):
+        kinds = book.frame[name].array  # with the whole book's levels, also in a piece
+        if any(named := [matches(label(level), _INTEREST_ONLY) for level in kinds.categories]):
+            return np.append(named, False)[kinds.codes[rows]]
     if not book.roles.balance:
         return np.zeros(len(rows), bool)
     balance, earlier = book.frame[book.roles.balance].to_numpy(), np.maximum(rows - book.calendar.per_year, 0)

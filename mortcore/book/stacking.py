@@ -21,6 +21,15 @@ class Part:
     name: str
     table: pd.DataFrame
 
+    @property
+    def rows(self) -> int:
+        return len(self.table)
+
+    def usual(self, name: str) -> float:
+        """The median of a column's positive numbers."""
+        column = self.table[name]
+        return column[column > 0].median() if is_number(column) else np.nan
+
 
 def quoted(items: Sequence[object], most: int = 3) -> str:
     return words.listing((f"'{label(item)}'" for item in items), most)
@@ -40,13 +49,18 @@ def same_headers(parts: list[Part]) -> list[Part]:
     return renamed
 
 
+def id_keys(spelt: pd.Index) -> pd.Index:
+    """What the spellings of one id have in common."""
+    return spelt.str.casefold().str.replace(r"^0*(\d+?)(\.0+)?$", r"\1", regex=True)
+
+
 def same_ids(parts: list[Part], loan: str, notes: list[str]) -> list[Part]:
     """With one spelling for each loan: a spreadsheet turns 007 into 7 in one file and not in the next."""
     if all(part.table[loan].dtype.kind == "i" for part in parts):
         return parts
     coded = [distinct(as_text(part.table[loan])) for part in parts]
     spelt = pd.Index(pd.concat([levels.to_series() for _, levels in coded]).unique())
-    keys = spelt.str.casefold().str.replace(r"^0*(\d+?)(\.0+)?$", r"\1", regex=True)
+    keys = id_keys(spelt)
     if not keys.has_duplicates:
         usual = spelt
     else:
@@ -82,7 +96,7 @@ def stack(parts: list[Part], notes: list[str], emptying: bool = False) -> Part:
     columns = {}
     for name in dict.fromkeys(name for part in parts for name in part.table):
         if lacking := [part for part in parts if name not in part.table]:
-            rows = sum(len(part.table) for part in lacking)
+            rows = sum(part.rows for part in lacking)
             notes.append(
                 f"'{name}' is missing from {len(lacking)} of {len(parts)} files "
                 f"({quoted([part.name for part in lacking])}), and so blank on {words.count(rows, 'row')}."
@@ -96,7 +110,8 @@ def stack(parts: list[Part], notes: list[str], emptying: bool = False) -> Part:
                 del part.table[name]
     table = pd.DataFrame(columns, copy=False)
     name = f"'{parts[0].name}' to '{parts[-1].name}'"
-    notes.append(f"{len(parts)} files were stacked into {words.count(len(table), 'row')}: {name}.")
+    rows = sum(part.rows for part in parts)
+    notes.append(f"{len(parts)} files were stacked into {words.count(rows, 'row')}: {name}.")
     return Part(name[1:-1], table)
 
 
@@ -187,11 +202,16 @@ def as_text(column: pd.Series) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(np.append(places, -1)[codes], texts))
 
 
+def has_unit(name: str) -> bool:
+    """Whether a column of this name may be in percent or a fraction."""
+    return column_names.matches(name, column_names.LTV + column_names.RATE)
+
+
 def _refuse_mixed_units(name: str, parts: list[Part]) -> None:
-    if not column_names.matches(name, column_names.LTV + column_names.RATE):
+    if not has_unit(name):
         return
-    columns = {part.name: part.table[name] for part in parts if name in part.table}
-    usual = pd.Series({file: c[c > 0].median() for file, c in columns.items() if is_number(c)}, dtype=float)
+    having = [part for part in parts if name in part.table]  # files in different folders may share a name
+    usual = pd.Series([part.usual(name) for part in having], [part.name for part in having], float)
     if usual.max() > _UNIT_GAP * usual.min():
         raise DataError(
             f"'{name}' is usually {usual.max():g} in '{usual.idxmax()}' but {usual.min():g} in "

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -17,6 +18,13 @@ def current() -> Any:
     return _clients[-1] if _clients else None
 
 
+def parquet_files(folder: Path) -> list[Path]:
+    """Those that make a folder's book."""
+    return [
+        path for path in folder.rglob("*") if path.suffix in (".parquet", ".parq", ".pq") and path.is_file()
+    ]
+
+
 @contextmanager
 def connected(scheduler: str | None, workers: int | None, memory: int | str = "auto") -> Iterator[Any]:
     """An existing scheduler, or so many worker processes on loopback that spill to a temporary folder."""
@@ -28,6 +36,8 @@ def connected(scheduler: str | None, workers: int | None, memory: int | str = "a
             '--scheduler and --workers need Dask. In the checkout, run: pip install ".[cluster]"'
         )
     from distributed import Client, LocalCluster
+
+    from mortcore.cluster.workers import check_workers
 
     with ExitStack() as stack:
         target: Any = scheduler
@@ -52,6 +62,8 @@ def connected(scheduler: str | None, workers: int | None, memory: int | str = "a
             ) from None
         if not client.nthreads():
             raise ClusterError(f"The scheduler at {scheduler} has no workers. Start some with `dask worker`.")
+        if scheduler is not None:
+            check_workers(client)
         _clients.append(client)
         stack.callback(_clients.remove, client)
         yield client

@@ -1,36 +1,42 @@
 """From a folder of Parquet files to a book on the workers, regrouped by loan and checked piece by piece."""
 
 import math
+import operator
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import reduce
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from dask.sizeof import sizeof
-from distributed import Client, futures_of
+from distributed import Client
 
 from mortcore.book import quality
-from mortcore.book.gathering import Assembled
+from mortcore.book.esma_files import is_esma
+from mortcore.book.gathering import Assembled, names_tape_fields
+from mortcore.book.holdings import repayment_columns
 from mortcore.book.loading import load_book
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.role_guesses import guess_keys
 from mortcore.book.role_scores import RoleGuess
 from mortcore.book.special_codes import combined_codes
+from mortcore.book.stacking import stack
 from mortcore.cluster.book import SUMMED, ClusterPortfolio, totals
-from mortcore.cluster.partitions import ClusterPartitions, cluster_errors
-from mortcore.errors import DataError, MortcoreError
+from mortcore.cluster.folder import Plan, head, plan_folder
+from mortcore.cluster.partitions import ClusterPartitions
+from mortcore.cluster.regroup import conformed, regrouped, types_of
+from mortcore.cluster.workers import cluster_errors
+from mortcore.errors import DataError
+from mortcore.files.agency_layouts import layout_of
 from mortcore.files.columns import commonest_spellings, is_text, tidy
 from mortcore.partitions import add_tables
 
 PARTITION_ROWS = 1_000_000
-_READ_AT_ONCE = "16MB"  # of a file. Decoded and being regrouped, it takes tens of times as much
 _FEWEST_ROWS = 50_000  # of a partition, since the first must be a fair sample to guess roles from
 
 
@@ -44,89 +50,75 @@ def load_on_cluster(
         )
     options = options | {"name": options.get("name") or Path(folder).name}
     with cluster_errors():
-        tables, loan = _by_loan(Path(folder).resolve(), client, options.get("loan"), partition_rows)
+        plan = plan_folder(Path(folder).resolve(), client, options)
+        options = plan.roles | {key: value for key, value in options.items() if key != "date_order"}
+        _refuse_tapes(plan, options)
+        loan = plan.roles.get("loan") or _loan_of_one_file(plan, client, options)
+        count = _partition_count(sum(part.rows for part in plan.tables[0]), client, partition_rows)
+        tables, notes = regrouped(plan, client, loan, count)
         rows, sizes = zip(*tables.collect(lambda table: (len(table), sizeof(table))), strict=True)
-        return load_partitions(tables.bundled(sum(sizes)).only(rows), options | {"loan": loan})
+        return load_partitions(tables.bundled(sum(sizes)).only(rows), {"loan": loan} | options, notes)
 
 
-def load_partitions(tables: Any, options: dict[str, Any]) -> Portfolio:
-    """`tables` are partitions that each hold whole loans."""
-    settled, notes, guesses = tables.first(_guess, options)
+def preview(folder: Path, client: Client, roles: dict[str, Any], date_order: str | None) -> Assembled:
+    """The first rows of a folder, from which a page offers the columns of all its files."""
+    reading = {"date_order": date_order} if date_order else {}
+    with cluster_errors():
+        plan = plan_folder(folder, client, roles | reading)
+        first = plan.tables[0][0]
+        rows = head(client, plan.files[first.name], _FEWEST_ROWS)
+    types = reduce(operator.or_, (types_of(stack(parts, []).table) for parts in plan.tables))
+    table = tidy(conformed(rows, first.table, types))
+    return Assembled(table, folder.name, "a folder of Parquet files", reading, folder=folder)
+
+
+def _refuse_tapes(plan: Plan, options: dict[str, Any]) -> None:
+    parts = list(chain.from_iterable(plan.tables))
+    of_agency = any(layout_of(part.table.columns) for part in parts)
+    if (of_agency or is_esma(parts)) and not names_tape_fields(options):
+        raise DataError(
+            "A cluster does not derive a book from an agency's or ESMA's fields. Name the loan and period "
+            "columns to read them as they stand, or load the files without the cluster."
+        )
+
+
+def _loan_of_one_file(plan: Plan, client: Client, options: dict[str, Any]) -> str:
+    ((name, file),) = plan.files.items()
+    loan = options.get("loan") or guess_keys(head(client, file, _FEWEST_ROWS), {}).get("loan")
+    if loan not in file.headers:
+        raise DataError(f"'{name}' has no loan column that can be told. Choose one of its columns (loan=).")
+    return str(loan)
+
+
+def _partition_count(rows: int, client: Client, partition_rows: int | None) -> int:
+    parts = math.ceil(rows / (partition_rows or PARTITION_ROWS))
+    if partition_rows is None:
+        threads = max(sum(client.nthreads().values()), 1)
+        evenly = threads * max(math.ceil(parts / threads), 2)
+        parts = max(parts, min(evenly, rows // _FEWEST_ROWS))
+    return parts
+
+
+def load_partitions(tables: Any, options: dict[str, Any], of_files: Sequence[str] = ()) -> Portfolio:
+    """`tables` are partitions that each hold whole loans. `of_files` are the notes on how they were read."""
 
     def loaded() -> tuple[Any, list[_Described]]:
         pieces = tables.map(_load, options | settled)
         return pieces, pieces.collect(_describe)
 
     try:
+        settled, notes, guesses = tables.first(_guess, options)
         pieces, found = loaded()
         seen = {(code.column, code.value) for piece in found for code in piece.known["codes"]}
         # A rare code may be missing from the first partition, and must be unknown in all alike.
         if "special_codes" not in options and seen - set(settled["special_codes"]):
             settled["special_codes"] = tuple(sorted(seen))
             pieces, found = loaded()
-    except MortcoreError as error:
-        raise DataError(f"{error} (Row numbers count within a group of loans, not within a file.)") from None
-    return _agreed(pieces, found, notes, guesses)
-
-
-def preview(folder: Path, client: Client) -> Assembled:
-    """The first rows of a folder, from which a page offers the columns."""
-    with _reading(folder, client) as table:
-        first = _first_rows(table)
-    return Assembled(first, folder.name, "a folder of Parquet files", folder=folder)
-
-
-def _first_rows(table: Any) -> pd.DataFrame:
-    heads = table.map_partitions(pd.DataFrame.head, _FEWEST_ROWS)
-    return tidy(next(head for part in heads.partitions if len(head := part.compute())))
-
-
-@contextmanager
-def _reading(folder: Path, client: Client) -> Iterator[Any]:
-    try:
-        with client.as_current(), cluster_errors():
-            table = dd.read_parquet(str(folder), split_row_groups="adaptive", blocksize=_READ_AT_ONCE)
-            if not len(table.columns) or not len(table):
-                raise DataError(
-                    f"'{folder.name}' has no Parquet file with rows. Save the book there as .parquet files."
-                )
-            # Each file has its own list of categories, so they travel as text.
-            yield table.astype(
-                {name: "string" for name, kind in table.dtypes.items() if _is_text_category(kind)}
-            )
-    except MortcoreError:
-        raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise DataError(
-            f"Cannot read '{folder.name}' as Parquet files with the same columns: {str(error)[:200]}"
-        ) from None
-
-
-def _by_loan(
-    folder: Path, client: Client, loan: str | None, partition_rows: int | None
-) -> tuple[ClusterPartitions[pd.DataFrame], str]:
-    """Files are often split by month, and every check and lag needs a loan's rows together. Also gives the id."""
-    with _reading(folder, client) as table:
-        loan = loan or guess_keys(_first_rows(table), {}).get("loan")
-        if loan not in table.columns:
-            raise DataError(
-                f"'{folder.name}' has no loan column that can be told. Choose one of its columns (loan=)."
-            )
-        rows = len(table)
-        parts = math.ceil(rows / (partition_rows or PARTITION_ROWS))
-        if partition_rows is None:
-            threads = max(sum(client.nthreads().values()), 1)
-            evenly = threads * max(math.ceil(parts / threads), 2)
-            parts = max(parts, min(evenly, rows // _FEWEST_ROWS))
-        regrouped = client.persist(
-            table.shuffle(on=loan, npartitions=parts, ignore_index=True, shuffle_method="p2p")
-        )
-    futures = sorted(futures_of(regrouped), key=lambda future: future.key[1])
-    return ClusterPartitions.of(futures, client), str(loan)
-
-
-def _is_text_category(kind: Any) -> bool:
-    return isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind == "O"
+    except DataError as error:
+        if not re.search(r"\brows? \d", str(error)):
+            raise
+        raise DataError(f"{error} (Rows are counted within a group of loans, not within a file.)") from None
+    return _agreed(pieces, found, (*of_files, *notes), guesses)
 
 
 def _guess(
@@ -139,18 +131,19 @@ def _guess(
         )
     # Either would be worked out from each partition's own rows, and so differ between them.
     national: dict[str, Any] = {**options, "region": None, "ltv_at_origination": None}
-    book = load_book(table, **national)
+    book = _load(table, national)
     return asdict(book.roles) | {"frequency": book.calendar.frequency}, book.notes, book.guesses
 
 
 def _load(table: pd.DataFrame, options: dict[str, Any]) -> Portfolio:
-    return load_book(table, **options)
+    return load_book(Assembled(tidy(table), "Loan book"), **options)
 
 
 @dataclass(frozen=True, eq=False)
 class _Described:
     known: dict[str, Any]  # what a piece and the whole book both have
     levels: dict[str, pd.Series]  # rows by level, for each driver that is text
+    kinds: dict[str, list[str]]  # the levels of each other column that may say how a loan is repaid
 
 
 _SHARED = ("name", "roles", "calendar", "simulated")
@@ -173,7 +166,10 @@ def _describe(book: Portfolio) -> _Described:
         name: book.frame[name].value_counts().rename(str).pipe(lambda c: c.set_axis(list(c.index)))
         for name in text
     }
-    return _Described({name: getattr(book, name) for name in names}, levels)
+    kinds = {
+        name: list(book.frame[name].cat.categories) for name in repayment_columns(book) if name not in text
+    }
+    return _Described({name: getattr(book, name) for name in names}, levels, kinds)
 
 
 def _agreed(
@@ -193,6 +189,8 @@ def _agreed(
         name: commonest_spellings(add_tables([piece.levels[name] for piece in found]).sort_index())
         for name in found[0].levels
     }
+    for name in found[0].kinds:
+        spellings[name] = {kind: kind for piece in found for kind in piece.kinds[name]}
     pieces = pieces.map(_conform, span, macro, types, spellings)
     book = ClusterPortfolio(
         **known,

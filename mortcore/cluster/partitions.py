@@ -6,8 +6,7 @@ for which there is one task and one result.
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import reduce
 from itertools import chain, groupby
@@ -15,11 +14,10 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from uuid import uuid4
 
 from dask.sizeof import sizeof
-from distributed import Client, KilledWorker
-from distributed.client import FutureCancelledError
+from distributed import Client
 from distributed.protocol.pickle import dumps, loads
 
-from mortcore.errors import ClusterError
+from mortcore.cluster.workers import check_workers, gather
 from mortcore.partitions import Partitions
 
 P = TypeVar("P")
@@ -86,25 +84,6 @@ class _Task:
         return Held(list(results)) if self.outcome == "kept" else list(results)
 
 
-@contextmanager
-def cluster_errors() -> Iterator[None]:
-    try:
-        yield
-    except KilledWorker:
-        raise ClusterError(
-            "Workers kept dying on one partition, most likely for lack of memory. "
-            "Give each more, or lower partition_rows."
-        ) from None
-    except FutureCancelledError:
-        raise ClusterError(
-            "The cluster was closed or restarted, and no longer holds the book. Load it again."
-        ) from None
-
-
-def _memory_a_thread(dask_worker: Any) -> float:
-    return (dask_worker.memory_manager.memory_limit or math.inf) / dask_worker.state.nthreads
-
-
 @dataclass(frozen=True, eq=False)
 class ClusterPartitions(Partitions[P]):
     parts: Sequence[Any]  # a `_Place` for each
@@ -122,8 +101,10 @@ class ClusterPartitions(Partitions[P]):
         They are runs of neighbours, as Dask's shuffle deals them to the workers. They never change afterwards, so
         that a sum is the same whichever workers add it up.
         """
-        threads = max(sum(self.client.nthreads().values()), 1)
-        room = _SHARE * min(self.client.run(_memory_a_thread).values(), default=math.inf)
+        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
+        threads = max(sum(worker["nthreads"] for worker in workers), 1)
+        memories = [(worker["memory_limit"] or math.inf) / worker["nthreads"] for worker in workers]
+        room = _SHARE * min(memories, default=math.inf)
         bundles, count = threads * max(math.ceil(size / threads / room), 1), len(self.parts)
         places = [place._replace(bundle=i * bundles // count) for i, place in enumerate(self.parts)]
         return replace(self, parts=places)
@@ -135,8 +116,7 @@ class ClusterPartitions(Partitions[P]):
     def _submit(
         self, function: Callable[..., Any], arguments: tuple[Any, ...], outcome: Outcome
     ) -> list[Any]:
-        if self.client.status != "running":
-            raise ClusterError("The connection to the cluster is closed. Connect and load the book again.")
+        check_workers(self.client)
         task = _Task(dumps((function, arguments, self.view)), outcome)
         inputs = [[[list(own.futures), list(own.positions)] for own in places] for places in self._bundles]
         # A group of its own: Dask sends the tasks of a large group with few inputs to any worker, far from the rows.
@@ -149,15 +129,13 @@ class ClusterPartitions(Partitions[P]):
         return ClusterPartitions(places, self.client)
 
     def collect(self, function: Callable[..., R], *arguments: Any) -> list[R]:
-        with cluster_errors():
-            return list(chain.from_iterable(self.client.gather(self._submit(function, arguments, "each"))))
+        return list(chain.from_iterable(gather(self.client, self._submit(function, arguments, "each"))))
 
     def total(self, function: Callable[..., R], *arguments: Any) -> R:
         """In the partitions' order, wherever they ran, and with only a batch of the bundles' sums here at a time."""
         futures = self._submit(function, arguments, "sum")
-        batches = (self.client.gather(futures[at : at + _BATCH]) for at in range(0, len(futures), _BATCH))
-        with cluster_errors():
-            return reduce(operator.add, chain.from_iterable(batches))
+        batches = (gather(self.client, futures[at : at + _BATCH]) for at in range(0, len(futures), _BATCH))
+        return reduce(operator.add, chain.from_iterable(batches))
 
     def zip(self, other: Any) -> Any:
         places = [

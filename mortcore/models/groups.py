@@ -110,13 +110,9 @@ def band_starts(values: Column, bands: int, count: Floats | None = None) -> Floa
     return quantile_starts(values, bands, count) if many else np.empty(0)
 
 
-def by_column(values: Column, bands: int = 5, like: Column | None = None) -> pd.Categorical:
-    """Categories, or bands of a number with many values. Blanks get a group, as do the rarest of many categories.
-
-    With `like`, the bands are those of that other sample.
-    """
-    model = values if like is None or isinstance(values, pd.Categorical) else like
-    return by_bands(values, band_starts(model, bands))
+def by_column(values: Column, bands: int = 5) -> pd.Categorical:
+    """Categories, or bands of a number with many values. Blanks get a group, as do the rarest of many categories."""
+    return by_bands(values, band_starts(values, bands))
 
 
 def by_bands(values: Column, starts: Floats, count: Floats | None = None) -> pd.Categorical:

@@ -327,7 +327,8 @@ def test_a_folder_is_picked_on_the_page_but_not_one_that_leads_outside(books, fo
     assert workspace.source.files[0].sha256 == digest(folder) != digest(tmp_path)
 
 
-def test_a_study_runs_on_a_scheduler_with_the_local_figures(client, tape, folder, tmp_path, capsys):
+def test_a_study_runs_on_a_scheduler_with_the_local_figures(client, tape, folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("mortcore.report.word.render", lambda pack: b"")  # slow, and it sees no book
     tape.to_parquet(tmp_path / "one.parquet", index=False)
 
     def run(path, *flags):

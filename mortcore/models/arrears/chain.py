@@ -32,6 +32,7 @@ FEWEST_MOVES = 100  # of a move and of its base, for a model with drivers
 _MOST_ROWS = 15_000  # drawn of one move; the base of current loans gets four times as many
 _RECENT_MOVES = 300  # a constant rate is that of the latest periods that hold so many
 _ARREARS = (r"delinq|arrears|overdue|past due|\bdpd\b|\blate\b",)
+_GLANCE_ROWS = 50_000
 _ALIKE = 0.3  # the correlation with being late from which a driver is another measure of it
 
 
@@ -90,16 +91,21 @@ def _drawn(
     return pd.DataFrame(table, range(len(rows))), np.array([cell[rows], piece.duration[rows] + 1])
 
 
-def _measures_arrears(piece: Portfolio, buckets: Buckets) -> list[str]:
-    roles, glance = piece.roles, piece.frame[:: piece.n_rows // 50_000 + 1]
+def _glance(piece: Portfolio, columns: list[str], share: float) -> pd.DataFrame:
+    return piece.frame[columns][tickets(piece.loan_ids, piece.bounds, piece.period) < share]
+
+
+def _measures_arrears(book: Portfolio, buckets: Buckets) -> list[str]:
+    roles = book.roles
+    others = [name for name in roles.behavioural if name not in (roles.ltv, roles.balance, roles.rate)]
+    glance = joined_tables(book.pieces.collect(_glance, [STATE, *others], _GLANCE_ROWS / book.n_rows))
     late = glance[STATE].between(1, buckets.cured - 1).astype(float)
 
     def is_alike(name: str) -> bool:
-        values = pd.get_dummies(glance[name]) if piece.is_text(name) else glance[[name]]
+        values = pd.get_dummies(glance[name]) if book.is_text(name) else glance[[name]]
         with np.errstate(all="ignore"):
             return bool(values.astype(float).corrwith(late).abs().max() > _ALIKE)
 
-    others = [name for name in roles.behavioural if name not in (roles.ltv, roles.balance, roles.rate)]
     return [name for name in others if name == buckets.column or matches(name, _ARREARS) or is_alike(name)]
 
 
@@ -192,7 +198,7 @@ def fit_chain(
     report: Callable[[float], None] = lambda share: None,
 ) -> Chain:
     book = with_states(book, buckets)
-    replaced = book.pieces.first(_measures_arrears, buckets)
+    replaced = _measures_arrears(book, buckets)
     own = [name for name in (*book.roles.application, *book.roles.behavioural) if name not in replaced]
     rows = MoveRows.of(book, buckets, [*own, DEFAULTED_BEFORE, *implied_columns(book)])
     totals, moves = rows.counts.sum(axis=0), []

@@ -12,7 +12,7 @@ from mortcore.book.arrears import GAP, STATE, UNKNOWN, Buckets, find_buckets, ne
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
 from mortcore.estimation.coding import Column
-from mortcore.models.groups import book_columns, by_column
+from mortcore.models.groups import band_starts, book_columns, by_bands
 from mortcore.partitions import add_tables
 
 NO_STATES = "has no column of days late, months late or a status that shows a loan late before it defaults"
@@ -116,11 +116,11 @@ def _segment_values(piece: Portfolio, segment: str) -> Column:
 
 
 def _segment_counts(
-    piece: Portfolio, buckets: Buckets, move: tuple[int, int], segment: str, like: Column
+    piece: Portfolio, buckets: Buckets, move: tuple[int, int], segment: str, starts: Floats
 ) -> pd.DataFrame:
     following = next_states(piece, buckets)
     rows = np.flatnonzero((piece.frame[STATE].to_numpy() == move[0]) & (following >= 0))
-    groups = by_column(book_columns(piece, rows)[segment](), like=like)
+    groups = by_bands(book_columns(piece, rows)[segment](), starts)
     moved = pd.DataFrame({"loans": 1, "moves": following[rows] == move[1]}, range(len(rows)))
     return moved.groupby(groups, observed=False).sum().set_axis(groups.categories)
 
@@ -128,9 +128,9 @@ def _segment_counts(
 def by_segment(book: Portfolio, buckets: Buckets, origin: str, target: str, segment: str) -> pd.DataFrame:
     pieces = with_states(book, buckets).pieces
     move = buckets.names.index(origin), buckets.names.index(target)
-    sums = add_tables(
-        pieces.collect(_segment_counts, buckets, move, segment, pieces.first(_segment_values, segment))
-    )
+    firsts = pieces.collect(_segment_values, segment)
+    starts = band_starts(firsts[0] if isinstance(firsts[0], pd.Categorical) else np.concatenate(firsts), 5)
+    sums = add_tables(pieces.collect(_segment_counts, buckets, move, segment, starts))
     return with_interval(sums.moves, sums.loans).rename_axis("group")
 
 
