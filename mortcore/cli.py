@@ -71,11 +71,14 @@ def _app(arguments: argparse.Namespace) -> None:
 
     from streamlit.web.cli import main as streamlit
 
-    from mortcore.dashboard import desks, server
+    from mortcore.dashboard import budget, desks, server
 
     if arguments.keep_minutes is not None:
         os.environ[desks.VARIABLE] = str(arguments.keep_minutes)
-    desks.keep_minutes()  # refuses a bad value before the server starts
+    if arguments.memory_gb is not None:
+        os.environ[budget.VARIABLE] = arguments.memory_gb
+    desks.keep_minutes()  # these refuse a bad value before the server starts
+    budget.current()
     server.leave_in_order()
     # In this process, so that stopping the command stops the server.
     streamlit(command, prog_name="streamlit")
@@ -261,6 +264,10 @@ def _parser() -> argparse.ArgumentParser:
     app.add_argument(
         "--keep-minutes", type=_whole_number(1), metavar="N",
         help="keep a browser's work so long after its last tab closes (default: 60)",
+    )  # fmt: skip
+    app.add_argument(
+        "--memory-gb", metavar="GB",
+        help="refuse a file once all users' books and files would need more (default: most of the machine's)",
     )  # fmt: skip
     _cluster_flags(app)
     app.set_defaults(run=_app)

@@ -35,6 +35,7 @@ class Desk:
     tabs: dict[str, float | None] = field(default_factory=dict)  # by session: since when it is disconnected
     left: float | None = None  # since when nobody has used it
     is_forgotten: bool = False
+    owner: object = field(default_factory=object)  # stands for it in the memory budget, and holds nothing
     lock: Lock = field(default_factory=Lock)  # for `entries`, `revision` and `is_forgotten`
 
     def forget(self) -> None:

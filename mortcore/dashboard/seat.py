@@ -47,8 +47,13 @@ def taken() -> Iterator[None]:
     finally:
         if desks := server.desks():
             desks.pages_drawn += 1
+        sessions.drop_replaced(KEPT)
         _leave_copies(seat)  # raises in a run that has been stopped
         seat.is_drawn = True
+
+
+def owner() -> object:
+    return _seat().desk.owner
 
 
 def lacks_cookie() -> bool:

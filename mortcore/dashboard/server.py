@@ -1,4 +1,4 @@
-"""What the server does between pages: it issues cookies, gets ready ahead, and frees on time what is not needed."""
+"""What the server does between pages: it issues cookies, admits uploads, gets ready ahead, and frees memory on time."""
 
 import asyncio
 import ctypes
@@ -14,12 +14,13 @@ import pyarrow as pa
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
 
-from mortcore.dashboard import compiling, sessions, start
+from mortcore.dashboard import budget, compiling, sessions, start
+from mortcore.dashboard.arrivals import AdmitUploads, Arrivals
 from mortcore.dashboard.cookie import IssueCookie
 from mortcore.dashboard.desks import Desks, keep_minutes
 from mortcore.errors import MortcoreError
 
-MIDDLEWARE = [Middleware(IssueCookie)]
+ARRIVALS = Arrivals()
 _SWEEP = 1.0  # seconds
 REST = 5  # seconds without work, after which memory is given back
 _FOR_FIRST_PAGE = 15  # seconds that compiling holds back for one
@@ -31,9 +32,17 @@ def desks() -> Desks | None:
     return _running[-1] if _running else None
 
 
+def _owner_of(tab: str) -> object:
+    return next((desk.owner for desk in desks() or () if tab in desk.tabs), tab)
+
+
+MIDDLEWARE = [Middleware(IssueCookie), Middleware(AdmitUploads, ARRIVALS, _owner_of)]
+
+
 def check_settings() -> None:
     try:
         keep_minutes()
+        budget.current()
     except MortcoreError as error:
         sys.exit(f"mortcore: {error}")
 
@@ -109,7 +118,7 @@ async def _keep_sweeping(own: Desks) -> None:
     while True:
         await asyncio.sleep(_SWEEP)
         try:
-            if own.sweep(sessions.is_connected, sessions.close):
+            if own.sweep(sessions.is_connected, sessions.close) | ARRIVALS.sweep():
                 at_work = set(threading.enumerate())
             elif at_work.issubset(threading.enumerate()):
                 continue

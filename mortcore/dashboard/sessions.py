@@ -28,11 +28,30 @@ def bound_widgets() -> set[str]:
     return {key for widget in bound if (key := user_key_from_element_id(widget.id))}
 
 
+def drop_replaced(keys: Iterable[str]) -> None:
+    """Streamlit would keep the earlier value of each of these entries until the user next does something."""
+    if context := get_script_run_ctx():
+        entries = context.session_state._state
+        for key in set(keys) & set(entries._new_session_state):
+            entries._old_state.pop(key, None)
+
+
 def drop_uploads(files: Iterable[UploadedFile]) -> None:
     """Streamlit would keep its own hold on these until the tab is closed. They can still be read."""
     if context := get_script_run_ctx():
         for file in files:
             context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)  # type: ignore[attr-defined]
+
+
+def holds_upload(tab: str, file: str) -> bool:
+    return bool(runtime.get_instance().uploaded_file_mgr.get_files(tab, [file]))
+
+
+def empty_upload(tab: str, file: str) -> None:
+    """It keeps its name and its place among the uploader's files."""
+    uploads = runtime.get_instance().uploaded_file_mgr
+    for record in uploads.get_files(tab, [file]):
+        uploads.add_file(tab, record._replace(data=b""))  # type: ignore[attr-defined]
 
 
 def enter_through_app() -> None:

@@ -9,7 +9,7 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.book.role_completion import is_simulated
-from mortcore.dashboard import seat, show, start, state
+from mortcore.dashboard import replaced_files, seat, show, start, state
 from mortcore.dashboard.controls import confirm, forgetting, selection, what_ifs
 from mortcore.dashboard.render import start_view
 from mortcore.dashboard.show import plain
@@ -102,6 +102,7 @@ def start_page(
         run_app()
         st.stop()
     workspace = state.current()
+    replaced_files.let_go(workspace)
     file = instead(workspace)
     state.mark_simulated(is_simulated(file.table) if file else workspace.book.simulated)
     start_view()

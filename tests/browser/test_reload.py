@@ -137,7 +137,7 @@ def test_memory_is_freed_when_asked_and_when_the_time_is_up(browser, tapes, tmp_
         tab.open().upload(tapes[0]).go_to("Hazard model").segment("Cloglog")
         with tab.page.expect_download():
             tab.click("Download table")
-        assert held() >= {"books", "tables", "uploads", "downloads", "buttons"}
+        assert held() >= {"books", "tables", "claimed", "downloads", "buttons"}
 
     file = tmp_path / "held.json"
     program = ("-m", "tests.browser.watched", *MORTCORE[2:])

@@ -12,7 +12,8 @@ from mortcore import words
 from mortcore.book.compact import narrowed, packed
 from mortcore.book.gathering import Assembled, is_agency
 from mortcore.book.portfolio import Portfolio
-from mortcore.dashboard import show, state
+from mortcore.dashboard import room, show, state
+from mortcore.dashboard.budget import Claim, NoRoomError
 from mortcore.dashboard.controls import question
 from mortcore.errors import AmbiguousData, MortcoreError
 from mortcore.files.archives import File, file_content
@@ -23,6 +24,7 @@ from mortcore.study.saved.next_file import Handover, hold_to, refit, settings_in
 from mortcore.study.source import (
     BookSource,
     DataFile,
+    Progress,
     Reading,
     SeriesFile,
     joined_macro,
@@ -48,6 +50,20 @@ class Delivery:
 
     def content(self, file: DataFile) -> File:
         return self.files[DataFile(file.path, file.sha256)]
+
+    def read_macro(self, file: SeriesFile) -> SeriesTable:
+        with room.to_read([self.content(file)], is_beside=True) as claim:
+            table = read_macro(file, self.content(file))
+        room.keep_with(table, claim)
+        return table
+
+    def read_book(self, progress: Progress) -> tuple[Assembled, Claim]:
+        """With the room that its book will need."""
+        files = [self.content(file) for file in self.source.files]
+        with room.to_read(files) as claim:
+            assembled = narrowed(read_book(self.source, self.content, progress))
+            room.to_check(claim, assembled.table, assembled.name, files if is_agency(assembled) else ())
+        return assembled, claim
 
     def answered(self, question: AmbiguousData, source: BookSource) -> Self:
         is_sheet = question.argument == "sheet" and source.reading.sheet != self.source.reading.sheet
@@ -75,7 +91,9 @@ class Delivery:
             if isinstance(own, Path) and (own.is_dir() or own.stat().st_size > _MOST_KEPT):
                 return ()
             try:
-                found.append(Attachment(file.path, file_content(own)[:], self.source.reading))
+                found.append(
+                    room.for_a_page(Attachment(file.path, file_content(own)[:], self.source.reading))
+                )
             except MortcoreError:
                 return ()
         return tuple(found)
@@ -111,6 +129,7 @@ class Waiting:
 class Uploads:
     source: BookSource = field(default_factory=lambda: BookSource(()))  # of `assembled` and `tables`
     assembled: Assembled | None = None
+    claim: Claim | None = None  # for that table and its book
     tables: Mapping[str, SeriesTable] = field(default_factory=dict)  # the macro files, by path
     macro: pd.DataFrame | None = None  # those as one table, for this book
     # Only an agency's are kept: another definition of default means reading them again.
@@ -158,14 +177,20 @@ class Uploads:
         """Read the files and load them. A question or a refusal leaves all else as it was."""
         source, tables = delivery.source, {}
         asking: SeriesFile | None = None
+        assembled: Assembled | None = None
         if source.files:
             self.refused = ()
         try:
             with show.progress("Reading the files…") as progress:
                 for asking in source.macro_files:  # first, so that their questions cost no long read
-                    tables[asking.path] = read_macro(asking, delivery.content(asking))
+                    tables[asking.path] = delivery.read_macro(asking)
                 asking = None
-                assembled = narrowed(read_book(source, delivery.content, progress)) if source.files else None
+                if source.files:
+                    assembled, claim = delivery.read_book(progress)
+        except NoRoomError as error:
+            self.refused = ()
+            self.clear_messages(str(error))
+            return
         except MortcoreError as error:
             self._held_up(delivery, error, asking)
             return
@@ -175,13 +200,14 @@ class Uploads:
             and delivery.precedent
             and not delivery.precedent.is_like(assembled.table)
         ):
+            del assembled, claim  # before the files are read again
             self.receive(delivery.unassumed())
             return
         if tables:
             kept = [file for file in self.source.macro_files if _name(file.path) not in map(_name, tables)]
             self.replace_macro([*kept, *source.macro_files], {**self.tables, **tables})
         if assembled is not None:
-            self.replace_book(assembled, delivery)
+            self.replace_book(assembled, claim, delivery)
         self.load(same_roles=assembled is None)
         if self.load_error and source.files:
             self.refused = delivery.attachments()
@@ -193,7 +219,7 @@ class Uploads:
                 self.receive(answered)
             else:
                 self.clear_messages()
-                self.waiting = Waiting(delivery, source, error, asking)
+                self.waiting = Waiting(delivery, source, room.bare(error), asking)
         elif delivery.assumed and not asking:
             self.receive(delivery.unassumed())
         else:
@@ -217,7 +243,8 @@ class Uploads:
         else:
             self.remove_macro(*(path for path, table in self.tables.items() if table.is_dated))
 
-    def replace_book(self, assembled: Assembled, delivery: Delivery) -> None:
+    def replace_book(self, assembled: Assembled, claim: Claim, delivery: Delivery) -> None:
+        self.claim = claim
         self.source = replace(delivery.source, macro_files=self.source.macro_files)
         self.assembled, self.book, self.corrections = assembled, None, dict(delivery.corrections)
         self.agency_files = delivery.files if is_agency(assembled) else {}
@@ -282,7 +309,7 @@ class Uploads:
         except MortcoreError as error:
             if isinstance(error, AmbiguousData) and error.argument in ("series", "area", "period_one"):
                 asking = next((file for file in self.source.macro_files if file.path == error.file), None)
-                self.waiting = Waiting(None, self.source, error, asking)
+                self.waiting = Waiting(None, self.source, room.bare(error), asking)
             else:
                 self.load_error = f"Cannot load '{self.name}'. {error}"
         if not self.load_error:
@@ -318,6 +345,8 @@ class Uploads:
                 self.assembled.table, book, source, self.corrections, self.sheets
             )
             self.assembled = packed(self.assembled, book)
+            if self.claim:
+                room.checked(self.claim, self.assembled.table, book)
             state.open_book(book, source)
 
 

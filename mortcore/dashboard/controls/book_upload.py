@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import streamlit as st
 
 from mortcore import words
-from mortcore.book.compact import narrowed
-from mortcore.dashboard import sessions, show, state
+from mortcore.dashboard import room, show, state
+from mortcore.dashboard.budget import NoRoomError
 from mortcore.dashboard.controls import confirm, next_file, question
 from mortcore.dashboard.controls.book_intake import Delivery, Uploads, Waiting
 from mortcore.errors import DataError, MortcoreError
@@ -43,11 +43,12 @@ def restore(source: BookSource, files: Mapping[DataFile, File]) -> None:
     pairs = zip(source.macro_files, found.source.macro_files, strict=True)
     macro_files = tuple(replace(new, reading=saved.reading) for saved, new in pairs)
     source = replace(source, files=found.source.files, macro_files=macro_files)
+    delivery = Delivery(source, found.files, source.keywords())
     uploads = Uploads(source, version=current().version + 1)
     with show.progress("Reading the files…") as progress:
-        uploads.tables = {file.path: sources.read_macro(file, found.content(file)) for file in macro_files}
-        assembled = narrowed(sources.read_book(source, found.content, progress))
-    uploads.replace_book(assembled, Delivery(source, found.files, source.keywords()))
+        uploads.tables = {file.path: delivery.read_macro(file) for file in macro_files}
+        assembled, claim = delivery.read_book(progress)
+    uploads.replace_book(assembled, claim, delivery)
     uploads.open()
     st.session_state[KEY] = uploads
 
@@ -83,6 +84,21 @@ def _upload(uploads: Uploads, delivery: Delivery) -> NoReturn:
     reload(uploads, action, "Replace the book?" * bool(delivery.source.files))
 
 
+def _receive(uploads: Uploads, book: Sequence[Any], macro: Sequence[Any]) -> NoReturn:
+    def named(files: Sequence[Any]) -> list[Named]:
+        return [(file.name, file.open()) for file in room.received(files)]
+
+    try:
+        delivery = _delivery(named(book), named(macro))
+    except NoRoomError as error:
+        room.drop([*book, *macro])
+        uploads.refused = ()
+        uploads.clear_messages(str(error))
+        st.rerun()
+    room.drop([*book, *macro])
+    _upload(uploads, delivery)
+
+
 def panel() -> Uploads:
     """The uploaders, the template and the way back, with any question or error beneath."""
     uploads = current()
@@ -105,10 +121,7 @@ def panel() -> Uploads:
     with right.container(gap=None):
         _buttons(uploads)
     if book_files or macro_files:
-        macro = [(file.name, file) for file in macro_files]
-        delivery = _delivery([(file.name, file) for file in book_files], macro)
-        sessions.drop_uploads([*book_files, *macro_files])
-        _upload(uploads, delivery)
+        _receive(uploads, book_files, macro_files)
     if uploads.source.macro_files:
         _macro_files(uploads)
     if sources.data_folder():

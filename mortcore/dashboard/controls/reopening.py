@@ -1,6 +1,6 @@
 """Reopening a study in the browser. Its files are matched by digest among the user's own; no path is followed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import PurePath
@@ -9,7 +9,7 @@ from typing import Any
 import streamlit as st
 
 from mortcore import words
-from mortcore.dashboard import show, state
+from mortcore.dashboard import room, show, state
 from mortcore.dashboard.controls import book_upload, confirm
 from mortcore.errors import MortcoreError, StudyError
 from mortcore.study.attachments import Attachment
@@ -74,11 +74,13 @@ def panel(workspace: Workspace) -> None:
 def _receive(waiting: _Reopening, uploads: list[Any], workspace: Workspace) -> None:
     waiting.error = ""
     try:
-        study = _study_among(waiting, uploads)
+        study = _study_among(waiting, room.received(uploads))
         files = _needed_files(study, waiting.files, workspace)
     except MortcoreError as error:
         waiting.error = str(error)
         st.rerun()
+    finally:
+        room.drop(uploads)
     losses = _at_stake(waiting, study, files, workspace)
     confirm.first(
         "Open the study?", losses, partial(_attempt, waiting, partial(_open, waiting.name, study, files))
@@ -101,19 +103,28 @@ def _attempt(waiting: _Reopening, action: Callable[[], tuple[str, list[str]]]) -
         )
 
 
-def _study_among(waiting: _Reopening, uploads: list[Any]) -> Study:
+def _study_among(waiting: _Reopening, uploads: Sequence[Attachment]) -> Study:
     studies = [file for file in uploads if file.name.lower().endswith(".toml")]
     if len(studies) > 1:
         raise StudyError("Several studies were chosen. Open one at a time.")
     if studies:
         waiting.study, waiting.name, waiting.files = None, studies[0].name, []
-        waiting.study = from_toml(studies[0].getvalue(), waiting.name)
+        waiting.study = from_toml(studies[0].content, waiting.name)
     if waiting.study is None:
         raise StudyError(
             "None of those files is a study. Choose the .toml file that was saved from this page."
         )
-    waiting.files += [Attachment(file.name, file.getvalue()) for file in uploads if file not in studies]
+    given = [file for file in uploads if file not in studies]
+    waiting.files = _still_wanted(waiting.study, waiting.files, given) + given
     return waiting.study
+
+
+def _still_wanted(study: Study, earlier: list[Attachment], given: list[Attachment]) -> list[Attachment]:
+    """A file gives way to a later one of its name, unless it is the very one that the study was saved with."""
+    needed: list[Any] = [*study.files, *(study.book.all_files if study.book else ())]
+    digests = {file.sha256 for file in needed}
+    names = {file.name for file in given}
+    return [file for file in earlier if file.name not in names or file.sha256 in digests]
 
 
 def _is_loaded(study: Study, workspace: Workspace) -> bool:
@@ -168,13 +179,15 @@ def _carried_at_stake(workspace: Workspace, study: Study) -> list[str]:
 
 
 def _open(name: str, study: Study, files: Files) -> tuple[str, list[str]]:
+    attached = {
+        file: replace(room.for_a_page(files[file]), reading=reading_of(study, file)) for file in study.files
+    }
     if study.book is None:
         book_upload.forget(study.arrears)
     elif _is_loaded(study, state.current()):
         book_upload.with_roles(study.book.keywords())
     else:
         book_upload.restore(study.book, {file: files[file].open() for file in study.book.all_files})
-    attached = {file: replace(files[file], reading=reading_of(study, file)) for file in study.files}
     restore(workspace := state.start_afresh(), study, attached)
     done, said = f"'{name}' is open. Every page has its choices.", on_opening(workspace)
     return (" ".join([done, *said]), []) if study.format == 1 else (done, said)
@@ -184,7 +197,7 @@ def _on_next(waiting: _Reopening, study: Study) -> tuple[str, list[str]]:
     before = state.current()
     at_hand = _at_hand(waiting.files, before)
     files = {
-        file: replace(found, reading=reading_of(study, file))
+        file: replace(room.for_a_page(found), reading=reading_of(study, file))
         for file in next_file.goes_on(study)
         if (found := _match(file.path, file.sha256, at_hand) or _match(file.path, "", at_hand))
     }
