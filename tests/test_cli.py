@@ -1,12 +1,18 @@
+import io
+import os
 import socket
 import subprocess
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
+import click
 import pandas as pd
 import pytest
 
 from mortcore.cli import main
 from mortcore.loading import load_portfolio
+from mortcore.report.files import write_files
 from mortcore.simulate import files, macro_history, simulate_book
 
 READERS = {
@@ -133,3 +139,67 @@ def test_check_stacks_several_files(capsys):
     tape[1::2].to_csv("b.csv", index=False)
     assert main(["check", "a.csv", "b.csv"]) == 0
     assert f"Rows at risk  {len(tape):,}\n" in capsys.readouterr().out
+
+
+@pytest.fixture
+def commands(tmp_path, monkeypatch):
+    """Each subcommand, on names that few code pages hold, with its exit code. The slow work is left out."""
+    (tmp_path / "tape.csv").write_text(TAPE.replace("ltv", "δάνειο"), "utf-8")
+    monkeypatch.setattr("mortcore.study.saved.opening.open_study", lambda _: SimpleNamespace(set_aside=list))
+    pack = SimpleNamespace(checks=[])
+    monkeypatch.setattr("mortcore.report.pack.build_pack", lambda workspace, progress: pack)
+    monkeypatch.setattr("mortcore.report.files.pack_files", lambda pack: {"json": b"{}"})
+    monkeypatch.setattr("mortcore.views.selection.sentence", lambda workspace: "δάνειο")
+    monkeypatch.setattr("mortcore.study.saved.upgrade.on_opening", lambda workspace: [])
+    monkeypatch.setattr("mortcore.dashboard.server.leave_in_order", lambda: None)
+    monkeypatch.setattr("streamlit.web.cli.main", lambda *_, **__: click.secho("👋 URL", bold=True))
+    return {
+        "sample β.csv --loans 2 --macro γ.csv": 0,
+        "check tape.csv --default zz --frequency yearly": 0,
+        "check δ.csv": 2,
+        "run μ.toml --out πακέτο": 0,
+        "app": 0,
+    }
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_every_command_speaks_to_a_console_that_is_not_utf8(commands, encoding, monkeypatch):
+    for command, code in commands.items():
+        console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+        monkeypatch.setattr(sys, "stdout", console)
+        monkeypatch.setattr(sys, "stderr", console)
+        assert main(command.split()) == code
+        assert (b"URL" if command == "app" else b"?") in console.buffer.getvalue()
+
+
+@pytest.fixture
+def closed_pipe():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w", buffering=1) as pipe:  # noqa: PTH123
+        yield pipe
+
+
+def test_every_command_ends_its_work_after_its_reader_has_left(commands, closed_pipe, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", closed_pipe)
+    monkeypatch.setattr(sys, "stderr", closed_pipe)
+    assert {command: main(command.split()) for command in commands} == commands
+    assert Path("γ.csv").exists()
+    assert Path("πακέτο/μ.json").exists()
+
+
+def test_python_says_nothing_of_a_closed_pipe_as_it_exits(closed_pipe):
+    command = [sys.executable, "-m", "mortcore", "--help"]
+    done = subprocess.run(command, stdout=closed_pipe, stderr=subprocess.PIPE, check=False)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_packs_files_are_made_in_their_own_folder_and_so_get_its_rights(tmp_path, monkeypatch):
+    made_in = []
+    replace = Path.replace
+    monkeypatch.setattr(Path, "replace", lambda old, new: (made_in.append(old.parent), replace(old, new)))
+    (tmp_path / "usual").touch()
+    write_files({"pack.html": b"a", "pack.xlsx": b"b"}, tmp_path)
+    assert made_in == [tmp_path, tmp_path]
+    rights = {file.name: file.stat().st_mode for file in tmp_path.iterdir()}
+    assert rights == dict.fromkeys(["usual", "pack.html", "pack.xlsx"], rights["usual"])
