@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 # From the bottom up. A part may import from the layers below its own, so there is no circle.
 LAYERS = [
-    {"errors", "words", "arrays", "paths", "partitions", "checks", "memo", "version", "console"},
+    {"errors", "words", "arrays", "paths", "partitions", "checks", "memo", "ranges", "version", "console"},
     {"kernels"},
     {"files"},
     {"book"},

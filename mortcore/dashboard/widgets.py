@@ -4,6 +4,7 @@ The settings are the one record of a choice. A widget writes to them when it cha
 them when they differ, so choices survive a change of page and follow a new book.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
@@ -12,11 +13,15 @@ import streamlit as st
 
 from mortcore.dashboard.show import mendable, plain
 from mortcore.errors import ModelError
+from mortcore.ranges import Allowed, allowed_by, hints_of
 from mortcore.study.workspace import Workspace
 
 S = TypeVar("S")
 Options = Mapping[Any, str] | Iterable[Any]
+Span = tuple[float, float]  # the part of a field's range that is handy, or that suits the book
 _NONE = "\u2060none"
+_ALL = (-math.inf, math.inf)
+_MARGIN = 0.01
 
 
 def bound(
@@ -81,39 +86,64 @@ class Controls(Generic[S]):
         widget: Any = st.text_area if long else st.text_input
         return self._draw(widget, field, label=label, **options)
 
-    def slider(self, field: str, label: str, low: float, high: float, step: float, **options: Any) -> Any:
-        self._keep_within(field, low, high)
-        return self._draw(st.slider, field, label=label, min_value=low, max_value=high, step=step, **options)
+    def slider(self, field: str, label: str, step: float = 1, *, span: Span, **options: Any) -> Any:
+        return self._draw(st.slider, field, label=label, **self.limits(field, step, span), **options)
 
-    def number(self, field: str, label: str, low: float, high: float, step: float, **options: Any) -> Any:
-        self._keep_within(field, low, high)
-        limits = {"min_value": low, "max_value": high, "step": step}
+    def number(self, field: str, label: str, step: float = 1, *, span: Span = _ALL, **options: Any) -> Any:
+        limits = self.limits(field, step, span, margin=_MARGIN)
         return self._draw(st.number_input, field, label=label, **limits, **options)
 
     def percent(
-        self, field: str, label: str, low: float, high: float, step: float = 1, **options: Any
-    ) -> float:
-        """A slider in percent for a field that holds a share."""
-        self._keep_within(field, low / 100, high / 100)
+        self,
+        field: str,
+        label: str,
+        step: float = 1,
+        *,
+        span: Span = _ALL,
+        typed: bool = False,
+        **options: Any,
+    ) -> Any:
+        """In percent, for a field that holds a share: a slider, or a box where it is `typed`."""
+        share = getattr(self.settings, field)
+        limits = self.limits(field, step, span, scale=100, margin=_MARGIN if typed else None)
         bound(
-            st.slider,
+            st.number_input if typed else st.slider,
             self._key(field),
-            round(float(getattr(self.settings, field)) * 100, 8),
-            lambda value: self.set(**{field: round(value / 100, 10)}),
-            label=label, min_value=float(low), max_value=float(high), step=float(step), format="%g%%", **options,
+            None if share is None else round(100.0 * share, 8),
+            lambda value: self.set(**{field: None if value is None else round(value / 100, 10)}),
+            label=label, format="%g" if typed else "%g%%", **limits, **options,
         )  # fmt: skip
-        return getattr(self.settings, field)
+        return share
+
+    def limits(
+        self, field: str, step: float, span: Span = _ALL, scale: int = 1, margin: float | None = None
+    ) -> dict[str, Any]:
+        """A widget's ends and step: the field's range, narrowed to `span`, and stretched to the value in force.
+
+        An end that the range leaves out is `margin` away, or else a step.
+        """
+        allowed, value = self._allowed(field), getattr(self.settings, field)
+        assert allowed.range, f"{field} holds no number"
+        stated, gap = allowed.range, margin or step
+        most = stated.most(self._workspace.book.calendar.per_year) if stated.in_years else stated.high
+        low = max(scale * stated.low + gap * stated.above, span[0])
+        high = min(scale * most - gap * stated.below, span[1])
+        if value is not None:
+            low, high = min(low, scale * value), max(high, scale * value)
+        kind = int if allowed.whole else float
+        ends = {"min_value": low, "max_value": high, "step": step}
+        return {name: kind(round(end, 8)) if math.isfinite(end) else None for name, end in ends.items()}
 
     def buttons(self, field: str, label: str, choices: Options, **options: Any) -> Any:
-        labels = {value: plain(text) for value, text in _labels(choices).items()}
+        labels = {value: plain(text) for value, text in self._offered(field, choices).items()}
         return self._pick(st.segmented_control, field, label, labels, required=True, **options)
 
     def select(self, field: str, label: str, choices: Options, **options: Any) -> Any:
-        return self._pick(st.selectbox, field, label, _labels(choices), **options)
+        return self._pick(st.selectbox, field, label, self._offered(field, choices), **options)
 
     def scale(self, field: str, label: str, choices: Options, **options: Any) -> Any:
         """A slider over ordered choices, such as periods."""
-        labels = _labels(choices)
+        labels = self._offered(field, choices)
         widget: Any = st.select_slider if len(labels) > 1 else st.selectbox
         return self._pick(widget, field, label, labels, **options)
 
@@ -147,10 +177,16 @@ class Controls(Generic[S]):
         )  # fmt: skip
         return value
 
-    def _keep_within(self, field: str, low: float, high: float) -> None:
-        value = getattr(self.settings, field)
-        if value is not None and not low <= value <= high:
-            self.settle(**{field: min(max(value, low), high)})
+    def _allowed(self, field: str) -> Allowed:
+        return allowed_by(hints_of(self._kind)[field])
+
+    def _offered(self, field: str, choices: Options) -> dict[Any, str]:
+        """A list of handy numbers also shows another one from the field's range, as a study may give."""
+        labels, value, stated = _labels(choices), getattr(self.settings, field), self._allowed(field).range
+        if value in labels or value is None or not stated or stated.high == math.inf:
+            return labels
+        labels[value] = f"{100 * value:g}%" if stated.high <= 1 else f"{value:g}"
+        return dict(sorted(labels.items(), key=lambda item: -math.inf if item[0] is None else item[0]))
 
     def _draw(self, widget: Callable[..., Any], field: str, **options: Any) -> Any:
         value = getattr(self.settings, field)

@@ -21,6 +21,7 @@ from mortcore.errors import ModelError
 from mortcore.estimation import splines
 from mortcore.estimation.terms import SIGNS, Term, level_label
 from mortcore.partitions import add_tables
+from mortcore.ranges import Computed
 
 Column: TypeAlias = Array | pd.Categorical
 Reader = Callable[[str, int], Column]  # (column, lag) to its values, blank where there is none
@@ -76,7 +77,7 @@ class Factor:
     cuts: tuple[float, ...] = ()
     blanks: bool = False  # whether missing values have a dummy
     knots: tuple[float, ...] = ()
-    limits: tuple[float, float] | None = None  # to which values are clipped
+    limits: tuple[Computed, Computed] | None = None  # to which values are clipped
     clipped: int = 0  # rows of the fit that lay beyond them
     pooled: int = 0  # levels that OTHERS stands for. It also takes any level that the fit did not see
     pooled_rows: int = 0

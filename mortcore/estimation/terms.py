@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Annotated, Literal
 
-from mortcore import words
 from mortcore.errors import ModelError
+from mortcore.ranges import FRACTION, Computed, Lag, Number, Range, require_fields
 
 Transform = Literal["level", "difference", "growth", "log", "category"]
 Side = Literal["above", "below"]
 Direction = Literal["rising", "falling"]
 SIGNS: dict[str | None, int] = {"rising": 1, "falling": -1, None: 0}
-_MOST_KNOTS = 20
+MOST_KNOTS = 20
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,19 @@ class Term:
     """
 
     column: str
-    lag: int = 0
+    lag: Lag = 0
     transform: Transform = "level"
-    span: int = 1
-    threshold: float | None = None
+    span: Annotated[int, Range(1, 50, in_years=True)] = 1
+    threshold: Number | None = None
     side: Side = "above"
     indicator: bool = False
-    bands: Sequence[float] | int | None = None
+    bands: Sequence[Number] | Annotated[int, Range(2, 100)] | None = None
     base: str | None = None
     missing: Literal["drop", "category"] = "drop"
     interaction: "Term | str | None" = None
-    knots: Sequence[float] | int | None = None
+    knots: Sequence[Number] | Annotated[int, Range(1, MOST_KNOTS)] | None = None
     smooth: bool = False
-    clip: Sequence[float] | float | None = None
+    clip: Sequence[Computed] | Annotated[float, Range(0, 0.5, FRACTION, above=True, below=True)] | None = None
     direction: Direction | None = None
     pool: bool = False
 
@@ -60,37 +60,25 @@ class Term:
         for field in ("bands", "knots", "clip"):
             if isinstance(getattr(self, field), Iterable):
                 object.__setattr__(self, field, tuple(getattr(self, field)))
-        if isinstance(self.knots, Integral):
-            object.__setattr__(self, "knots", int(self.knots))
         if isinstance(self.clip, tuple) and len(self.clip) == 2:
             ends = zip(self.clip, (-math.inf, math.inf), strict=True)
             object.__setattr__(
                 self, "clip", tuple(open_end if end is None else end for end, open_end in ends)
             )
+        require_fields(self, f"The term on '{self.column}' is not valid: ")
+        if isinstance(self.knots, Integral):
+            object.__setattr__(self, "knots", int(self.knots))
         if problem := self._problem() or self._shape_problem():
             raise ModelError(f"The term on '{self.column}' is not valid: {problem}.")
 
     def _problem(self) -> str | None:
-        choices = {"transform": get_args(Transform), "side": get_args(Side), "missing": ("drop", "category")}
-        for field, allowed in choices.items():
-            if getattr(self, field) not in allowed:
-                return f"{field} must be {words.listing(map(repr, allowed), last='or')}"
-        if not isinstance(self.lag, Integral) or self.lag < 0:
-            return "lag must be a whole number of periods, 0 or more"
-        if not isinstance(self.span, Integral) or self.span < 1:
-            return "span must be a whole number of periods, 1 or more"
-        if self.threshold is not None and not _finite(self.threshold):
-            return "threshold must be a number"
         if self.indicator and self.threshold is None:
             return "an indicator needs a threshold"
         shapes = sum(shape is not None for shape in (self.threshold, self.bands, self.knots))
         if shapes + (self.transform == "category") > 1:
             return "choose one of a threshold, bands, knots and categories"
-        if isinstance(self.bands, tuple):
-            if not _rising(self.bands):
-                return "cut points must be numbers in rising order, such as 60, 80, 100"
-        elif self.bands is not None and not (isinstance(self.bands, Integral) and 2 <= self.bands <= 100):
-            return "bands must be cut points, or a number of bands from 2 to 100"
+        if isinstance(self.bands, tuple) and not _rising(self.bands):
+            return "cut points must be numbers in rising order, such as 60, 80, 100"
         if self.interaction is not None and (
             not isinstance(self.interaction, Term) or self.interaction.interaction is not None
         ):
@@ -102,14 +90,8 @@ class Term:
             return problem
         if self.smooth and self.knots is None:
             return "a smooth spline needs knots, such as knots=4"
-        if isinstance(self.clip, tuple):
-            numbers = len(self.clip) == 2 and all(isinstance(end, Real) for end in self.clip)
-            if not (numbers and self.clip[0] < self.clip[1]):
-                return "clip must be a least and a greater value, such as (20, 150)"
-        elif self.clip is not None and not (isinstance(self.clip, float) and 0 < self.clip < 0.5):
-            return "clip must be a least and a greatest value, or a share of the rows under 0.5"
-        if self.direction not in SIGNS:
-            return "direction must be 'rising' or 'falling'"
+        if isinstance(self.clip, tuple) and not (len(self.clip) == 2 and self.clip[0] < self.clip[1]):
+            return "clip must be a least and a greater value, such as (20, 150)"
         if self.transform == "category" and (self.clip is not None or self.direction):
             return "categories have no order, so they cannot be clipped or given a direction"
         if any(factor.direction for factor in (self, self.interaction) if isinstance(factor, Term)):
@@ -169,11 +151,11 @@ def level_label(value: object) -> str:
 
 
 def knots_problem(knots: Sequence[float] | int, fewest: int) -> str | None:
-    if isinstance(knots, tuple) and _rising(knots) and fewest <= len(knots) <= _MOST_KNOTS:
+    if isinstance(knots, tuple) and _rising(knots) and fewest <= len(knots) <= MOST_KNOTS:
         return None
-    if isinstance(knots, int) and fewest <= knots <= _MOST_KNOTS:
+    if isinstance(knots, int) and fewest <= knots <= MOST_KNOTS:
         return None
-    return f"knots must be {fewest} to {_MOST_KNOTS} numbers in rising order, or how many of them to place"
+    return f"knots must be {fewest} to {MOST_KNOTS} numbers in rising order, or how many of them to place"
 
 
 def _rising(values: tuple[float, ...]) -> bool:

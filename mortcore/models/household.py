@@ -5,34 +5,37 @@ and each plan (repay or default in the bad state) is a strictly concave problem 
 """
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import pandas as pd
 
 from mortcore import words
 from mortcore.errors import ModelError
+from mortcore.ranges import FRACTION, Range, require_fields
 
 _ROUNDING = 1e-9  # a house worth exactly its debt must not count as negative equity
-_LARGEST = 1e15
+_Amount = Annotated[float, Range(0, 1e15)]
+_Rate = Annotated[float, Range(-1, 2, FRACTION, above=True)]
 
 
 @dataclass(frozen=True)
 class Household:
     """Rates and price changes are shares, over the whole of a period."""
 
-    ltv: float = 0.8
-    mortgage_rate: float = 0.1
-    penalty: float = 5.0
-    bad_probability: float = 0.2
-    price_rise: float = 0.15
-    price_fall: float = 0.3
-    savings: float = 20_000.0
-    income_now: float = 60_000.0
-    income_good: float = 70_000.0
-    income_bad: float = 50_000.0
-    short_rate_now: float = 0.03
-    short_rate_good: float = 0.03
-    short_rate_bad: float = 0.05
+    ltv: Annotated[float, Range(0.001, 1, FRACTION, below=True)] = 0.8
+    mortgage_rate: _Rate = 0.1
+    penalty: _Amount = 5.0
+    bad_probability: Annotated[float, Range(0.001, 0.999, FRACTION)] = 0.2
+    price_rise: Annotated[float, Range(0, 5, FRACTION)] = 0.15
+    price_fall: Annotated[float, Range(0, 1, FRACTION, below=True)] = 0.3
+    savings: _Amount = 20_000.0
+    income_now: _Amount = 60_000.0
+    income_good: _Amount = 70_000.0
+    income_bad: _Amount = 50_000.0
+    short_rate_now: _Rate = 0.03
+    short_rate_good: _Rate = 0.03
+    short_rate_bad: _Rate = 0.05
 
     @property
     def owed(self) -> float:
@@ -166,33 +169,17 @@ def _best_plan(h: Household, defaults: bool) -> Plan:
 
 
 def _check(h: Household) -> None:
-    for name, value in asdict(h).items():
-        if not isinstance(value, int | float) or not abs(value) <= _LARGEST:
-            raise ModelError(f"Give a number no larger than {_LARGEST:g} for '{name.replace('_', ' ')}'.")
+    require_fields(h)
     rules = (
-        (h.ltv >= 0.001, "Without a mortgage there is nothing to repay. Set the LTV limit to 0.1% or more."),
-        (h.ltv < 1, "With no down payment nothing limits the house bought. Set the LTV limit below 100%."),
         (
-            0.001 <= h.bad_probability <= 0.999,
-            "Both states must be possible. Set the probability of the bad state between 0.1% and 99.9%.",
-        ),
-        (h.penalty >= 0, "A negative penalty would reward default. Set λ to 0 or more."),
-        (h.savings >= 0, "Savings cannot be negative. Set them to 0 or more."),
-        (
-            h.income_now >= 0 and h.income_now + h.savings >= 1e-6,
-            "The household needs means for a down payment. Give it an income now, or savings and no negative income.",
+            h.income_now + h.savings >= 1e-6,
+            "The household needs means for a down payment. Give it an income now, or savings.",
         ),
         (
             h.income_good >= 1e-6,
             "The household needs something to live on. Set its good-state income above 0.",
         ),
         (h.income_bad >= 1e-6, "The household needs something to live on. Set its bad-state income above 0."),
-        (
-            min(h.mortgage_rate, h.short_rate_now, h.short_rate_good, h.short_rate_bad) > -1,
-            "Set every interest rate above -100%.",
-        ),
-        (0 <= h.price_fall < 1, "Set the fall in house prices to 0% or more, and below 100%."),
-        (h.price_rise >= 0, "House prices do not fall in the good state. Set their rise to 0% or more."),
         (
             1 + h.price_rise >= h.owed - _ROUNDING,
             f"The model needs the house to cover the debt in the good state, but the debt is {words.percent(h.owed)} "

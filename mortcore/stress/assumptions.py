@@ -1,7 +1,7 @@
 """What a projection takes for granted."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from mortcore.arrays import Floats, Integers
 from mortcore.files.calendar import Calendar
 from mortcore.models.arrears.chain import Chain
 from mortcore.models.forecast.fading import Fading
+from mortcore.models.hazard.curves import Year
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.lgd import LgdModel
+from mortcore.ranges import FRACTION, Range
 
 FEWEST_PREPAYMENTS = 30  # to fit their hazard
 
@@ -32,12 +34,16 @@ class Assumptions:
     """Left as None, the regime and year follow the calendar: past the fit's end, the last ones go on."""
 
     regime: Literal["before", "after"] | None = None
-    year: int | Literal["average"] | None = None  # "average" is that of the regime's own rows
+    year: Year | Literal["average"] | None = None  # "average" is that of the regime's own rows
     fading: tuple[str, ...] = ()  # drivers whose effect fades to the live loans' average
     measured_fading: bool = True  # whether the others fade as the models found, or stay
-    half_life: int = 12  # of that fading, in periods
-    discount: float | None = None  # a year; None uses each loan's own rate
-    open_life: int = 360  # periods left to a loan with no maturity ahead
+    half_life: Annotated[int, Range(1, 100, in_years=True)] = 12  # of that fading, in periods
+    discount: Annotated[float, Range(-0.1, 1, FRACTION, below=True)] | None = (
+        None  # a year; None uses each loan's own rate
+    )
+    open_life: Annotated[int, Range(1, 100, in_years=True)] = (
+        360  # periods left to a loan with no maturity ahead
+    )
     interest_only: bool = True  # whether loans that are found to pay only interest keep their balance
     cured: bool = True  # whether loans that have cured since a default are live, where the models have states
 

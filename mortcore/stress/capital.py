@@ -1,7 +1,7 @@
 """Risk weights of residential mortgages under the final Basel III rules. They are indicative."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from mortcore.arrays import Floats
 from mortcore.book.overview import history
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
+from mortcore.ranges import FRACTION, InnerShare, Range
 from mortcore.stress.provisions import Provisions
 
 _CORRELATION, _CONFIDENCE = 0.15, 0.999
@@ -45,13 +46,11 @@ def standardised(exposure: Floats, value: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class CapitalChoices:
-    long_run_pd: float | None = (
-        None  # the mean over performing loans; None for that of the book's yearly rates
-    )
-    downturn_lgd: float | None = (
-        None  # the mean by exposure; None for that at the worst scenario's lowest prices
-    )
-    pd_floor: float = 0.0005
+    # The mean over performing loans; None for that of the book's yearly rates.
+    long_run_pd: InnerShare | None = None
+    # The mean by exposure; None for that at the worst scenario's lowest prices.
+    downturn_lgd: Annotated[float, Range(0, 1, FRACTION, above=True)] | None = None
+    pd_floor: Annotated[float, Range(0, 0.01, "It is a fraction: write 0.0005 for 0.05%.")] = 0.0005
     split: bool = False  # whether the output floor rests on loan splitting, as in the EU
 
 

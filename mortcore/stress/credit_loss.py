@@ -1,17 +1,20 @@
 """When a performing loan's risk has risen enough for it to carry its lifetime loss."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 
+from mortcore import words
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.arrears import DEFAULTED_BEFORE, STATE
 from mortcore.book.holdings import first_known
 from mortcore.book.portfolio import Portfolio
+from mortcore.errors import ModelError
 from mortcore.estimation import links
 from mortcore.models.hazard.result import HazardFit
+from mortcore.ranges import Number, Range, Share
 from mortcore.stress.paths import macro_history
 from mortcore.stress.scenario_makers import trending
 
@@ -32,14 +35,24 @@ class StagingRule:
 
     basis: Literal["ifrs9", "cecl"] = "ifrs9"  # under CECL every loan carries its lifetime loss
     relative: Literal["life", "year"] = "life"  # the span of the PDs compared
-    multiple: float = 3.0  # its PD is so many times what was first expected ...
-    low_risk: float = 0.01  # ... and its one-year PD is above this
-    high_risk: float = 0.2  # its one-year PD is above this
+    multiple: Annotated[float, Range(1)] = 3.0  # its PD is so many times what was first expected ...
+    low_risk: Share = 0.01  # ... and its one-year PD is above this
+    high_risk: Share = 0.2  # its one-year PD is above this
     late_backstop: bool = True  # it is over 30 days late
     backstop: str | None = None  # this column is at or above the next figure
-    backstop_from: float = 30.0
-    probation_months: int = 12  # it was in default so recently
-    workout_months: int | None = None  # the longest workout, after which a default counts as written off
+    backstop_from: Number = 30.0
+    probation_months: Annotated[int, Range(0, 1200)] = 12  # it was in default so recently
+    workout_months: Annotated[int, Range(0, 1200)] | None = (
+        None  # the longest workout, after which a default counts as written off
+    )
+
+    def check(self, book: Portfolio) -> None:
+        if self.backstop and (self.backstop not in book.schema or book.is_text(self.backstop)):
+            numeric = [name for name in book.schema.columns if not book.is_text(name)]
+            raise ModelError(
+                f"The backstop {self.backstop!r} is no column of numbers in {book.name}. "
+                f"{words.suggestion(self.backstop, numeric)}"
+            )
 
     def by_risk(self, pd_year: Floats, now: Floats, first: Floats) -> dict[str, Flags]:
         """A lifetime PD cannot triple once it is large, so those are compared as the hazards that add up to them."""

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from mortcore.checks import Check, caution
 from mortcore.errors import DataError
 from mortcore.files.calendar import Calendar
 from mortcore.files.columns import spaced
+from mortcore.ranges import OneOf
 
 HOW = {"additive": "Changes", "proportional": "Percent changes", "levels": "Levels"}
 CONVERT = {
@@ -35,8 +37,8 @@ class Link:
 
     series: str
     column: str | None  # None leaves the series at its last value
-    how: str = "additive"  # a key of HOW
-    convert: str = "none"  # a key of CONVERT
+    how: Annotated[str, OneOf(HOW)] = "additive"  # a key of HOW
+    convert: Annotated[str, OneOf(CONVERT)] = "none"  # a key of CONVERT
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from mortcore.arrays import Floats
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 
-_HOUSE_PRICES = "House prices"  # the series' name in a book that has no index of its own
+IMPLIED_PRICES = "House prices"  # the series' name in a book that has no index of its own
 
 
 def house_price_series(book: Portfolio) -> str | None:
     """The series that re-indexes LTV; None where it would move nothing."""
-    return book.roles.house_prices or (_HOUSE_PRICES if book.roles.ltv else None)
+    return book.roles.house_prices or (IMPLIED_PRICES if book.roles.ltv else None)
 
 
 def macro_history(book: Portfolio) -> pd.DataFrame:

@@ -144,6 +144,7 @@ def priced(piece: Portfolio, basis: Basis, endings: Endings) -> pd.DataFrame:
             path.loc[sale : book.last_period + _DOWNTURN_YEARS * year, prices].idxmin() if prices else sale
         )
         figures.loc[rows, f"downturn {name}"] = lgd_in(book, rows, basis.models.lgd, path, trough)
+    rule.check(book)
     backstop = loans.is_late & rule.late_backstop
     if rule.backstop:
         backstop |= book.frame[rule.backstop].to_numpy()[loans.index] >= rule.backstop_from

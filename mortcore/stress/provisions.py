@@ -18,11 +18,13 @@ from mortcore.memo import kept_with_its_subject
 from mortcore.models.forecast.fit import Forecast
 from mortcore.models.groups import book_columns, by_column
 from mortcore.models.hazard.result import HazardFit
+from mortcore.ranges import require, require_fields
 from mortcore.stress.assumptions import Assumptions
 from mortcore.stress.credit_loss import RULES, WEIGHTED, StagingRule
 from mortcore.stress.paths import macro_history
 from mortcore.stress.pricing import MEASURES, Basis, priced
 from mortcore.stress.run import given_models, given_paths
+from mortcore.stress.scenario_design import Weight
 
 _SUMMED = ["loans", "exposure", "pd_year", "ecl_year", "ecl_life", "allowance"]
 
@@ -239,22 +241,20 @@ def provisions(
     rule: basis="cecl", and the thresholds multiple, low_risk, high_risk, probation_months and workout_months.
     """
     whole, _ = given_paths(book, paths)
-    given = pd.Series(
-        dict.fromkeys(paths, 1.0)
-        if weights is None
-        else weights
-        if isinstance(weights, Mapping)
-        else dict(zip(paths, weights, strict=False)),
-        dtype=float,
-    )
-    if set(given.index) != set(paths) or not (given >= 0).all() or not 0 < given.sum() < np.inf:
+    if weights is None:
+        weights = dict.fromkeys(paths, 1.0)
+    elif not isinstance(weights, Mapping):
+        weights = dict(zip(paths, weights, strict=False))
+    for name, weight in weights.items():
+        require(f"In weights, {name!r}", weight, Weight)
+    given = pd.Series(weights, dtype=float)
+    if set(given.index) != set(paths) or not given.sum():
         raise ModelError("weights must give each scenario of paths a number of 0 or more, and not all 0.")
     if unknown := rule.keys() - vars(StagingRule()).keys():
         raise ModelError(
             f"provisions has no setting '{min(unknown)}'. Choose from {', '.join(vars(StagingRule()))}."
         )
-    if rule.get("basis", "ifrs9") not in ("ifrs9", "cecl"):
-        raise ModelError(f"basis is {rule['basis']!r}. It must be 'ifrs9' or 'cecl'.")
+    require_fields(StagingRule(**rule))
     models, notes = given_models(book, model, lgd)
     shares = (given / given.sum())[list(paths)].to_dict()
     basis = Basis(

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,14 @@ from mortcore.errors import DataError, ModelError
 from mortcore.models.forecast.fit import NO_CHOICES, STATED_LGD, Forecast
 from mortcore.models.forecast.loss import fit_forecast_loss
 from mortcore.models.hazard.result import HazardFit
+from mortcore.ranges import Share, require
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.models import corrections, of_forecast, of_hazard
 from mortcore.stress.paths import macro_history
+from mortcore.stress.scenario_design import Periods
 from mortcore.stress.uncertainty import bands
 from mortcore.stress.whole import BookProjector
 
-_LONGEST_YEARS = 60
 _FAINT = 0.01  # the share by which a scenario must move defaults or losses to count as a stress
 
 
@@ -103,9 +103,7 @@ def given_paths(
     ):
         raise ModelError("paths must give a table for each scenario, such as {'Baseline': frame}.")
     ahead = {name: _ahead(book, name, path) for name, path in paths.items()}
-    most = _LONGEST_YEARS * book.calendar.per_year
-    if horizon is not None and not (isinstance(horizon, Integral) and 1 <= horizon <= most):
-        raise ModelError(f"horizon is {horizon!r}. It must be a whole number of periods, from 1 to {most}.")
+    require("horizon", horizon, Periods | None, book.calendar.per_year)
     horizon = max(map(len, ahead.values())) if horizon is None else horizon
     history, periods = macro_history(book), book.last_period + 1 + np.arange(horizon)
     whole = {name: pd.concat([history, path.reindex(periods)]).ffill() for name, path in ahead.items()}
@@ -119,8 +117,7 @@ def given_paths(
 
 
 def given_models(book: Portfolio, model: Forecast | HazardFit, lgd: float | None) -> tuple[Models, list[str]]:
-    if lgd is not None and not (isinstance(lgd, int | float) and 0 <= lgd <= 1):
-        raise ModelError(f"lgd is {lgd!r}. It is a share of the balance, from 0 to 1.")
+    require("lgd", lgd, Share | None)
     fit = model.default.fit if isinstance(model, Forecast) else model
     if not isinstance(fit, HazardFit) or fit.spec.event != "default":
         raise ModelError("model must come from fit_forecast, or be a default hazard from fit_hazard.")

@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 
 from mortcore.book.meanings import adverse_direction
 from mortcore.book.overview import history
 from mortcore.book.portfolio import Portfolio
+from mortcore.ranges import Number, OneOf, Range
 from mortcore.stress import paths
 from mortcore.stress.joining import Link
 
 SEVERITY = {"Baseline": 0.0, "Adverse": 0.5, "Severe": 1.0}
+LONGEST_YEARS = 60
+Periods = Annotated[int, Range(1, LONGEST_YEARS, in_years=True)]
+Weight = Annotated[float, Range(0, cure="Weights are scaled to add up to 1.")]
+PriceShock = Annotated[float, Range(-100, 1000, "It is in percent: write -25 for a fall of 25%.", above=True)]
+_Scenario = Annotated[str, OneOf(SEVERITY)]
+_Year = Annotated[int, Range(1, LONGEST_YEARS, "It counts years from the book's end.")]
 _PRICE_FALL = -25.0  # percent: the severe fall where the book's own history has none as deep
 
 
@@ -42,23 +50,25 @@ PRESETS = {
 class ScenarioDesign:
     """Times are in the book's periods."""
 
-    horizon: int = 36  # of the report: it moves no path
-    source: str = "sliders"
-    length: int = 36  # of the scenario, after which paths revert; files have their own
-    peak: int = 24
-    recovery: int = 0  # 0 stays at the peak
-    shocks: tuple[tuple[str, str, float], ...] = ()  # scenario, series and size, where not the proposed one
+    horizon: Periods = 36  # of the report: it moves no path
+    source: Literal["sliders", "preset", "table", "replay", "files"] = "sliders"
+    length: Periods = 36  # of the scenario, after which paths revert; files have their own
+    peak: Periods = 24
+    recovery: Annotated[int, Range(0, LONGEST_YEARS, in_years=True)] = 0  # 0 stays at the peak
+    shocks: tuple[
+        tuple[_Scenario, str, Number], ...
+    ] = ()  # scenario, series and size, where not the proposed one
     others: tuple[str, ...] = ()  # series outside the model that have a slider too
-    preset: str = "recession"
-    cells: tuple[tuple[str, str, int, float], ...] = ()  # scenario, series, year and the value typed
-    episode: int | None = None  # the period that a replay starts from; None for the worst
+    preset: Annotated[str, OneOf(PRESETS)] = "recession"
+    cells: tuple[tuple[_Scenario, str, _Year, Number], ...] = ()  # scenario, series, year and the value typed
+    episode: Annotated[int, Range()] | None = None  # the period that a replay starts from; None for the worst
     baseline: str | None = None  # which scenario of the files; None to go by its name
     left_out: tuple[str, ...] = ()
     links: tuple[Link, ...] = ()  # where not the guessed one
     unneeded: tuple[str, ...] = ()  # columns of the files that are known to move nothing
-    reversion: str = "baseline"
-    half_life: int = 24
-    weights: tuple[tuple[str, float], ...] = ()
+    reversion: Literal["baseline", "mean", "hold"] = "baseline"
+    half_life: Annotated[int, Range(1, 100, in_years=True)] = 24
+    weights: tuple[tuple[str, Weight], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.terms import as_terms
 from mortcore.models.backtest import Backtest, Schedule, backtest, moving_lags, strict_step
 from mortcore.models.hazard.spec import HazardSpec
+from mortcore.ranges import Step
 from mortcore.study.background import Progress
 from mortcore.study.hazard import HazardSettings, specification
 from mortcore.study.workspace import Workspace, remembered
@@ -18,8 +19,8 @@ _QUICK = 1_500_000  # rows times origins that take a few seconds
 @dataclass(frozen=True)
 class BacktestSettings:
     first_origin: str | None = None  # the last period of the first window
-    step: int = 6  # periods
-    window: int = 6
+    step: Step = 6  # periods
+    window: Step = 6
     simplify: bool = True
     strict: bool = False
 

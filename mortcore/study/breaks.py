@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mortcore.models.breaks.bootstrap import SupLrTest, sup_lr_test
+from mortcore.models.breaks.bootstrap import Draws, SupLrTest, sup_lr_test
+from mortcore.ranges import Seed
 from mortcore.study.background import Progress
 from mortcore.study.hazard import HazardSettings, break_scan, scanned_here, specification
 from mortcore.study.workspace import Workspace, remembered
@@ -14,8 +15,8 @@ SUBSAMPLES = (100, 500, 1000, 2000)  # the paper's
 
 @dataclass(frozen=True)
 class BreakTestSettings:
-    draws: int = 99
-    seed: int = 1
+    draws: Draws = 99
+    seed: Seed = 1
     subsamples: bool = True
     shocks: bool = True  # whether the null has period shocks
 

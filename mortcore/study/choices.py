@@ -12,6 +12,7 @@ from mortcore import words
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError
 from mortcore.files.calendar import Frequency
+from mortcore.ranges import allowed_by, hints_of
 
 # Fields by what their values are: a period of the book, a number of its periods, or its money.
 _DATES = {"break_at", "first_origin", "later_from", "replay_from", "opening", "closing"}
@@ -107,7 +108,7 @@ class _Judge:
 
     def field(self, kind: type, name: str, value: Any) -> Any:
         then, now = self._then, self._now
-        if not value or "Literal" in str(next(own.type for own in fields(kind) if own.name == name)):
+        if not value or allowed_by(hints_of(kind)[name]).choices:
             return value
         if name in _MONEY and (then.loan, then.simulated) != (now.loan, now.simulated):
             return self._unfit("It is an amount of another book.")

@@ -1,26 +1,24 @@
 """The loan whose hazard and survival are drawn: the reference loan, or one of the book's."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import pandas as pd
 
 from mortcore.book.column_summaries import median_duration
-from mortcore.errors import ModelError
 from mortcore.models.hazard import curves as drawn
 from mortcore.models.hazard.curves import Profile, YearEffect
 from mortcore.models.hazard.result import HazardFit
+from mortcore.ranges import Number, Range, require_fields
 from mortcore.study.hazard import hazard_fit
 from mortcore.study.workspace import Workspace
-
-MOST_YEARS = 40
 
 
 @dataclass(frozen=True)
 class ReferenceLoan:
     """Where the reference loan departs from the book's typical values."""
 
-    values: tuple[tuple[str, float | str], ...] = ()
+    values: tuple[tuple[str, Number | str], ...] = ()
     year: YearEffect = "average"
 
 
@@ -28,7 +26,7 @@ class ReferenceLoan:
 class SurvivalSettings:
     loan: str = ""  # an id; empty for the reference loan
     start: Literal["origination", "present"] = "origination"
-    years: int = 5
+    years: Annotated[int, Range(1, 40)] = 5
     shown: Literal["default", "survival"] = "default"
 
 
@@ -61,8 +59,7 @@ def survival(workspace: Workspace, loan: str = "") -> Survival:
     """Of the loan with this id, or else the reference loan. Quick beside the fit, which is remembered."""
     book = workspace.book
     settings = workspace.settings(SurvivalSettings)
-    if not 1 <= settings.years <= MOST_YEARS:
-        raise ModelError(f"Survival curves run for 1 to {MOST_YEARS} years, not {settings.years}.")
+    require_fields(settings)
     present = settings.start == "present"
     fit = hazard_fit(workspace)
     profile = reference_profile(workspace, fit)

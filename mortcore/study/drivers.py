@@ -1,7 +1,7 @@
 """The Default drivers page's choices, and the logits on one row a loan that follow from them."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from mortcore.models.logit.drivers import ClassEffects, Comparison, RareEvents
 from mortcore.models.logit.fit import Correction, Estimator
 from mortcore.models.logit.stepwise import Selection
 from mortcore.models.steps import against
+from mortcore.ranges import PERCENT, PValue, Range
 from mortcore.study.attachments import Attachment
 from mortcore.study.hazard import hazard_fit
 from mortcore.study.loans import SLOT, loans, uploaded
@@ -31,13 +32,13 @@ class DriverSettings:
     drivers: tuple[str, ...] = ()
     firth: bool = False
     cohort_ratios: bool = False  # show the odds ratios of the drivers that only mark a loan's cohort
-    entry: float = 0.05
-    stay: float = 0.05
+    entry: PValue = 0.05
+    stay: PValue = 0.05
     group: str | None = None  # the class whose effects are shown
     base: str | None = None
     adjusted: bool = True  # whether the class effects allow for the other drivers
     known_rate: bool = False
-    population_percent: float = 5.0
+    population_percent: Annotated[float, Range(0, 100, PERCENT, above=True, below=True)] = 5.0
     correction: Correction = "weighting"
     bias_correction: bool = True
     robust: bool = True

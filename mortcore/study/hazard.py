@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from mortcore.book.overview import history
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.links import Link
 from mortcore.estimation.results import HypothesisTest
-from mortcore.estimation.terms import Term
-from mortcore.models.breaks.search import BreakScan, scan_breaks
+from mortcore.estimation.terms import MOST_KNOTS, Term
+from mortcore.models.breaks.search import BreakScan, Trim, scan_breaks
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import period_residuals
 from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample
+from mortcore.ranges import Lag, Range, Step
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.workspace import Workspace, remembered
 
@@ -37,17 +38,19 @@ class HazardSettings:
     year_dummies: bool = True
     policy_dummies: bool = True
     drivers: tuple[str, ...] = ()
-    behavioural_lag: int = 0
-    macro_lag: int = 0
-    macro_difference: int = 0  # periods; 0 uses levels
+    behavioural_lag: Lag = 0
+    macro_lag: Lag = 0
+    macro_difference: Lag = 0  # periods; 0 uses levels
     added: tuple[Term, ...] = ()  # thresholds and interactions; bands and shapes replace their column
     break_mode: Literal["none", "chosen", "estimated"] = "none"
     break_at: str | None = None  # when chosen
     intercept_shift: bool = False
-    trim: float = 0.15
-    step: int = 1
+    trim: Trim = 0.15
+    step: Step = 1
     errors: Errors = "model"
-    age_knots: int = 0  # of a spline with a flat tail; 0 for the paper's four duration terms
+    age_knots: Annotated[int, Range(0, MOST_KNOTS)] = (
+        0  # of a spline with a flat tail; 0 for the paper's four duration terms
+    )
     pool_rare: bool = True  # whether the rare levels of a large category share one effect
 
     @classmethod

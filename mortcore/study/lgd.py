@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ from mortcore.models.lgd import LgdModel, LgdSpec
 from mortcore.models.panel.binary_tests import BinaryComparison, compare_binary
 from mortcore.models.panel.linear_tests import LinearComparison, compare_linear
 from mortcore.models.panel.screening import screen_drivers
+from mortcore.ranges import FRACTION, Number, Range, Seed
 from mortcore.stress.models import for_live_loans
 from mortcore.study.attachments import Attachment
 from mortcore.study.workspace import Workspace, remembered
@@ -34,6 +35,7 @@ class LgdSettings(LgdSpec, WorkoutRoles):
     slot: ClassVar[str] = SLOT
     file: str | None = None  # the digest of the uploaded table that has these columns; None for the book
     panel: Literal["fixed", "random"] = "fixed"
+    tolerance: Annotated[float, Range(0, 0.5, FRACTION)] = WorkoutRoles.tolerance
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
@@ -58,8 +60,10 @@ class LgdSettings(LgdSpec, WorkoutRoles):
 class LgdView:
     sample: Judged = "in"
     part: Part = "lgd"
-    later_from: float | None = None  # a year; by default the one that leaves about the last third of the rows
-    seed: int = 1
+    later_from: Number | None = (
+        None  # a year; by default the one that leaves about the last third of the rows
+    )
+    seed: Seed = 1
 
 
 def uploaded(workspace: Workspace) -> Attachment | None:

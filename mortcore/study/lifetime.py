@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from mortcore.book.loan_table import BALANCE, VINTAGE
 from mortcore.estimation.terms import Term
 from mortcore.files import columns
-from mortcore.models.lifetime.comparison import LifetimeModel, compare_distributions
+from mortcore.models.lifetime.comparison import DISTRIBUTIONS, LifetimeModel, compare_distributions
 from mortcore.models.lifetime.exposures import LossAssumptions
 from mortcore.models.lifetime.loss import BookLoss, live_loss
+from mortcore.ranges import PERCENT, OneOf, Range, Share
 from mortcore.study.attachments import Attachment
 from mortcore.study.lifetime_basis import Lgd, own_lgd
 from mortcore.study.loans import SLOT, loans
@@ -26,6 +27,7 @@ _USUAL = (
     "investor",
     "product",
 )
+_Rate = Annotated[float, Range(-10, 100, PERCENT, below=True)]
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,13 @@ class LifetimeSettings:
     slot: ClassVar[str] = SLOT
     file: str | None = None  # the digest of the uploaded table that they are for
     drivers: tuple[str, ...] = ()
-    distribution: str | None = None  # None for the one that fits best
+    distribution: Annotated[str, OneOf(DISTRIBUTIONS)] | None = None  # None for the one that fits best
     repayment: Literal["equal", "annuity"] = "equal"
-    lgd: float | None = None  # None for the book's own
+    lgd: Share | None = None  # None for the book's own
     prepayment: bool = True  # at the book's own rate
-    discount: float | None = None  # percent a year; None for each loan's own rate
-    rate: float = 5.0  # percent a year, for a loan that has none
-    years_left: int = 20  # for a loan that has no maturity
+    discount: _Rate | None = None  # percent a year; None for each loan's own rate
+    rate: _Rate = 5.0  # percent a year, for a loan that has none
+    years_left: Annotated[int, Range(1, 100)] = 20  # for a loan that has no maturity
     segment: str | None = None
     loan: str = ""  # an id; empty for the largest contributor
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,18 @@ from mortcore.errors import DataError, ModelError, MortcoreError
 from mortcore.files.calendar import Calendar, Frequency
 from mortcore.models.macro import series as offered
 from mortcore.models.macro.fit import MacroSpec, least_squares
-from mortcore.models.macro.model import Holdout, MacroModel, estimated_model, hold_out, published_model
+from mortcore.models.macro.model import (
+    MODELS,
+    Holdout,
+    MacroModel,
+    estimated_model,
+    hold_out,
+    published_model,
+)
 from mortcore.models.macro.presets import PRESETS, ROLES
 from mortcore.models.macro.series import BOOK, BOOK_RATE
 from mortcore.models.macro.terms import Driver
+from mortcore.ranges import OneOf, PValue, Range
 from mortcore.simulate.economy import default_flows
 from mortcore.stress.joining import Link
 from mortcore.stress.macro import MacroProjection, project_macro, project_paths
@@ -37,22 +45,22 @@ class ModelChoices:
     fraction: bool = False  # an uploaded target is written 0.02 for 2%
     frequency: Frequency | None = None  # None for the slowest among the series used
     drivers: tuple[Driver, ...] | None = None
-    model: str = "auto"  # or one of KINDS or PRESETS
+    model: Annotated[str, OneOf(MODELS)] = "auto"  # or one of KINDS or PRESETS
     roles: tuple[tuple[str, str], ...] = ()  # a preset's roles, each with its series
-    own_lags: int = 2
+    own_lags: Annotated[int, Range(0, 60)] = 2
     dummy_from: str = ""
     fit_until: str = ""
     logit: bool = False
-    keep_below: float = 0.05
+    keep_below: PValue = 0.05
     enforce_signs: bool = True
     robust: bool = False
-    order: int = 2
+    order: Annotated[int, Range(1, 60)] = 2
 
 
 @dataclass(frozen=True)
 class MacroSettings(ModelChoices):
-    holdout_years: int = 2
-    horizon_years: int = 3
+    holdout_years: Annotated[int, Range(1, 60)] = 2
+    horizon_years: Annotated[int, Range(1, 60)] = 3
     links: tuple[Link, ...] = ()  # those that the user changed from the guess
 
 

@@ -1,15 +1,16 @@
 """The Portfolio page's choices."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 from mortcore.book.portfolio import Portfolio
+from mortcore.ranges import Range
 
 
 @dataclass(frozen=True)
 class PortfolioSettings:
     driver: str | None = None  # the one whose history is drawn
-    lag: int = 1  # of the drivers in the correlations, in periods
+    lag: Annotated[int, Range(1, 50, in_years=True)] = 1  # of the drivers in the correlations, in periods
     missing_as_category: tuple[str, ...] = ()  # drivers whose blank rows the models keep, as a category
 
     @classmethod

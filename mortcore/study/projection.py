@@ -11,6 +11,7 @@ from mortcore.estimation.terms import as_terms
 from mortcore.models.forecast.fit import STATED_LGD, Forecast
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.models.lgd import LgdModel
+from mortcore.ranges import Share
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.credit_loss import StagingRule
 from mortcore.stress.models import fading_choices, of_forecast, of_hazard, years_to_carry
@@ -33,10 +34,10 @@ class StressSettings(StagingRule, Assumptions):
     macro_levels: bool = False  # refit the hazard with no year dummies and the macro series in levels
     prepayment: bool = True
     lgd_source: Literal["forecast", "model", "stated"] = "forecast"  # "model" is the LGD page's
-    stated_lgd: float = STATED_LGD
+    stated_lgd: Share = STATED_LGD
     segment: str | None = None
     focus: str | None = None  # the scenario to explain and to scale; by default the last
-    target: float | None = None  # of the reverse stress, as a share of exposure; else twice the focus's loss
+    target: Share | None = None  # of the reverse stress, as a share of exposure; else twice the focus's loss
     against: str | None = None  # the heat map's series besides house prices
     replay_from: str | None = None
 

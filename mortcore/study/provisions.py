@@ -6,6 +6,7 @@ from typing import ClassVar
 import pandas as pd
 
 from mortcore.errors import ModelError
+from mortcore.ranges import Number
 from mortcore.stress import outlook
 from mortcore.stress.capital import Capital, CapitalChoices
 from mortcore.stress.credit_loss import StagingRule
@@ -23,7 +24,7 @@ SLOT = "earlier"  # last quarter's study, and its files
 @dataclass(frozen=True)
 class Overlay:
     reason: str
-    amount: float  # in the book's currency; below zero it releases
+    amount: Number  # in the book's currency; below zero it releases
 
     def __post_init__(self) -> None:
         if not self.reason.strip() or not abs(self.amount) < float("inf"):

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
@@ -16,8 +16,10 @@ from mortcore.book.roles import Roles
 from mortcore.cluster import connect
 from mortcore.errors import DataError
 from mortcore.files.archives import File
+from mortcore.files.calendar import PER_YEAR
 from mortcore.files.series.table import READING, SeriesTable
 from mortcore.loading import load_portfolio
+from mortcore.ranges import OneOf, Range
 
 Progress = Callable[[float], None] | None
 _folder: Path | None = None
@@ -64,8 +66,8 @@ class BookSource:
     files: tuple[DataFile, ...]
     macro_files: tuple[SeriesFile, ...] = ()
     reading: Reading = Reading()
-    default_days: int = 90
-    frequency: str | None = None
+    default_days: Annotated[int, Range(30, 360)] = 90
+    frequency: Annotated[str, OneOf(PER_YEAR)] | None = None
     roles: Roles | None = None
     # Where the roles are guessed: recognise no ESMA tape, look for no special codes and derive no current LTV.
     as_written: bool = False
@@ -110,6 +112,7 @@ def load_source(source: BookSource, open: Callable[[DataFile], File], progress: 
 
 def load_assembled(assembled: Assembled, macro: pd.DataFrame | None, keywords: dict[str, Any]) -> Portfolio:
     if assembled.folder:
+        keywords = assembled.roles | keywords
         return load_portfolio(assembled.folder, client=connect.current(), macro_file=macro, **keywords)
     return load_portfolio(assembled, macro_file=macro, **keywords)
 
@@ -127,7 +130,7 @@ def read_book(source: BookSource, open: Callable[[DataFile], File], progress: Pr
             raise DataError(f"The folder '{folders[0].name}' is a whole book. Choose it alone.")
         from mortcore.cluster.load import preview
 
-        return preview(folders[0], connect.current())
+        return preview(folders[0], connect.current(), source.keywords(), source.reading.date_order)
     plain = source.as_written or names_tape_fields(source.keywords())
     reading = source.reading.keywords()
     return assemble(files, default_days=source.default_days, plain=plain, progress=progress, **reading)
@@ -154,7 +157,9 @@ def digest(file: File) -> str:
     A folder's is that of its Parquet files' names and digests.
     """
     if isinstance(file, Path) and file.is_dir():
-        lines = sorted(f"{part.relative_to(file).as_posix()} {digest(part)}" for part in _parquet_files(file))
+        lines = sorted(
+            f"{part.relative_to(file).as_posix()} {digest(part)}" for part in connect.parquet_files(file)
+        )
         return hashlib.sha256("\n".join(lines).encode()).hexdigest()
     if isinstance(file, str | os.PathLike):
         try:
@@ -168,13 +173,6 @@ def digest(file: File) -> str:
         found.update(block)
     file.seek(0)
     return found.hexdigest()
-
-
-def _parquet_files(folder: Path) -> list[Path]:
-    """The endings are those that Dask reads."""
-    return [
-        path for path in folder.rglob("*") if path.suffix in (".parquet", ".parq", ".pq") and path.is_file()
-    ]
 
 
 def set_data_folder(folder: Path) -> None:
@@ -206,10 +204,10 @@ def data_folders() -> list[str]:
 
 
 def _book_folders(root: Path) -> dict[str, Path]:
-    """Dask reads all that lies in a folder, so one with a link or a hidden Parquet file is not offered."""
+    """A cluster reads all that lies in a folder, so one with a link or a hidden Parquet file is not offered."""
     if connect.current() is None:
         return {}
-    parts = [path.relative_to(root) for path in _parquet_files(root)]
+    parts = [path.relative_to(root) for path in connect.parquet_files(root)]
     barred = [part for part in parts if not _inside(root, str(part))]
     barred += [path.relative_to(root) for path in root.rglob("*") if path.is_symlink()]
     offered = {up for part in parts for up in part.parents[:-1]} - {

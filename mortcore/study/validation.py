@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from mortcore.book.overview import history
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
+from mortcore.ranges import InnerShare, Range, Seed
 from mortcore.stress.assumptions import Models
 from mortcore.stress.models import of_forecast
 from mortcore.study import lgd
@@ -47,14 +48,14 @@ class ValidationSettings:
     follows_filter: ClassVar[bool] = True
     source: Literal["hazard", "forecast", "saved", "loss", "upload"] = "hazard"
     sample: Judged = "later"
-    held_out: float = 0.3
-    seed: int = 1
+    held_out: InnerShare = 0.3
+    seed: Seed = 1
     later_from: str | None = None  # the first period that the fit does not see
-    later_share: float = 0.2  # of the periods, where that is not given
+    later_share: InnerShare = 0.2  # of the periods, where that is not given
     horizon: Horizon = "period"
     realised_economy: bool = True  # over a year: use the macro path that followed, not a steady one
     boosted: bool = False  # whether the rival is the boosted challenger, and not the pinned champion
-    splits: int = 10
+    splits: Annotated[int, Range(2, 1000)] = 10
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field, fields, replace
 from itertools import chain, count
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from mortcore.book.selection import Selection
 from mortcore.errors import StudyError
+from mortcore.ranges import Computed, Range
 from mortcore.study.arrears import ArrearsSettings
 from mortcore.study.carried import Origin
 from mortcore.study.choices import Choice, Context, Made, title
@@ -75,8 +76,8 @@ class Undo:
 @dataclass(frozen=True)
 class Outcome:
     scenario: str
-    defaults: float  # within the horizon
-    loss: float
+    defaults: Computed  # within the horizon
+    loss: Computed
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,9 @@ class WhatIf:
     as_of: str
     horizon: str
     in_money: bool
-    loans: int  # those that the projection follows
-    exposure: float  # of all loans held
-    allowance: float  # with overlays
+    loans: Annotated[int, Range(0)]  # those that the projection follows
+    exposure: Computed  # of all loans held
+    allowance: Computed  # with overlays
     outcomes: tuple[Outcome, ...]
     context: Context
     selection: Selection

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from mortcore.estimation.results import HypothesisTest
 from mortcore.memo import kept_with_its_subject
 from mortcore.models import groups
 from mortcore.partitions import in_threads
+from mortcore.ranges import FRACTION, Range, Share
 from mortcore.validation import calibration, loss, stability
 from mortcore.validation.calibration import Test
 from mortcore.validation.cutoffs import cut_points
@@ -29,9 +30,19 @@ class Assessment:
     by: Literal["decile", "grade", "time", "column"] = "decile"
     column: str | None = None
     test: Test = "jeffreys"
-    grades: tuple[float, ...] = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)  # one-year PDs
+    grades: tuple[Annotated[float, Range(0, 1, FRACTION, above=True)], ...] = (
+        0.001,
+        0.0025,
+        0.005,
+        0.01,
+        0.02,
+        0.04,
+        0.08,
+        0.16,
+        0.32,
+    )  # one-year PDs
     segment: str | None = None
-    initial_auc: float | None = None  # from the model's first validation, if it is not that of the sample
+    initial_auc: Share | None = None  # from the model's first validation, if it is not that of the sample
 
 
 @dataclass(frozen=True, eq=False)

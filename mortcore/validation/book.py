@@ -1,14 +1,14 @@
 """A model's ROC and deciles on a whole book, local or on a cluster."""
 
 from dataclasses import dataclass, field
-from typing import get_args
 
 import pandas as pd
 
 from mortcore.book.portfolio import Portfolio
 from mortcore.models.forecast.fit import Forecast
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.spec import WHOLE_BOOK, require
+from mortcore.models.hazard.spec import WHOLE_BOOK
+from mortcore.ranges import require
 from mortcore.stress.assumptions import Models
 from mortcore.stress.models import of_forecast
 from mortcore.validation import assessment
@@ -34,7 +34,7 @@ def validate_hazard(
     horizon: "period" judges every row, from binned scores. "year" judges yearly cohorts of loans, exactly.
     realised_economy: over a year, use the macro path that followed, and not a steady one.
     """
-    require("horizon", horizon, get_args(Horizon))
+    require("horizon", horizon, Horizon)
     models = of_forecast(fit) if isinstance(fit, Forecast) else Models(fit)
     if horizon == "year":
         found = score_rows(

@@ -191,7 +191,7 @@ def test_baselines_are_the_predictions_of_the_reference_loan():
         (lambda book: mc.fit_hazard(book, mc.HazardSpec([mc.Term("kind", threshold=1)])), "holds text"),
         (lambda book: mc.fit_hazard(book, mc.HazardSpec(event="prepayment")), "no hazard to estimate"),
         (lambda book: mc.fit_hazard(book.frame, mc.HazardSpec()), "load_portfolio"),
-        (lambda book: mc.Term("x", lag=-1), "0 or more"),
+        (lambda book: mc.Term("x", lag=-1), "lag is -1"),
         (lambda book: mc.Term("x", bands=[2, 1]), "rising order"),
         (lambda book: mc.scan_breaks(book, mc.HazardSpec(), trim=0.6), "under 0.5"),
     ],

@@ -128,15 +128,15 @@ def test_the_currency_does_not_matter():
 @pytest.mark.parametrize(
     ("change", "cure"),
     [
-        ({"ltv": 1}, "below 100%"),
-        ({"ltv": 0}, "nothing to repay"),
-        ({"bad_probability": 0}, "Both states"),
-        ({"penalty": -1}, "reward default"),
-        ({"penalty": math.nan}, "'penalty'"),
+        ({"ltv": 1}, "ltv is 1.* to under 1"),
+        ({"ltv": 0}, "ltv is 0.* from 0.001"),
+        ({"bad_probability": 0}, "bad_probability is 0.* from 0.001"),
+        ({"penalty": -1}, "penalty is -1.* from 0"),
+        ({"penalty": math.nan}, "penalty is nan"),
         ({"income_bad": 0}, "bad-state income"),
         ({"income_now": 0, "savings": 0}, "down payment"),
-        ({"price_fall": 1}, "fall in house prices"),
-        ({"short_rate_bad": -1}, "interest rate"),
+        ({"price_fall": 1}, "price_fall is 1.* to under 1"),
+        ({"short_rate_bad": -1}, "short_rate_bad is -1.* above -1"),
         ({"mortgage_rate": 0.6}, "cover the debt in the good state"),
     ],
 )

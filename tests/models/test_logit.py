@@ -127,7 +127,7 @@ def test_separation_is_named_with_its_cure():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"population_rate": 5}, "between 0 and 1"),
+        ({"population_rate": 5}, "write 0.25 for 25%"),
         ({"correction": "both"}, "'weighting' or 'prior'"),
         ({"firth": True, "bias_correction": True}, "Choose one"),
         ({"terms": ["insured"], "bias_correction": True}, "'insured'. Use Firth"),

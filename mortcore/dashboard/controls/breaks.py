@@ -14,11 +14,9 @@ from mortcore.views.breaks import best_date
 def candidate_controls(workspace: Workspace) -> None:
     controls = Controls(workspace, HazardSettings)
     controls.percent(
-        "trim", "Trim at each end", 0, 45, help="The share of periods that each regime must have."
+        "trim", "Trim at each end", span=(0, 45), help="The share of periods that each regime must have."
     )
-    controls.number(
-        "step", f"Step ({workspace.book.calendar.unit}s)", 1, 12, 1, help="Between candidate dates."
-    )
+    controls.number("step", f"Step ({workspace.book.calendar.unit}s)", help="Between candidate dates.")
 
 
 def use_best_date(workspace: Workspace) -> None:
@@ -31,9 +29,10 @@ def use_best_date(workspace: Workspace) -> None:
 
 def draw_controls(workspace: Workspace) -> None:
     controls = Controls(workspace, BreakTestSettings)
-    counts = sorted({19, 99, 199, 499, 999, controls.settings.draws})
-    controls.scale("draws", "Draws", counts, help="A 5% test takes at least 19, and a 1% test 99.")
-    controls.number("seed", "Seed", 0, 999_999, 1, help="The same seed gives the same result.")
+    controls.scale(
+        "draws", "Draws", (19, 99, 199, 499, 999), help="A 5% test takes at least 19, and a 1% test 99."
+    )
+    controls.number("seed", "Seed", help="The same seed gives the same result.")
     tip = "Without them, a run of good or bad periods reads as a break."
     controls.toggle("shocks", "Allow for period shocks", help=tip)
     controls.toggle("subsamples", "The paper's subsamples", help="100, 500, 1,000 and 2,000 loans.")
@@ -54,8 +53,8 @@ def backtest_controls(workspace: Workspace) -> None:
     span = book.last_period - book.first_period + 1
     origins = [book.calendar.label(period) for period in range(book.first_period, book.last_period)]
     controls.scale("first_origin", "First origin", origins, help="The last period that the first fit sees.")
-    controls.number("step", f"Refit every ({unit}s)", 1, span, 1)
-    controls.number("window", f"Rolling window ({unit}s)", 1, span, 1)
+    controls.number("step", f"Refit every ({unit}s)", span=(1, span))
+    controls.number("window", f"Rolling window ({unit}s)", span=(1, span))
     controls.toggle(
         "simplify",
         "Simplify short windows",

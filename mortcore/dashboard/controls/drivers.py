@@ -28,8 +28,8 @@ def drivers(workspace: Workspace) -> tuple[str, ...]:
 def stepwise(workspace: Workspace) -> None:
     controls = Controls(workspace, DriverSettings)
     with st.container(horizontal=True, gap="large"):
-        controls.percent("entry", "Enter at a p-value below", 0.5, 50, 0.5, width=280)
-        controls.percent("stay", "Stay at a p-value below", 0.5, 50, 0.5, width=280)
+        controls.percent("entry", "Enter at a p-value below", 0.5, span=(0, 50), width=280)
+        controls.percent("stay", "Stay at a p-value below", 0.5, span=(0, 50), width=280)
 
 
 def class_effects(workspace: Workspace) -> None:
@@ -47,7 +47,7 @@ def corrections(workspace: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         tip = "For a sample that was drawn with more, or fewer, defaults than the population has."
         if controls.toggle("known_rate", "Population rate known", help=tip):
-            controls.number("population_percent", "Population default rate (%)", 0.01, 99.0, 0.5, width=190)
+            controls.number("population_percent", "Population default rate (%)", 0.5, width=190)
             controls.buttons(
                 "correction", "Correct by", {"weighting": "Weighting", "prior": "Prior correction"}
             )
@@ -72,12 +72,12 @@ def interactions(workspace: Workspace) -> None:
 def household(workspace: Workspace) -> None:
     controls = Controls(workspace, HouseholdSettings)
     meaning = "Utility lost by leaving the whole debt unpaid. 0 is a non-recourse loan."
-    controls.number("penalty", "Penalty for default, λ", 0.0, 1e6, 1.0, help=meaning)
-    controls.percent("price_fall", "Fall in house prices, bad state", 0, 95)
-    controls.percent("price_rise", "Rise in house prices, good state", 0, 100)
-    controls.percent("bad_probability", "Probability of the bad state", 1, 99)
-    controls.percent("ltv", "LTV limit", 5, 99, help="The household borrows up to it.")
-    controls.percent("mortgage_rate", "Mortgage rate, whole term", 0, 100, 0.5)
+    controls.number("penalty", "Penalty for default, λ", help=meaning)
+    controls.percent("price_fall", "Fall in house prices, bad state")
+    controls.percent("price_rise", "Rise in house prices, good state", span=(0, 100))
+    controls.percent("bad_probability", "Probability of the bad state", span=(1, 99))
+    controls.percent("ltv", "LTV limit", span=(5, 99), help="The household borrows up to it.")
+    controls.percent("mortgage_rate", "Mortgage rate, whole term", 0.5, span=(0, 100))
     with st.expander("Incomes and savings"):
         for field, label in (
             ("savings", "Savings now"),
@@ -85,8 +85,8 @@ def household(workspace: Workspace) -> None:
             ("income_good", "Income, good state"),
             ("income_bad", "Income, bad state"),
         ):
-            controls.number(field, label, 0.0, 1e12, 5000.0, format="%.0f")
+            controls.number(field, label, 5000, format="%.0f")
     with st.expander("Short-term rates"):
-        controls.percent("short_rate_now", "Short rate now", 0, 50, 0.5)
-        controls.percent("short_rate_good", "Short rate, good state", 0, 50, 0.5)
-        controls.percent("short_rate_bad", "Short rate, bad state", 0, 50, 0.5)
+        controls.percent("short_rate_now", "Short rate now", 0.5, span=(0, 50))
+        controls.percent("short_rate_good", "Short rate, good state", 0.5, span=(0, 50))
+        controls.percent("short_rate_bad", "Short rate, bad state", 0.5, span=(0, 50))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import streamlit as st
 
@@ -11,12 +11,13 @@ from mortcore.dashboard import show
 from mortcore.dashboard.widgets import Controls, bound
 from mortcore.models.forecast.drivers import moves_in_percent
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast
-from mortcore.models.forecast.spec import ForecastChoices
+from mortcore.models.forecast.spec import ForecastChoices, Sensitivity
 from mortcore.models.hazard.refinancing import implied_columns
 from mortcore.study.forecast import ForecastSettings
 from mortcore.study.workspace import Workspace
 from mortcore.views.forecast import PARTS
 
+_SENSITIVITY = get_args(Sensitivity)[1]
 _AVERAGE = "Average by weight"
 _WAYS = {"": "As its name implies", "rising": "Rising", "falling": "Falling", "free": "Free"}
 
@@ -112,7 +113,8 @@ class Panel:
                     dict(self._chosen.sensitivities).get(series),
                     partial(state, series),
                     label=f"{show.plain(series)}, for each {step}",
-                    min_value=1.0,
+                    min_value=float(_SENSITIVITY.low),
+                    max_value=float(_SENSITIVITY.high),
                     step=0.05,
                     value=None,
                     placeholder="Estimated",

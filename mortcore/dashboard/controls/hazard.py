@@ -13,7 +13,7 @@ from mortcore.estimation.terms import level_label
 from mortcore.models.hazard.curves import level_columns
 from mortcore.models.hazard.result import HazardFit
 from mortcore.study.comparison import Champion, has_paper_fits, pin_champion
-from mortcore.study.curves import MOST_YEARS, ReferenceLoan, SurvivalSettings, reference_profile
+from mortcore.study.curves import ReferenceLoan, SurvivalSettings, reference_profile
 from mortcore.study.hazard import HazardSettings, break_scan, driver_choices, has_many_levels
 from mortcore.study.workspace import Workspace
 from mortcore.views.effects import has_shocks
@@ -61,10 +61,10 @@ def model_controls(workspace: Workspace) -> None:
     with st.expander("Lags and differences"):
         unit = book.calendar.unit
         most = 2 * book.calendar.per_year
-        controls.number("behavioural_lag", f"Behavioural lag ({unit}s)", 0, most, 1)
-        controls.number("macro_lag", f"Macro lag ({unit}s)", 0, most, 1)
+        controls.number("behavioural_lag", f"Behavioural lag ({unit}s)", span=(0, most))
+        controls.number("macro_lag", f"Macro lag ({unit}s)", span=(0, most))
         controls.number(
-            "macro_difference", f"Macro change over ({unit}s)", 0, most, 1, help="0 uses the level."
+            "macro_difference", f"Macro change over ({unit}s)", span=(0, most), help="0 uses the level."
         )
     with st.expander("Shapes, thresholds, interactions"):
         splines = {
@@ -145,7 +145,7 @@ def survival_controls(workspace: Workspace) -> str:
             help=f"Such as {show.plain(workspace.book.pieces.first(lambda piece: piece.loan_ids[0]))}.",
         )  # fmt: skip
         controls.buttons("start", "From", {"origination": "Origination", "present": "Present age"})
-        controls.number("years", "Years ahead", 1, MOST_YEARS, 1, width=140)
+        controls.number("years", "Years ahead", width=140)
         controls.buttons("shown", "Curve", {"default": "Cumulative default", "survival": "Survival"})
     return controls.settings.loan
 

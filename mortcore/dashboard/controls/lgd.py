@@ -34,7 +34,7 @@ def data_controls(workspace: Workspace) -> None:
                 controls.select("year", "Year", columns)
         with st.container(horizontal=True, gap="large", vertical_alignment="center"):
             if controls.settings.cured is None:
-                controls.percent("tolerance", "A loss this near zero is a cure", 0, 5, 0.01, width=320)
+                controls.percent("tolerance", "A loss this near zero is a cure", 0.01, span=(0, 5), width=320)
             if controls.settings.resolved:
                 tip = "Their losses are not final, and usually too low."
                 controls.toggle("keep_unresolved", "Keep unresolved workouts", help=tip)
@@ -74,4 +74,4 @@ def sample_controls(workspace: Workspace) -> None:
             "later_from", "First unseen year", {year: f"{year:g}" for year in sorted(years)}, width=130
         )
     elif sample == "unseen":
-        controls.number("seed", "Seed", 0, 9999, 1, width=70)
+        controls.number("seed", "Seed", width=70)

@@ -81,7 +81,7 @@ def _drivers(controls: Controls[MacroSettings], drivers: tuple[Driver, ...], nam
             pick(i, "transform", "Transform", TRANSFORMS)
             if driver.transform == "spread":
                 draw(i, st.selectbox, "over", "Over", options=names, index=None)
-            draw(i, st.selectbox, "lags", "Lags up to", options=range(13), width=90)
+            draw(i, st.selectbox, "lags", "Lags up to", options=sorted({*range(13), driver.lags}), width=90)
             pick(i, "sign", "Expected effect", SIGNS, width=170)
             tip = "Enters Johansen's test and the long-run relation."
             draw(i, st.checkbox, "long_run", "Long run", help=tip)

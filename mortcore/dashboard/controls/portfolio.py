@@ -36,7 +36,7 @@ def driver(workspace: Workspace) -> None:
 def lag(workspace: Workspace) -> None:
     calendar = workspace.book.calendar
     controls = Controls(workspace, PortfolioSettings)
-    controls.number("lag", f"Lag, in {calendar.unit}s", 1, 2 * calendar.per_year, 1, width=170)
+    controls.number("lag", f"Lag, in {calendar.unit}s", span=(1, 2 * calendar.per_year), width=170)
 
 
 def missing_categories(workspace: Workspace) -> None:

@@ -5,7 +5,7 @@ import streamlit as st
 from mortcore import words
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import attach
-from mortcore.dashboard.widgets import Controls, bound
+from mortcore.dashboard.widgets import Controls
 from mortcore.stress.credit_loss import backstop_choices
 from mortcore.study.movement import dates
 from mortcore.study.projection import StressSettings
@@ -22,8 +22,6 @@ def basis(workspace: Workspace) -> None:
         controls.number(
             "workout_months",
             "Longest workout (months)",
-            0,
-            600,
             6,
             value=None,
             placeholder="As the file shows",
@@ -53,15 +51,15 @@ def _overlays(controls: Controls[ProvisionSettings]) -> None:
 def staging(workspace: Workspace) -> None:
     controls = Controls(workspace, StressSettings)
     with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
-        controls.number("multiple", "Risk must rise by this multiple", 1.0, 20.0, 0.5, width=210)
+        controls.number("multiple", "Risk must rise by this multiple", 0.5, width=210)
         controls.buttons("relative", "…over", {"life": "Remaining life", "year": "One year"})
-        controls.percent("low_risk", "…to a one-year PD above", 0, 10, 0.1, width=180)
-        controls.percent("high_risk", "Or a one-year PD above", 1, 100, width=180)
-        controls.number("probation_months", "Probation (months)", 0, 120, 3, width=150)
+        controls.percent("low_risk", "…to a one-year PD above", 0.1, span=(0, 10), width=180)
+        controls.percent("high_risk", "Or a one-year PD above", width=180)
+        controls.number("probation_months", "Probation (months)", 3, width=150)
         controls.toggle("late_backstop", "Over 30 days late")
         columns = {None: "None"} | {name: name for name in backstop_choices(workspace.book)}
         if controls.select("backstop", "Another backstop", columns, width=220):
-            controls.number("backstop_from", "…at or above", -1e9, 1e9, 1.0, format="%g", width=150)
+            controls.number("backstop_from", "…at or above", format="%g", width=150)
 
 
 def segment(workspace: Workspace) -> None:
@@ -92,19 +90,9 @@ def movement(workspace: Workspace) -> None:
 
 def capital(workspace: Workspace) -> None:
     controls = Controls(workspace, ProvisionSettings)
-
-    def percent(field: str, label: str, most: float) -> None:
-        value = getattr(controls.settings, field)
-        bound(
-            st.number_input, f"capital.{field}", None if value is None else round(100 * value, 8),
-            lambda new: controls.set(**{field: None if new is None else new / 100}),
-            label=label, min_value=0.01, max_value=most, step=0.1, format="%g",
-            value=None, placeholder="Derived", width=170,
-        )  # fmt: skip
-
     with st.container(horizontal=True, gap="medium"):
-        percent("long_run_pd", "Long-run PD (%)", 50.0)
-        percent("downturn_lgd", "Downturn LGD (%)", 100.0)
+        for field, label in (("long_run_pd", "Long-run PD (%)"), ("downturn_lgd", "Downturn LGD (%)")):
+            controls.percent(field, label, 0.1, typed=True, value=None, placeholder="Derived", width=170)
         controls.buttons("pd_floor", "PD floor", {0.0005: "0.05%", 0.001: "0.10% (UK)"})
         controls.buttons("split", "Output floor on", {False: "Whole loan", True: "Split (EU)"})
         segment(workspace)

@@ -11,7 +11,7 @@ from mortcore.dashboard.controls import attach, scenario_links
 from mortcore.dashboard.widgets import Controls, bound, tabs
 from mortcore.stress import scenario_makers as makers
 from mortcore.stress.joining import Link
-from mortcore.stress.scenario_design import PRESETS, Dial, shock_sizes
+from mortcore.stress.scenario_design import LONGEST_YEARS, PRESETS, Dial, shock_sizes
 from mortcore.stress.scenarios import entered_weights
 from mortcore.study import scenarios
 from mortcore.study.attachments import Attachment
@@ -45,8 +45,8 @@ def sidebar(workspace: Workspace) -> None:
     source = controls.select("source", "Scenarios from", SOURCES)
     longest = 30 * year
     if book.last_maturity is not None:
-        longest = int(np.clip(book.last_maturity - book.last_period, 3 * year, 60 * year))
-    controls.slider("horizon", f"Horizon ({unit}s)", 1, longest, 1, help="How far results are reported.")
+        longest = int(np.clip(book.last_maturity - book.last_period, 3 * year, LONGEST_YEARS * year))
+    controls.slider("horizon", f"Horizon ({unit}s)", span=(1, longest), help="How far results are reported.")
     offered = scenarios.sliders(workspace)
     if source == "sliders":
         _sliders(workspace, controls, offered)
@@ -75,15 +75,16 @@ def _sliders(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None
     sizes = shock_sizes(controls.settings, offered)
     for scenario, tab in tabs("shocks", list(sizes), start="Severe").items():
         for dial in offered:
+            size = sizes[scenario][dial.series]
             bound(
-                tab.slider, f"shock.{scenario}.{dial.series}", sizes[scenario][dial.series],
+                tab.slider, f"shock.{scenario}.{dial.series}", size,
                 partial(store, scenario, dial.series), label=f"{show.plain(dial.series)}: change to peak",
-                min_value=-dial.limit, max_value=dial.limit, step=dial.step,
+                min_value=min(-dial.limit, size), max_value=max(dial.limit, size), step=dial.step,
                 format="%+g%%" if dial.in_percent else "%+g",
             )  # fmt: skip
-    controls.slider("peak", f"Time to peak ({unit}s)", 1, 5 * year, 1)
+    controls.slider("peak", f"Time to peak ({unit}s)", span=(1, 5 * year))
     recovery = "From the peak back to the baseline. At 0 the shock stays at its peak until the scenario ends."
-    controls.slider("recovery", f"Recovery ({unit}s)", 0, 10 * year, 1, help=recovery)
+    controls.slider("recovery", f"Recovery ({unit}s)", span=(0, 10 * year), help=recovery)
     st.button("Reset the sizes", on_click=controls.set, kwargs={"shocks": ()})
     st.caption(
         "Severe starts at each series' worst two years, with house prices down at least 25%. Adverse is half."
@@ -185,16 +186,16 @@ def _table(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None:
 
 def _ending(workspace: Workspace, controls: Panel) -> None:
     book = workspace.book
-    year, unit = book.calendar.per_year, book.calendar.unit
+    unit = book.calendar.unit
     length, rule, half_life = st.columns(3)
     with length:
         own = "Files have their own length, and a shock runs on until it has peaked and recovered."
         fixed = controls.settings.source == "files"
-        controls.number("length", f"Scenario length ({unit}s)", 1, 30 * year, 1, help=own, disabled=fixed)
+        controls.number("length", f"Scenario length ({unit}s)", help=own, disabled=fixed)
     with rule:
         held = controls.select("reversion", "After the scenario ends", REVERSIONS) == "hold"
     with half_life:
-        controls.number("half_life", f"Half-life ({unit}s)", 1, 20 * year, 1, disabled=held)
+        controls.number("half_life", f"Half-life ({unit}s)", disabled=held)
     if spare := [
         name for name in book.macro if name not in (*setup(workspace).series, book.roles.house_prices)
     ]:
@@ -213,5 +214,6 @@ def _weights(controls: Panel, names: list[str]) -> None:
     for i, (name, weight) in enumerate(entered.items()):
         bound(
             slots[i % 3].number_input, f"scenarios.weight.{name}", round(100 * weight, 8), partial(store, name),
-            label=f"{show.plain(name)}: weight (%)", min_value=0.0, max_value=100.0, step=5.0, format="%.1f",
+            label=f"{show.plain(name)}: weight (%)", min_value=0.0, max_value=max(100.0, 100.0 * weight), step=5.0,
+            format="%.1f",
         )  # fmt: skip

@@ -21,7 +21,7 @@ def model(workspace: Workspace) -> None:
 def assumptions(workspace: Workspace) -> None:
     """These come before the projection, so that one that breaks it can still be undone."""
     book, controls = workspace.book, Controls(workspace, StressSettings)
-    unit, year = book.calendar.unit, book.calendar.per_year
+    unit = book.calendar.unit
     tip = "The economy's past effect then falls on the macro series, which usually makes the stress bite harder."
     if controls.settings.model == "hazard":
         controls.toggle("macro_levels", "Refit with no year dummies, macro in levels", help=tip)
@@ -38,20 +38,20 @@ def assumptions(workspace: Workspace) -> None:
         if controls.several(
             "fading", "Drivers to fade by hand", choices, help=tip, placeholder="None", wrap=True
         ):
-            controls.number("half_life", f"Half-life ({unit}s)", 1, 20 * year, 1)
+            controls.number("half_life", f"Half-life ({unit}s)")
     sources = {
         "forecast": "The forecast's loss model",
         "model": "The Loss given default page's",
         "stated": "Stated",
     }
     if controls.select("lgd_source", "LGD", sources) == "stated" or not isinstance(models.lgd, LgdModel):
-        controls.percent("stated_lgd", "Stated LGD", 0, 100)
+        controls.percent("stated_lgd", "Stated LGD")
     rates = {None: "Each loan's own rate"} | {rate / 200: f"{rate / 2:g}%" for rate in range(31)}
     controls.select("discount", "Discount rate", rates)
     controls.select(
         "bands", "Bands cover", {"outcomes": "What may come true", "coefficients": "The coefficients alone"}
     )
-    controls.number("open_life", f"Life without a maturity ({unit}s)", 1, 50 * year, 1)
+    controls.number("open_life", f"Life without a maturity ({unit}s)")
 
 
 def focus(workspace: Workspace) -> None:
@@ -66,7 +66,10 @@ def target(workspace: Workspace) -> None:
 
     with st.container(horizontal=True, gap="medium"):
         focus(workspace)
-        limits = {"min_value": 0.0, "max_value": 100.0, "step": 0.5, "format": "%g", "width": 220}
+        limits = Controls(workspace, StressSettings).limits("target", 0.5, scale=100) | {
+            "format": "%g",
+            "width": 220,
+        }
         percent = round(100 * study.target(workspace), 8)
         bound(st.number_input, "target", percent, store, label="Loss to reach, % of exposure", **limits)
 

@@ -66,8 +66,8 @@ def _hazard(workspace: Workspace, controls: Controls[ValidationSettings]) -> Non
         )
     if sample == "held out":
         with st.container(horizontal=True, width=200):  # one piece, so that the seed never wraps alone
-            controls.percent("held_out", "Loans held out", 10, 50, 5, width=115)
-            controls.number("seed", "Seed", 0, 9999, 1, width=65)
+            controls.percent("held_out", "Loans held out", 5, span=(10, 50), width=115)
+            controls.number("seed", "Seed", width=65)
     elif sample == "later":
         dates = [calendar.label(period) for period in range(book.first_period + 1, book.last_period + 1)]
         controls.settle(later_from=calendar.label(controls.settings.first_unseen(book)))
@@ -149,9 +149,7 @@ def stability(workspace: Workspace, predictions: Predictions) -> None:
         if segments := over_time | {name: name for name in predictions.columns}:
             controls.select("segment", "AUC and calibration by", segments, width=260)
         tip = "From the model's first validation. Left empty, it is that of the earlier sample."
-        controls.number(
-            "initial_auc", "Initial AUC", 0.0, 1.0, 0.005, format="%.3f", help=tip, width=170, value=None
-        )
+        controls.number("initial_auc", "Initial AUC", 0.005, format="%.3f", help=tip, width=170, value=None)
 
 
 def challenger(workspace: Workspace) -> None:
@@ -162,7 +160,7 @@ def challenger(workspace: Workspace) -> None:
 def splits_wanted(workspace: Workspace) -> bool:
     controls = Controls(workspace, ValidationSettings)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        controls.number("splits", "Draws", 2, 100, 1, width=130)
+        controls.number("splits", "Draws", width=130)
         run = st.button("Repeat the split", type="primary", icon=":material/shuffle:")
     if run or study.repeated_splits.is_ready(workspace):
         return True

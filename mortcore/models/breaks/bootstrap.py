@@ -8,6 +8,7 @@ since a run of them reads as a break too. A draw has its own random stream, so t
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Annotated
 
 import numpy as np
 
@@ -30,8 +31,10 @@ from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.rows import loan_lottery
 from mortcore.models.hazard.shocks import Residuals, Shocks, processes
 from mortcore.models.hazard.spec import WHOLE_BOOK, HazardSpec, Sample
+from mortcore.ranges import Range, Seed, require
 
 FEWEST_EVENTS = 10  # for the sample and for each draw alike
+Draws = Annotated[int, Range(1, 20_000)]
 _TOLERANCE = 1e-5  # of the Newton decrement, far finer than any figure shown
 _LONG_DRAW = 2_000_000  # rows from which one draw would hold a shared thread for seconds
 
@@ -104,13 +107,9 @@ def sup_lr_test(
 
     Without `shocks`, the null takes defaults to be independent given the terms.
     """
-    for name, value, least in (
-        ("draws", draws, 1),
-        ("seed", seed, 0),
-        ("loans", 1 if loans is None else loans, 1),
-    ):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise ModelError(f"{name} is {value}. It must be a whole number, {least} or more.")
+    require("draws", draws, Draws)
+    require("seed", seed, Seed)
+    require("loans", loans, Annotated[int, Range(1)] | None)
     if not book.local:
         raise ModelError(
             "The bootstrap redraws every row many times. Run it on a sample of the loans, without the cluster."

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, get_args
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,11 @@ from mortcore.models.hazard.design import LARGE, Design
 from mortcore.models.hazard.fit import baseline_for, checked_design, describe, leaks
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample, require
+from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample
+from mortcore.ranges import FRACTION, Range, Step, require
 
 Method = Literal["auto", "exact", "screen"]
+Trim = Annotated[float, Range(0, 0.5, FRACTION, below=True)]  # of the periods, kept on each side of a break
 Progress = Callable[[float], None]
 # The 95% point of the likelihood ratio for a change point, whose limit law is (1 − exp(−x / 2))².
 NEARLY = -2 * math.log(1 - math.sqrt(0.95))
@@ -97,8 +99,8 @@ def scan_breaks(
     The specification's own break date is ignored. "exact" refits every date; "screen" ranks them by an
     approximation and refits those that could win; "auto" screens books of over 100,000 rows.
     """
-    require("errors", errors, get_args(Errors))
-    require("method", method, get_args(Method))
+    require("errors", errors, Errors)
+    require("method", method, Method)
     design = checked_design(book, spec, sample)
     dates = candidate_dates(design, trim, step)
     every = method == "exact" or (method == "auto" and design.n_rows <= LARGE)
@@ -121,12 +123,8 @@ def scan_breaks(
 
 
 def candidate_dates(design: Design, trim: float, step: int) -> list[int]:
-    if not 0 <= trim < 0.5:
-        raise ModelError(
-            f"trim is {trim}. It is the share of periods kept on each side, from 0 to under 0.5."
-        )
-    if not isinstance(step, int | np.integer) or step < 1:
-        raise ModelError(f"step is {step}. It must be a whole number of periods, 1 or more.")
+    require("trim", trim, Trim)
+    require("step", step, Step)
     periods = np.unique(design.period)
     side = max(math.ceil(trim * len(periods) - 1e-9), 1)
     inside = periods[side : len(periods) - side + 1]

@@ -1,15 +1,16 @@
 """What an analyst may decide about the forecast model. Everything else follows from the book."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Literal, get_args
+from typing import Annotated, Literal
 
 from mortcore.errors import ModelError
-from mortcore.models.hazard.spec import require
+from mortcore.ranges import Range, require
 
 Way = Literal["rising", "falling", "free"]
+Sensitivity = Annotated[
+    float, Range(1, 1e6, "It multiplies the odds as the series worsens, so give 1 or more, such as 1.2.")
+]
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class ForecastChoices:
     exclude: Sequence[str] = ()
     directions: Sequence[tuple[str, Way]] = ()
     candidate: str | None = None
-    sensitivities: Sequence[tuple[str, float]] = ()
+    sensitivities: Sequence[tuple[str, Sensitivity]] = ()
 
     def __post_init__(self) -> None:
         for field in ("include", "exclude"):
@@ -40,13 +41,9 @@ class ForecastChoices:
         for column in set(self.include) & set(self.exclude):
             raise ModelError(f"'{column}' is forced both in and out. Choose one.")
         for column, way in self.directions:
-            require(f"The direction of '{column}'", way, get_args(Way))
+            require(f"The direction of '{column}'", way, Way)
         for series, multiple in self.sensitivities:
-            if not (isinstance(multiple, Real) and 1 <= multiple < math.inf):
-                raise ModelError(
-                    f"The sensitivity to '{series}' is {multiple!r}. It multiplies the odds as the series "
-                    "worsens, so give 1 or more, such as 1.2."
-                )
+            require(f"The sensitivity to '{series}'", multiple, Sensitivity)
 
     @property
     def columns(self) -> list[str]:

@@ -1,7 +1,7 @@
 """The hazard of one stated loan against its age, in each regime."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,11 @@ from mortcore.estimation.coding import Column, column_values, design_matrix, pla
 from mortcore.estimation.results import Z95
 from mortcore.memo import kept_with_its_subject
 from mortcore.models.hazard.result import HazardFit, Regime
+from mortcore.ranges import Range
 
 Profile = Mapping[str, float | str]  # a value for each column that the model reads
-YearEffect = int | Literal["average"]
+Year = Annotated[int, Range()]  # where periods are numbered, so are years
+YearEffect = Year | Literal["average"]
 
 
 @kept_with_its_subject

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
@@ -23,7 +22,8 @@ from mortcore.models.hazard.covariance import sandwich
 from mortcore.models.hazard.design import Design, design_for
 from mortcore.models.hazard.problem import Problem
 from mortcore.models.hazard.result import HazardFit, Regime
-from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample, require
+from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample
+from mortcore.ranges import require
 
 
 @serial_algebra()
@@ -34,7 +34,7 @@ def fit_hazard(
 
     errors: "model" (expected information), "robust" (HC0), or clustered by "loan" or "period".
     """
-    require("errors", errors, get_args(Errors))
+    require("errors", errors, Errors)
     design = checked_design(book, spec, sample)
     break_period = None if spec.break_at is None else book.calendar.number(spec.break_at)
     problem = Problem.of(design, baseline_for(design, spec, break_period), spec.link)

@@ -2,21 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Annotated, Literal
 
-from mortcore import words
 from mortcore.errors import ModelError
-from mortcore.estimation.links import LINKS, Link
-from mortcore.estimation.terms import Term, as_terms, knots_problem
+from mortcore.estimation.links import Link
+from mortcore.estimation.terms import MOST_KNOTS, Term, as_terms, knots_problem
 from mortcore.files.calendar import When
+from mortcore.ranges import Number, Range, hints_of, require
 
 Errors = Literal["model", "robust", "loan", "period"]
 Event = Literal["default", "prepayment"]
-
-
-def require(name: str, value: object, allowed: Sequence[object]) -> None:
-    if value not in allowed:
-        raise ModelError(f"{name} is {value!r}. It must be {words.listing(map(repr, allowed), last='or')}.")
 
 
 @dataclass(frozen=True)
@@ -36,14 +31,14 @@ class HazardSpec:
     year_dummies: bool = False
     intercept_shift: bool = False
     event: Event = "default"
-    age_knots: Sequence[float] | int | None = None
+    age_knots: Sequence[Number] | Annotated[int, Range(2, MOST_KNOTS)] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", as_terms(self.terms))
-        require("link", self.link, LINKS)
-        require("event", self.event, get_args(Event))
         if isinstance(self.age_knots, Iterable):
             object.__setattr__(self, "age_knots", tuple(self.age_knots))
+        for field in ("link", "event", "age_knots"):
+            require(field, getattr(self, field), hints_of(HazardSpec)[field])
         if self.age_knots is not None and (problem := knots_problem(self.age_knots, fewest=2)):
             raise ModelError(f"age_knots is not valid: {problem}.")
         if isinstance(self.age_knots, tuple) and self.age_knots[0] < 1:

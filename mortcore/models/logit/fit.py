@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Literal
 
 import numpy as np
@@ -19,6 +18,7 @@ from mortcore.estimation.collinearity import separation_note
 from mortcore.estimation.logistic import LogisticFit, fit_logistic, logistic_point, solver_warnings
 from mortcore.estimation.table import TableDesign, flag_column, table_design
 from mortcore.estimation.terms import Term
+from mortcore.ranges import InnerShare, require_fields
 
 Correction = Literal["weighting", "prior"]
 _FIRTH_CURE = "Use Firth's penalty, which gives every term a finite estimate."
@@ -29,18 +29,14 @@ _NOT_ROBUST = fail(
 
 @dataclass(frozen=True)
 class Estimator:
-    population_rate: float | None = None
+    population_rate: InnerShare | None = None
     bias_correction: bool = False
     correction: Correction = "weighting"
     robust: bool | None = None
     firth: bool = False
 
     def __post_init__(self) -> None:
-        rate = self.population_rate
-        if rate is not None and not (isinstance(rate, Real) and 0 < rate < 1):
-            raise ModelError(f"The population rate must be between 0 and 1, not {rate!r}. Write 5% as 0.05.")
-        if self.correction not in ("weighting", "prior"):
-            raise ModelError(f"The correction must be 'weighting' or 'prior', not {self.correction!r}.")
+        require_fields(self)
         if self.firth and self.bias_correction:
             raise ModelError("Firth's penalty and the King–Zeng correction remove the same bias. Choose one.")
 

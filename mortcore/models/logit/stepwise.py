@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from mortcore.arrays import Floats
-from mortcore.errors import ModelError
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.coding import Coding
@@ -15,6 +14,7 @@ from mortcore.estimation.logistic import LogisticFit, fit_logistic
 from mortcore.estimation.results import HypothesisTest
 from mortcore.estimation.table import TableDesign
 from mortcore.models.logit.inference import likelihood_ratio, wald
+from mortcore.ranges import PValue, require
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Selection:
 @serial_algebra()
 def stepwise(design: TableDesign, y: Floats, entry: float = 0.05, stay: float = 0.05) -> Selection:
     """A class enters or leaves whole, and every step uses the design's rows."""
-    if not (0 < entry <= 1 and 0 < stay <= 1):
-        raise ModelError("The entry and stay levels must be between 0 and 1. Write 5% as 0.05.")
+    require("entry", entry, PValue)
+    require("stay", stay, PValue)
     scaled = (design.matrix - design.matrix.mean(axis=0)) / design.sizes
     scaled[:, np.ptp(design.matrix, axis=0) == 0] = 0
     scaled[:, 0] = 1

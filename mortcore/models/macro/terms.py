@@ -1,13 +1,14 @@
 """The drivers of a macro model, their transforms, and the terms made of them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import pandas as pd
 
 from mortcore import words
 from mortcore.errors import ModelError
 from mortcore.files.calendar import Calendar
+from mortcore.ranges import OneOf, Range
 
 TRANSFORMS = {
     "level": "Level",
@@ -23,9 +24,9 @@ SIGNS = {1: "Raises defaults", -1: "Lowers defaults", 0: "No view"}
 @dataclass(frozen=True)
 class Driver:
     series: str
-    transform: str = "level"
-    lags: int = 0  # the general model has lags 0 to this
-    sign: int = 0  # the expected sign of its effect on defaults; 0 for no view
+    transform: Annotated[str, OneOf(TRANSFORMS)] = "level"
+    lags: Annotated[int, Range(0, 60)] = 0  # the general model has lags 0 to this
+    sign: Annotated[int, Range(-1, 1)] = 0  # the expected sign of its effect on defaults; 0 for no view
     long_run: bool = False  # whether it enters the cointegrating relation
     over: str | None = None  # what a spread is measured over
 

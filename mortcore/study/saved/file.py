@@ -20,6 +20,7 @@ from mortcore.study.lifetime import LifetimeSettings
 from mortcore.study.report import ReportSettings, chosen_sections
 from mortcore.study.saved.kept import Kept, kept_of, models_of, restore_long_runs
 from mortcore.study.saved.model import SavedHazard, SavedModel
+from mortcore.study.saved.names import require_suited, stray_names
 from mortcore.study.saved.plain import from_plain, to_plain
 from mortcore.study.saved.tables import SLOTS, TABLES
 from mortcore.study.saved.upgrade import upgraded
@@ -50,6 +51,7 @@ class Study:
     arrears: bool = True  # whether the simulated book is the one with days late
     selection: Selection = field(default_factory=Selection)
     kept: Kept | None = None
+    by_hand: bool = False  # it does not say which mortcore saved it
 
 
 def saved_fields(kind: Any) -> list[str]:
@@ -94,15 +96,22 @@ def study_of(workspace: Workspace, keep_saved_model: bool = False) -> Study:
 
 
 def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Attachment]) -> None:
-    """Give a new workspace the study's files, filter, choices, carried models and long runs."""
+    """Give a new workspace the study's files, filter, choices, carried models and long runs.
+
+    A name that a page may have left behind is only noted in a study that mortcore saved, which must still open.
+    """
+    require_suited(workspace, study.choices)
     workspace.select(study.selection)
     for file, attachment in files.items():
         workspace.attachments[file.use] = (*workspace.attachments.get(file.use, ()), attachment)
     for kind in TABLES.values():
         if given := study.choices.get(kind):
             workspace.choose(kind, **given)
+    stray = stray_names(workspace, study.choices)
+    if stray and study.by_hand:
+        raise StudyError(stray[0])
     workspace.carried, notes = models_of(study.kept, "carried", "superseded")
-    notes += restore_long_runs(workspace, study.kept)
+    notes += stray + restore_long_runs(workspace, study.kept)
     workspace.choose(SavedModel, model=study.model, format=study.format, notes=tuple(notes))
 
 
@@ -130,6 +139,12 @@ def from_toml(content: bytes, name: str) -> Study:
         return _study(tomllib.loads(_text(content)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise StudyError(f"'{name}' is not a study: it is not valid TOML ({error}). Save it again.") from None
+    except ValueError as error:
+        if "integer string conversion" not in str(error):  # Python has no class for this one
+            raise
+        raise StudyError(
+            f"'{name}' is not a study: a number in it has thousands of digits. Correct it."
+        ) from None
     except MortcoreError as error:
         raise StudyError(f"Cannot open the study '{name}'. {error}") from None
 
@@ -183,6 +198,7 @@ def _study(document: dict[str, Any]) -> Study:
         arrears=simulated and document["book"].get("arrears", stated > 1),
         selection=from_plain(Selection, document.get("filter", {}), "filter"),
         kept=from_plain(Kept, document["kept"], "kept") if "kept" in document else None,
+        by_hand="saved_with" not in document,
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, get_type_hints
 
 from mortcore import words
 from mortcore.errors import MortcoreError
+from mortcore.ranges import Computed
 from mortcore.stress.track import TrackRecord
 from mortcore.study import long_runs, what_ifs
 from mortcore.study.background import Job
@@ -47,7 +48,7 @@ class KeptResult:
 @dataclass(frozen=True)
 class Kept:
     context: Context
-    sizes: dict[str, float] = field(default_factory=dict)  # see `unit_sizes`
+    sizes: dict[str, Computed] = field(default_factory=dict)  # see `unit_sizes`
     figures: what_ifs.WhatIf | None = None
     results: tuple[KeptResult, ...] = ()
 

@@ -16,6 +16,7 @@ from mortcore.models.hazard.baseline import Baseline
 from mortcore.models.hazard.result import HazardFit, Regime
 from mortcore.models.hazard.rows import check_columns
 from mortcore.models.hazard.spec import Errors, HazardSpec
+from mortcore.ranges import Computed, Number, require
 from mortcore.study.hazard import HazardSettings, hazard_fit, hazard_model
 from mortcore.study.workspace import Workspace
 
@@ -23,10 +24,10 @@ from mortcore.study.workspace import Workspace
 @dataclass(frozen=True)
 class Coefficient:
     term: str
-    estimate: float
-    low: float  # the range of its column on the rows fitted
-    high: float
-    covariance: tuple[float, ...]  # with itself and each coefficient before it
+    estimate: Computed
+    low: Computed  # the range of its column on the rows fitted
+    high: Computed
+    covariance: tuple[Computed, ...]  # with itself and each coefficient before it
     collinear: bool = False
     separated: bool = False
 
@@ -36,7 +37,7 @@ class SavedHazard:
     fitted_on: str
     link: Link
     errors: Errors
-    loglik: float
+    loglik: Computed
     n_loans: int
     converged: bool
     baseline: Baseline
@@ -102,6 +103,9 @@ class SavedHazard:
             raise StudyError(
                 "The coefficients under [model] do not match its terms. Save the study again, or remove [model]."
             )
+        for line in self.coefficients:
+            if not (line.collinear or line.separated):
+                require(f"In [model], the estimate of '{line.term}'", line.estimate, Number)
         lower = np.zeros((k, k))
         lower[np.tril_indices(k)] = [value for line in self.coefficients for value in line.covariance]
         columns: dict[str, Any] = {

@@ -1,17 +1,20 @@
 """Frozen dataclasses to and from TOML's values. Nothing in a file is ever evaluated."""
 
-import types
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import MISSING, fields, is_dataclass
-from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from functools import cache
+from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from mortcore import words
 from mortcore.errors import StudyError
+from mortcore.ranges import allowed_by, hints_of, item_hints, options_of, require
 
 T = TypeVar("T")
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def to_plain(value: Any) -> Any:
@@ -28,7 +31,7 @@ def to_plain(value: Any) -> Any:
 def from_plain(kind: type[T], table: Any, where: str) -> T:
     """`where` names the table in messages."""
     try:
-        return TypeAdapter(kind).validate_python(_completed(kind, table, where))
+        return _adapter(kind).validate_python(_completed(kind, table, where))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in first["loc"][:2])
@@ -37,24 +40,20 @@ def from_plain(kind: type[T], table: Any, where: str) -> T:
         ) from None
 
 
-def _options(hint: Any) -> tuple[Any, ...]:
-    return get_args(hint) if get_origin(hint) in (Union, types.UnionType) else (hint,)
-
-
 def _completed(hint: Any, value: Any, where: str) -> Any:
-    """Refuse unknown keys, and put back the Nones.
+    """Refuse unknown keys and values out of range, and put back the Nones.
 
     An absent key is None where that is allowed, and otherwise takes its default: so a file from before a
     setting existed still opens, provided that a new setting which may be None has None as its default.
     """
-    for option in _options(hint):
+    for option in options_of(hint):
         if is_dataclass(option) and isinstance(value, dict):
-            hints = get_type_hints(option)
+            hints = hints_of(option)
             known = {f.name: f for f in fields(option)}
             for key in value.keys() - known.keys():
                 raise StudyError(f"[{where}] has an unknown key, '{key}'. {words.suggestion(key, known)}")
             absent = {
-                k: None for k, f in known.items() if k not in value and type(None) in _options(hints[k])
+                k: None for k, f in known.items() if k not in value and type(None) in options_of(hints[k])
             }
             for key, field in known.items():
                 if (
@@ -65,17 +64,24 @@ def _completed(hint: Any, value: Any, where: str) -> Any:
                 ):
                     raise StudyError(f"[{where}] needs the key '{key}'. Add it, or save the study again.")
             return absent | {key: _completed(hints[key], own, f"{where}.{key}") for key, own in value.items()}
-        if get_origin(option) in (tuple, Sequence) and isinstance(value, list):
-            inner = get_args(option)
-            each = [inner[0]] * len(value) if len(inner) == 1 or inner[-1] is Ellipsis else inner
-            if len(each) == len(value):
-                return tuple(
-                    _completed(item_hint, item, where) for item_hint, item in zip(each, value, strict=True)
-                )
         if get_origin(option) in (dict, Mapping) and isinstance(value, dict):
             return {key: _completed(get_args(option)[1], own, f"{where}.{key}") for key, own in value.items()}
+    if isinstance(value, list) and (each := item_hints(hint, len(value))) is not None:
+        return tuple(_completed(item_hint, item, where) for item_hint, item in zip(each, value, strict=True))
     if is_dataclass(hint):
         raise StudyError(
             f"'{where}' must be a table of keys and values. Correct it, or save the study again."
         )
+    table, _, key = where.rpartition(".")
+    value = _as_number(hint, value)
+    require(f"In [{table}], '{key}'", value, hint)
     return value
+
+
+def _as_number(hint: Any, value: Any) -> Any:
+    """A study may write 36 as "36" or 36.0."""
+    allowed = allowed_by(hint)
+    if allowed.range and isinstance(value, str) and not allowed.any_text:
+        with suppress(ValueError):
+            value = float(value)
+    return int(value) if allowed.whole and isinstance(value, float) and value.is_integer() else value

@@ -88,4 +88,4 @@ def on_opening(workspace: Workspace) -> list[str]:
     with suppress(MortcoreError):
         corrected = corrections(hazards(workspace, "hazard"))
         said += [f"A correction changes its stress figures and allowance. {note}" for note in corrected]
-    return said
+    return [*said, *opened.notes]
