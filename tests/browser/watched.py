@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from streamlit import runtime
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from mortcore.book.gathering import Assembled
 from mortcore.book.portfolio import Portfolio
@@ -46,7 +47,7 @@ def watch(kind, named=""):
     return lambda: sum(named in getattr(own(), "name", "") for own in made.valuerefs() if own() is not None)
 
 
-def report(file, books, tables, files):
+def report(file, books, tables, files, in_widgets):
     while True:
         time.sleep(0.1)
         if desks() is None:
@@ -57,7 +58,7 @@ def report(file, books, tables, files):
             "books": books(),
             "tables": tables(),
             "files": files(),
-            "uploads": server.uploaded_file_mgr._file_count,
+            "uploads": server.uploaded_file_mgr._file_count + in_widgets(),
             "downloads": sum(own.kind.name == "DOWNLOADABLE" for own in list(media._file_metadata.values())),
             "buttons": len(media._deferred_callables),
             "closed tabs": len(server._session_mgr._session_storage._cache._data),
@@ -72,6 +73,7 @@ def report(file, books, tables, files):
 if __name__ == "__main__":
     example.simulated_portfolio = partial(simulated_portfolio, 1500)
     sys.addaudithook(note_writing)
-    watched = Path(os.environ["HELD"]), watch(Portfolio, "tape"), watch(Assembled, "tape"), watch(Upload)
+    counts = watch(Portfolio, "tape"), watch(Assembled, "tape"), watch(Upload), watch(UploadedFile)
+    watched = Path(os.environ["HELD"]), *counts
     threading.Thread(target=report, args=watched, daemon=True).start()
     sys.exit(main())
