@@ -37,7 +37,9 @@ def read_agency(file: Member, progress: Progress = lambda _: None) -> pd.DataFra
         cells = line.decode(errors="replace").split("|")
         if layout := next((layout for layout in LAYOUTS if layout.fits(cells)), None):
             if skipped and re.search(rb"\d{6}", lines[0]):
-                raise DataError("Its first line is cut off, or has a bad id or month. Download the file again.")
+                raise DataError(
+                    "Its first line is cut off, or has a bad id or month. Download the file again."
+                )
             table = _table(_after(file.blocks(progress), head.index(line)), layout, len(cells))
             table.attrs = {"format": "agency loan-level file", "notes": []}
             if (known := layout.edition(len(cells))) < len(cells):
