@@ -24,7 +24,7 @@ def rehearse() -> None:
         described(workspace, section)
     row = b"1,2012-01,0.5" + b"0" * 10 + b"\n"
     read_table(_named(b"loan,month,ltv\n" + row * (quick_text.FEWEST_BYTES // len(row) + 1)))
-    FieldRuns([b"1|2\n"], 2, [0, 1], None)  # as for an agency's file
+    FieldRuns([b"1|2\n"], 2, [1, 2], None)  # as for an agency's file
     for dtype in (bool, np.int8, np.int16, np.int32, np.int64, np.float32, np.float64):
         Runs(np.zeros(1, np.int64), np.zeros(1, dtype)).expanded(2)
 

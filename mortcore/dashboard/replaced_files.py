@@ -3,25 +3,19 @@
 from collections.abc import Iterator
 
 from mortcore.study.attachments import Attachment
-from mortcore.study.results import Results
+from mortcore.study.results import Entry
 from mortcore.study.workspace import Workspace
 
 
 def let_go(workspace: Workspace) -> None:
     attached = {file for files in workspace.attachments.values() for file in files}
-    _keep_only(workspace.own, attached)
+
+    def is_current(entry: Entry) -> bool:
+        return attached.issuperset(_files_in((entry.arguments, *entry.reads.values())))
+
+    workspace.own.keep_only(is_current)
     if workspace.unfiltered:
-        _keep_only(workspace.unfiltered.own, attached)
-
-
-def _keep_only(results: Results, attached: set[Attachment]) -> None:
-    with results._lock:
-        for entries in results._entries.values():
-            entries[:] = [
-                entry
-                for entry in entries
-                if attached.issuperset(_files_in((entry.arguments, *entry.reads.values())))
-            ]
+        workspace.unfiltered.own.keep_only(is_current)
 
 
 def _files_in(value: object) -> Iterator[Attachment]:

@@ -1,7 +1,7 @@
 """Results with what each rests on, and the store that holds them."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -35,3 +35,8 @@ class Results:
         with self._lock:
             others = [other for other in self._entries[function] if other is not entry]
             self._entries[function] = [*others, entry][-keep:]
+
+    def keep_only(self, is_wanted: Callable[[Entry], bool]) -> None:
+        with self._lock:
+            for entries in self._entries.values():
+                entries[:] = filter(is_wanted, entries)
