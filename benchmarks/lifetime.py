@@ -44,7 +44,8 @@ def main() -> None:
     rows = [compare("From origination", frame, None), compare("With late entry", late, "entry")]
     publish(
         "lifetime",
-        f"{LOANS:,} simulated loans and {DRIVERS} drivers, from the table to the standard errors. lifelines is timed once.",
+        f"{LOANS:,} simulated loans and {DRIVERS} drivers, from the table to the standard errors. "
+        "lifelines is timed once.",
         table(
             [
                 "Loans seen",

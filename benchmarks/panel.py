@@ -47,8 +47,9 @@ def beside_lme4(frame: pd.DataFrame) -> str:
     agree("The estimates", np.append(fit.estimate, fit.sigma), estimates, absolute=1e-5)
     gap = np.abs(np.append(fit.estimate, fit.sigma) - estimates).max()
     return (
-        f"At the thesis's size `lme4::glmer` with 25 nodes, timed once, takes {seconds(theirs)} for the probit and mortcore "
-        f"{seconds(ours)}, which is {theirs / ours:.0f} times as fast. The estimates differ by at most {gap:.0e}."
+        f"At the thesis's size `lme4::glmer` with 25 nodes, timed once, takes {seconds(theirs)} for the probit "
+        f"and mortcore {seconds(ours)}, which is {theirs / ours:.0f} times as fast. "
+        f"The estimates differ by at most {gap:.0e}."
     )
 
 
