@@ -56,8 +56,8 @@ class Range:
 class OneOf:
     """Text from a list that is kept elsewhere, such as the keys of a table."""
 
-    def __init__(self, choices: Collection[str]) -> None:
-        self.choices = tuple(choices)
+    def __init__(self, options: Collection[str]) -> None:
+        self.options = tuple(options)
 
 
 Number = Annotated[float, Range()]  # in a column's own unit, so that any size may be right
@@ -93,7 +93,7 @@ class Allowed:
 
     range: Range | None = None  # of its numbers, if it admits any
     whole: bool = False
-    choices: tuple[Any, ...] = ()
+    options: tuple[Any, ...] = ()
     any_text: bool = False
     none: bool = False
 
@@ -101,13 +101,13 @@ class Allowed:
         if value is None:
             return self.none
         if isinstance(value, str):
-            return self.any_text or value in self.choices
+            return self.any_text or value in self.options
         is_number = isinstance(value, Integral if self.whole else Real) and not isinstance(value, bool)
         return is_number and self.range is not None and self.range.holds(value, per_year)
 
     def worded(self, per_year: int) -> str:
         numbers = [self.range.worded(self.whole, per_year)] if self.range else []
-        return words.listing([*numbers, *map(repr, self.choices), *["text"] * self.any_text], 12, "or")
+        return words.listing([*numbers, *map(repr, self.options), *["text"] * self.any_text], 12, "or")
 
 
 @cache
@@ -117,9 +117,9 @@ def allowed_by(hint: Any) -> Allowed:
     for option in options_of(hint):
         plain, stated = get_args(option) if get_origin(option) is Annotated else (option, Range())
         if isinstance(stated, OneOf):
-            found["choices"] = stated.choices
+            found["options"] = stated.options
         elif get_origin(plain) is Literal:
-            found["choices"] = get_args(plain)
+            found["options"] = get_args(plain)
         elif plain in (int, float):
             found |= {"range": stated, "whole": plain is int}
     return Allowed(**found, any_text=str in options_of(hint), none=type(None) in options_of(hint))
@@ -132,7 +132,7 @@ def require(name: str, value: Any, hint: Any, per_year: int = MONTHLY) -> None:
     elif isinstance(value, tuple | list) and (hints := item_hints(hint, len(value))) is not None:
         for item, item_hint in zip(value, hints, strict=True):
             require(name, item, item_hint, per_year)
-    elif ((allowed := allowed_by(hint)).range or allowed.choices) and not allowed.admits(value, per_year):
+    elif ((allowed := allowed_by(hint)).range or allowed.options) and not allowed.admits(value, per_year):
         cure = allowed.range.cure if allowed.range else ""
         raise ModelError(f"{name} is {_shown(value)}. It must be {allowed.worded(per_year)}. {cure}".strip())
 

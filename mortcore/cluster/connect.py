@@ -33,7 +33,7 @@ def connected(scheduler: str | None, workers: int | None, memory: int | str = "a
         return
     if not (find_spec("dask") and find_spec("distributed")):
         raise ClusterError(
-            '--scheduler and --workers need Dask. In the checkout, run: pip install ".[cluster]"'
+            "--scheduler and --workers need Dask. In the checkout, run: pip install -r requirements-cluster.txt"
         )
     from distributed import Client, LocalCluster
 

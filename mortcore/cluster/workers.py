@@ -86,8 +86,8 @@ def check_workers(client: Client, afresh: bool = False) -> None:
             f"On {words.listing(machines, 20)}: {fault}." for fault, machines in by_fault.items()
         )
         raise ClusterError(
-            f"Not all of the cluster runs this version of mortcore. {found} Install it there from the same "
-            'checkout as here, with pip install ".[cluster]", and restart those processes.'
+            f"Not all of the cluster runs this version of mortcore. {found} In the same checkout there, run "
+            "'pip install -r requirements-cluster.txt .' and restart those processes."
         )
 
 

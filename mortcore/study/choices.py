@@ -108,7 +108,7 @@ class _Judge:
 
     def field(self, kind: type, name: str, value: Any) -> Any:
         then, now = self._then, self._now
-        if not value or allowed_by(hints_of(kind)[name]).choices:
+        if not value or allowed_by(hints_of(kind)[name]).options:
             return value
         if name in _MONEY and (then.loan, then.simulated) != (now.loan, now.simulated):
             return self._unfit("It is an amount of another book.")

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from mortcore import words
-from mortcore.book.overview import history
+from mortcore.book.overview import history, live_totals
 from mortcore.charts import scenarios as charts
 from mortcore.charts.arrears import projected as arrears_chart
 from mortcore.charts.paths import macro_paths
@@ -53,6 +53,8 @@ def finding(out: View, workspace: Workspace) -> None:
     losses = ends.cumulative_loss.map(partial(amount, found))
     shown = worst if found.stresses else first
     loans = words.count(found.projector.n_loans, "live loan")
+    if found.projector.n_loans > workspace.compute(live_totals)[0]:
+        loans += ", cured ones included,"
     said = f"Under {shown}, {rates[shown]} of the {loans} default within {span(found)} and {losses[shown]} is lost"
     if not found.stresses:
         said = f"No stress can be shown: the scenarios hardly move this model. {said}."

@@ -45,7 +45,7 @@ def headlines(book: Portfolio) -> list[tuple[str, str, str]]:
     yearly = 1 - (1 - book.n_defaults / book.n_rows) ** book.calendar.per_year
     live, balance, unknown = overview.live_totals(book)
     end = book.calendar.phrase(book.last_period)
-    figures = [("Live loans", f"{live:,.0f}", f"Still at risk at the end of {end}.")]
+    figures = [("Live loans", f"{live:,.0f}", f"Still at risk at the end of {end}, and never in default.")]
     if roles.balance:
         blank = f" It is blank for {words.count(unknown, 'loan')}." if unknown else ""
         owed = f"The live loans' '{roles.balance}', in the book's currency.{blank}"

@@ -382,4 +382,4 @@ def test_without_a_cluster_nothing_imports_dask_and_the_flags_say_what_to_instal
         "sys.exit(main(['app', '--workers', '2']))"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
-    assert (done.returncode, "[cluster]" in done.stderr) == (2, True)
+    assert (done.returncode, "requirements-cluster.txt" in done.stderr) == (2, True)

@@ -30,11 +30,12 @@ def test_a_choice_on_one_tab_refits_no_other(small_book):
 
 def test_results_and_settings_follow_the_table(small_book):
     workspace = Workspace(small_book)
-    proposed = comparison(workspace)
+    assert len(comparison(workspace).effects) > 1
     workspace.choose(DriverSettings, drivers=("ltv",))
-    assert list(comparison(workspace).effects.driver) == ["ltv"]
+    chosen = comparison(workspace)
+    assert list(chosen.effects.driver) == ["ltv"]
     table = loans(workspace).frame[["(defaulted)", "ltv"]].set_axis(["bad", "ltv"], axis=1)[::2]
     workspace.attachments[SLOT] = (Attachment("loans.csv", table.to_csv(index=False).encode()),)
     assert comparison(workspace).fits["All drivers"].n_rows == len(table)
     workspace.attachments[SLOT] = ()
-    assert comparison(workspace).effects.equals(proposed.effects)
+    assert comparison(workspace).effects.equals(chosen.effects)

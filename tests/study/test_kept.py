@@ -109,7 +109,7 @@ def test_an_edited_study_shows_nothing_stale(saved):
         _opened(workspace.book, filtered),
     ):
         assert _there(opened) == set()
-        assert "To be run again" in on_opening(opened)[0]
+        assert any("To be run again" in note for note in on_opening(opened))
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_a_damaged_model_is_said_and_refitted(saved):
     [note] = follow(new, replace(study, kept=replace(study.kept, results=tuple(results))), {})
     assert note.endswith("the study's copy is damaged: forecast model.")
     assert {own.title: bool(own.origin) for own in standings(new)}["forecast model"] is False
-    with pytest.raises(mc.MortcoreError, match=r"In \[kept\]"):
+    with pytest.raises(mc.MortcoreError, match=r"In \[kept\.results\], 'use'"):
         from_toml(text.replace('use = "long run"', 'use = "other"').encode(), "s.toml")
 
 

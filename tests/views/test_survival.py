@@ -37,4 +37,4 @@ def test_a_pack_draws_the_reference_loan_whichever_loan_the_page_shows():
         "From origination, the reference loan"
     )
     workspace.choose(SurvivalSettings, years=0)
-    assert "1 to 40 years" in described(section, workspace).notes[0]
+    assert "from 1 to 40" in described(section, workspace).notes[0]

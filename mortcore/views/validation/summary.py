@@ -41,7 +41,7 @@ def _finding(predictions: Predictions, lines: list[Line]) -> str:
     measure = "AUC" if predictions.binary else "loss capture ratio"
     ranks = {
         UNTESTED: "the ranking cannot be tested",
-        TOO_FEW: "there are too few to tell how well it ranks",
+        TOO_FEW: "the ranking rests on too few cases to judge",
     }.get(
         ranking.verdict, f"the ranking is {ranking.verdict.lower()} ({measure} {ranking.figure.split()[0]})"
     )

@@ -174,7 +174,7 @@ def _level(predictions: Predictions, settings: Assessment, title: str) -> Line:
         return Line(
             title, figure, BY_CONSTRUCTION, "A fit matches the level of its own rows, so this shows nothing."
         )
-    measure = predictions.measure.replace("Default", "default").replace(" a ", " per ")
+    measure = predictions.measure.replace("Default", "default").replace("rate a ", "rate per ")
     said = f"the {measure} was {observed}, where it predicted {predicted}."
     # A miss fails where even the nearer end of the interval is far from the prediction.
     nearest = (
