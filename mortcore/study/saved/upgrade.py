@@ -6,6 +6,7 @@ from typing import Any
 from mortcore import words
 from mortcore.book.roles import ROLE_WORDS
 from mortcore.errors import MortcoreError
+from mortcore.files import no_data
 from mortcore.stress.models import corrections
 from mortcore.study import scenarios
 from mortcore.study.backtest import BacktestSettings
@@ -68,6 +69,11 @@ def on_opening(workspace: Workspace) -> list[str]:
         said.append(
             "A correction may change its strict backtest: a loan's origination now stays as it was at the origin."
         )
+    said += [
+        f"A correction may change its figures. {note}"
+        for note in workspace.book.notes
+        if no_data.NOTE in note
+    ]
     if region := workspace.book.roles.region:
         said.append(
             f"A correction changes its figures: a series that differs by '{region}' is now a macro series, "
