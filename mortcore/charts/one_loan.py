@@ -47,13 +47,7 @@ def contributions(labels: Sequence[str], shares: Sequence[float], digits: int) -
         y=list(range(len(shares))),
         measure=["absolute", *["relative"] * len(steps), "total"],
         text=[words.percent(shares[0], digits), *steps, words.percent(shares[-1], digits)],
-        textposition="outside",
-        cliponaxis=False,
-        hoverinfo="skip",
-        increasing_marker_color=theme.VERMILION,
-        decreasing_marker_color=theme.SKY,
-        totals_marker_color=theme.GREY,
-        connector_line={"color": theme.GREY, "width": 1},
+        **theme.WATERFALL,
     )
     fig.update_yaxes(
         tickvals=list(range(len(shares))),

@@ -71,13 +71,7 @@ def waterfall(shares: pd.Series, money: str = "") -> go.Figure:
         y=shares,
         measure=["absolute", *["relative"] * (len(shares) - 2), "total"],
         text=[(words.money if money else words.percent)(share) for share in shares],
-        textposition="outside",
-        cliponaxis=False,
-        hoverinfo="skip",
-        increasing_marker_color=theme.VERMILION,
-        decreasing_marker_color=theme.SKY,
-        totals_marker_color=theme.GREY,
-        connector_line={"color": theme.GREY, "width": 1},
+        **theme.WATERFALL,
     )
     return fig.update_layout(xaxis_type="category")
 

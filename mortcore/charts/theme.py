@@ -27,6 +27,15 @@ OBSERVED = REFERENCE = GREY
 SCENARIO = {"Baseline": GREEN, "Adverse": ORANGE, "Severe": VERMILION}
 SERIES = (BLUE, PURPLE, SKY, GREEN, ORANGE, VERMILION, GREY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+WATERFALL = {
+    "textposition": "outside",
+    "cliponaxis": False,
+    "hoverinfo": "skip",
+    "increasing_marker_color": VERMILION,
+    "decreasing_marker_color": SKY,
+    "totals_marker_color": GREY,
+    "connector_line": {"color": GREY, "width": 1},
+}
 
 
 def scenario_style(names: Iterable[str]) -> dict[str, tuple[str, str]]:

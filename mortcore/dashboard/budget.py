@@ -1,8 +1,6 @@
 """The memory that all users' books and files may take together. Room is claimed before it is taken."""
 
 import gc
-import math
-import os
 from dataclasses import dataclass
 from functools import cache
 from threading import Lock
@@ -10,6 +8,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from mortcore.dashboard import machine
+from mortcore.dashboard.environment import positive_number
 from mortcore.errors import MortcoreError
 
 VARIABLE = "MORTCORE_MEMORY_GB"
@@ -136,13 +135,7 @@ def _amount(size: float) -> str:
 @cache
 def current() -> Budget:
     """This process's."""
-    if not (text := os.environ.get(VARIABLE)):
+    if (gigabytes := positive_number(VARIABLE, "gigabytes", "--memory-gb")) is None:
         memory = machine.memory_bytes()
         return Budget(max(memory - _SERVERS_OWN, memory / 2), is_given=False)
-    try:
-        gigabytes = float(text)
-    except ValueError:
-        gigabytes = math.nan
-    if not 0 < gigabytes < math.inf:
-        raise MortcoreError(f"--memory-gb or {VARIABLE} needs a number of gigabytes above 0, not {text!r}.")
     return Budget(gigabytes * GB)

@@ -1,14 +1,12 @@
 """Each browser's work, held in the server's memory until a set time after its last tab has closed."""
 
-import math
-import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from threading import Lock
 from typing import Any
 
-from mortcore.errors import MortcoreError
+from mortcore.dashboard.environment import positive_number
 
 VARIABLE = "MORTCORE_KEEP_MINUTES"
 _MINUTES = 60
@@ -17,14 +15,7 @@ _TO_RELOAD = 10  # seconds for the tabs of a forgotten desk to hear of it
 
 
 def keep_minutes() -> float:
-    text = os.environ.get(VARIABLE) or _MINUTES
-    try:
-        minutes = float(text)
-    except ValueError:
-        minutes = math.nan
-    if not 0 < minutes < math.inf:
-        raise MortcoreError(f"{VARIABLE} needs a number of minutes above 0, not {text!r}.")
-    return minutes
+    return positive_number(VARIABLE, "minutes", "--keep-minutes") or _MINUTES
 
 
 @dataclass(eq=False)
