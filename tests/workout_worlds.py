@@ -13,7 +13,7 @@ from scipy.special import expit
 FIRST = pd.Period("2010-01", "M")  # month 0
 LAST, BEFORE, FUTURE = 119, 60, 360
 LONGEST = 180  # months, after which the house is sold whatever the hazards
-THINNING = 8
+THINNING = 12
 ONSETS = {"calm": 24, "onset": LAST, "after": LAST - 42}
 
 
@@ -184,17 +184,17 @@ class Book:
         earlier = frame.default.groupby(frame.loan_id).cumsum() - frame.default
         return frame[earlier == 0].drop(columns="days_late").reset_index(drop=True)
 
-    def truth(self, draws=96):
+    def truth(self, draws=192):
         """Return the expected losses of every loan held at the book's end, along `path`.
 
-        A loan that is current and has never defaulted is drawn `draws` times, and any other four times as
-        often. After a year, only one in eight of the former's draws with no default goes on, at a greater
+        A loan that is current and has never defaulted is drawn `draws` times, and any other twice as
+        often. After a year, only one in twelve of the first kind's draws with no default goes on, at a greater
         weight. Each loss is discounted from its own default, monthly at the loan's rate, and an open workout's
         is not discounted. The truth knows who is 30 or 60 days late even where the layout does not show it.
         """
         held, rng = self._held, np.random.default_rng([self.seed, 2])
         in_default, plain = held["late"] >= 3, (held["late"] == 0) & ~held["cured"]
-        counts = np.where(plain, draws, 4 * draws)
+        counts = np.where(plain, draws, 2 * draws)
         row = np.repeat(np.arange(len(counts)), counts)
         state = _take(held, row) | {"row": row, "weight": 1 / counts[row], "early": in_default[row]}
         losses = np.zeros((2, len(counts)))
