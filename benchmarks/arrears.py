@@ -22,7 +22,8 @@ def main() -> None:
     book = simulated_portfolio(LOANS, arrears=True)
     spec, buckets = replace(HazardSettings.propose(book).spec(book), break_at="2012-01"), find_buckets(book)
     hazard, _ = timed(lambda: mc.fit_hazard(book, spec), before=lambda: forget_designs(book))
-    moves, chain = timed(lambda: fit_chain(book, buckets, NO_CHOICES, NO_CHOICES))
+    default = mc.fit_forecast(book, states=False, ranked=False).default.fit
+    moves, chain = timed(lambda: fit_chain(book, buckets, NO_CHOICES, NO_CHOICES, default))
     models, rows = of_forecast(mc.fit_forecast(book, states=True, ranked=False)), book.n_rows
     book = simulated_portfolio(round(LIVE / 0.7), arrears=True)
     shocks = [{"house_prices": -15 * size, "unemployment": 4 * size} for size in range(3)]

@@ -23,7 +23,8 @@ _READING = {
     "decimal": "the decimal mark: . or ,",
     "date_order": "day-first or month-first, for dates like 01/02/2012",
 }
-_COLUMNS = ("loan", "period", "default", "origination", "age", "prepaid", "balance", "rate", "ltv")
+_COLUMNS = ("loan", "period", "default", "origination", "age", "prepaid", "balance", "rate", "ltv", "loss",
+            "resolution")  # fmt: skip
 _ROLES = (
     *_COLUMNS, "default_threshold", "default_values", "prepaid_values", "rate_unit", "ltv_unit", "frequency",
 )  # fmt: skip

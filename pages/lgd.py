@@ -1,4 +1,4 @@
-"""Loss given default: cure, loss without cure and their product, pooled beside panel."""
+"""Loss given default: the forecast's model of workouts, and the pooled and panel models of cure and loss."""
 
 import streamlit as st
 
@@ -22,8 +22,9 @@ controls.model_controls(workspace)
 with top, show.mendable(), st.spinner("Fitting the loss models…"):
     render(lgd.opening, workspace)
 
-with open_tab("lgd", list(lgd.TABS)) as tab:
+tabs = lgd.tabs(workspace)
+with open_tab("lgd", list(tabs)) as tab:
     if tab == "Performance":
         with st.container(horizontal=True, gap="medium"):
             controls.sample_controls(workspace)
-    render(lgd.TABS[tab], workspace)
+    render(tabs[tab], workspace)

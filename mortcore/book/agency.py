@@ -118,7 +118,8 @@ def agency_book(table: pd.DataFrame, default_days: int) -> tuple[pd.DataFrame, d
         "default": "default", "prepaid": "prepaid", "balance": "balance", "rate": "rate",
         "rate_unit": "percent", "ltv": "ltv", "ltv_unit": "percent", "maturity": "maturity",
         "ltv_at_origination": "original_ltv",
-        "maturity_kind": "date", "loss": "loss_rate", "application": varying(_APPLICATION),
+        "maturity_kind": "date", "loss": "loss_rate", "resolution": "resolved",
+        "application": varying(_APPLICATION),
         "behavioural": varying(_BEHAVIOURAL), "outcomes": _OUTCOMES,
     }  # fmt: skip
     return book, roles, [*outcome_notes, *driver_notes]

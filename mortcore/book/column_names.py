@@ -43,6 +43,10 @@ TERM = (r"^((orig\w*|loan) )*(term|tenor)( (in )?(months|quarters|years|periods)
 REMAINING = (r"\b(remaining|residual) (term|months|periods|maturity)\b|\bto maturity\b",)
 LTV = (rf"^(?!.*({ORIGIN})).*\b(ltv|loan to value)\b", r"\b([oce]?ltv|loan to value)\b")
 LOSS = (r"\b(lgd|loss given default)\b", r"^loss rate$")
+RESOLUTION = (
+    r"\b(res (time|date)|resolved|resolution|workout end)\b",
+    r"\b(closed|closure|disposal|disposition|liquidation|sale) (on|date|period|month)\b|^(closed|closure|disposal)$",
+)
 HOUSE_PRICES = (r"hpi\b|\b(house|home|property) prices?\b",)
 REDEFAULT = (r"\bre ?default(ed)?\b",)
 MORATORIUM = (r"\bmoratorium\b",)
@@ -68,6 +72,7 @@ _PLAIN = _CURRENT | {
         "balance bal upb outstanding principal unpaid exposure ead amount amt eur usd gbp",
         "interest int note rate coupon apr pct percent ltv cltv eltv oltv to value lgd loss given",
         "maturity matures mat term tenor remaining residual years hpi house home property price prices index",
+        "res resolved resolution workout end",
     )
     for word in line.split()
 }

@@ -262,6 +262,6 @@ def _roles(book: pd.DataFrame, calendar: Calendar, revalued: bool) -> dict[str, 
         "default": "default", "prepaid": "prepaid", "balance": "balance", "rate": given("rate"),
         "ltv": given("ltv"), "ltv_unit": "percent",
         "ltv_at_origination": None if revalued else given("original_ltv"),
-        "maturity": given("maturity"), "maturity_kind": "date", "loss": "loss_rate",
+        "maturity": given("maturity"), "maturity_kind": "date", "loss": "loss_rate", "resolution": "resolved",
         "application": drivers(_APPLICATION), "behavioural": drivers(_BEHAVIOURAL), "outcomes": _OUTCOMES,
     }  # fmt: skip

@@ -1,150 +1,78 @@
 """The loans held when a book ends: performing, cured or in default, with what each owes."""
 
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Literal, Self
-
 import numpy as np
 import pandas as pd
 
 from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.arrears import (
-    STATE,
-    UNKNOWN,
     Buckets,
     days_late,
-    known_states,
     with_later_rows,
-    with_states,
 )
 from mortcore.book.portfolio import Portfolio
-from mortcore.book.workouts import WorkoutRoles, book_defaults, period_numbers
-from mortcore.errors import DataError
+from mortcore.book.spells import ASSUMED_MONTHS, BEGAN, IS_OPEN, STALE, Endings, defaults_of, latest_rows
+from mortcore.book.workouts import period_numbers
 from mortcore.files.columns import flags, is_flag, is_text, label
 from mortcore.files.headings import ORIGIN, matches, ranked
-from mortcore.files.periods import parse_times
 
-ASSUMED_MONTHS = 24  # of a workout, where the file cannot show its end
 _INTEREST_ONLY = (r"\b(interest only|io|bullet|bllt)\b",)
 _REPAYMENT = (r"\b(amorti[sz]ation|repayment|payment) (type|method|kind)\b|^(repayment|product)( type)?$",)
 _ORIGINAL_LTV = (rf"^(?=.*({ORIGIN}|\boltv\b)).*\b(o?ltv|loan to value)\b",)
 ORIGINAL_BALANCE = (rf"^(?=.*({ORIGIN})).*\b(balance|upb|principal|amount|bal)\b",)
 
 
-@dataclass(frozen=True)
-class Endings:
-    """How a book shows that a default is over."""
-
-    by: Literal[
-        "rows", "column", "assumption"
-    ]  # the loan's own later rows, a column of resolution, or nothing
-    resolved: str | None = None
-    cured: str | None = None
-
-    @classmethod
-    def of(cls, book: Portfolio) -> Self:
-        roles = (
-            WorkoutRoles.guess(book_defaults(book), loss=book.roles.loss)
-            if book.n_defaults
-            else WorkoutRoles()
-        )
-        resolved, cured = (name if name in book.schema else None for name in (roles.resolved, roles.cured))
-        followed, defaults = book.pieces.total(_followed)
-        return cls(
-            "rows" if 2 * followed > defaults else "column" if resolved else "assumption", resolved, cured
-        )
-
-
-def _followed(piece: Portfolio) -> Integers:
-    """Of the defaults before the last period, how many have a row in the next one, and how many there are."""
-    whole, after = with_later_rows(piece)
-    follows = after[1:] & ~after[:-1] & (np.diff(whole.period) == 1)
-    return np.array([follows.sum(), (piece.default & (piece.period < piece.last_period)).sum()])
-
-
-def _latest(book: Portfolio, marked: Flags) -> Integers:
-    """Each loan's last marked row; −1 where it has none."""
-    return np.maximum.reduceat(np.where(marked, np.arange(book.n_rows), -1), book.bounds[:-1])
-
-
-def _has_happened(book: Portfolio, column: str | None) -> Flags:
-    """By loan: whether the column's last entry is a yes, or a date by the book's end."""
-    if column is None:
-        return np.zeros(book.n_loans, bool)
-    rows = _latest(book, book.frame[column].notna().to_numpy())
-    values = book.frame[column].iloc[rows[rows >= 0]]
-    found = rows >= 0
-    if len(values) and is_flag(values):
-        found[rows >= 0] = flags(values, "")
-    elif len(values):
-        with suppress(DataError):
-            found[rows >= 0] = parse_times(values).on(book.calendar) <= book.last_period
-    return found
-
-
-def _in_default(piece: Portfolio, whole: Portfolio, buckets: Buckets | None, endings: Endings) -> Flags:
-    """By row. Without states, a default lasts until the file clears its mark, or calls it cured."""
-    if buckets:
-        return known_states(whole, np.arange(whole.n_rows)) == buckets.default
-    marked, after = whole.default, with_later_rows(piece)[1]
-    seconds = np.append(False, after[1:] & ~after[:-1])
-    if seconds.any() and marked[seconds].mean() > 0.5:
-        return marked
-    cured = _has_happened(whole, endings.cured)[whole.loan] & (endings.by == "rows")
-    return marked | (after & ~cured)
-
-
 def holdings(
-    piece: Portfolio, buckets: Buckets | None, endings: Endings, workout_months: int | None
+    piece: Portfolio,
+    buckets: Buckets | None,
+    endings: Endings,
+    workout_months: int | None,
+    include_stale: bool = False,
 ) -> tuple[Portfolio, pd.DataFrame]:
     """The book with its rows after default, and a line for each of its loans, by the last of those rows.
 
     held; defaulted, now; ever, defaulted; written_off, which is gone after a default and not paid off; expired,
-    which is open but past the longest workout; months_since a default; is_late, by over 30 days; exposure.
+    which is open but past the longest workout; stale, which is open for implausibly long and no longer reported;
+    months_since a default; is_late, by over 30 days; exposure.
     """
-    plain, _ = with_later_rows(piece)
-    whole = with_states(piece, buckets) if buckets else plain
+    whole, in_default, present, spells = defaults_of(piece, buckets, endings)
     last, end, months = whole.bounds[1:] - 1, piece.last_period, 12 / piece.calendar.per_year
-    ever, in_default = piece.default[piece.bounds[1:] - 1], _in_default(piece, whole, buckets, endings)
+    ever, defaulted, paid = (
+        piece.default[piece.bounds[1:] - 1],
+        in_default[last],
+        with_later_rows(piece)[0].prepaid[last],
+    )
     balance = (
         whole.frame[piece.roles.balance].to_numpy(np.float64)
         if piece.roles.balance
         else np.ones(whole.n_rows)
     )
-    paid = plain.prepaid[last]
-    present = (whole.period[last] == end) & ~paid
-    present &= ~(ever & (balance[last] == 0) & (piece.period[piece.bounds[1:] - 1] < end))
-    defaulted, resolved = in_default[last], _has_happened(whole, endings.resolved)
     late = np.zeros(len(last), bool)
     if buckets:
-        present &= (known_states(whole, last) <= buckets.default) & ~(
-            ever & resolved & (whole.frame[STATE].to_numpy()[last] == UNKNOWN)
-        )
         days = days_late(whole.frame[buckets.column], buckets.unit)
         # Where only whole months are given, the first stands for 30 to 59 days.
-        late = days[_latest(whole, np.isfinite(days))] >= (30 if not np.nansum(days % 30) else 31)
-    before = _latest(whole, ~in_default)
-    in_workout = (end - whole.period[np.minimum(np.maximum(before + 1, whole.bounds[:-1]), last)]) * months
-    if endings.by == "rows":
-        is_open = present & defaulted
+        late = days[latest_rows(whole, np.isfinite(days))] >= (30 if not np.nansum(days % 30) else 31)
+    latest = spells[[BEGAN, IS_OPEN, STALE]].astype(float).groupby(whole.loan[spells.index]).last()
+    latest = latest.reindex(range(len(last)), fill_value=0.0)
+    in_workout = (end - latest[BEGAN].to_numpy(np.float64)) * months
+    is_open = defaulted & latest[IS_OPEN].to_numpy(bool)
+    if workout_months is None:
+        expired = is_open & ~present & (in_workout >= ASSUMED_MONTHS) & (endings.by == "assumption")
     else:
-        is_open = defaulted & ~resolved & ~_has_happened(whole, endings.cured) & ~paid
-    longest = ASSUMED_MONTHS if workout_months is None and endings.by == "assumption" else workout_months
-    expired = is_open & (in_workout >= (np.inf if longest is None else longest))
-    owing = np.where(defaulted, _latest(whole, balance > 0), _latest(whole, np.isfinite(balance)))
-    held = (is_open & ~expired) | (present & ~defaulted)
+        expired = is_open & (in_workout >= workout_months)
+    stale = is_open & ~expired & latest[STALE].to_numpy(bool)
+    owing = np.where(defaulted, latest_rows(whole, balance > 0), latest_rows(whole, np.isfinite(balance)))
+    held = (is_open & ~expired & (include_stale | ~stale)) | (present & ~defaulted)
+    last_in_default = whole.period[latest_rows(whole, in_default)]
     columns = {
         "loan": np.asarray(whole.loan_ids),
         "held": held,
         "defaulted": defaulted,
         "ever": ever,
-        "written_off": ever & defaulted & ~held
-        | (ever & ~held & ~paid & (whole.period[_latest(whole, in_default)] >= whole.period[last] - 1)),
+        "written_off": ever & ~held & (defaulted | (~paid & (last_in_default >= whole.period[last] - 1))),
         "expired": expired,
+        "stale": stale,
         "months_since": np.where(
-            defaulted,
-            in_workout,
-            np.where(ever, (end - whole.period[_latest(whole, in_default)]) * months, np.inf),
+            defaulted, in_workout, np.where(ever, (end - last_in_default) * months, np.inf)
         ),
         "is_late": late,
         "exposure": np.where(owing >= 0, balance[owing], np.nan),

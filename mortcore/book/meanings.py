@@ -28,6 +28,9 @@ _SMALLEST_INDEX = 30  # of those that are based at 100
 _WORSE_UP = r"unemp|\buer\b|unrate|jobless|inflation|\bcpi|hicp|\brate|yield|spread|euribor|libor|sofr|\bvix"
 _WORSE_DOWN = r"gdp|growth|income|wage|\bemployment|\bhpi|house|home|property|equity|stock|confidence"
 _SAFER_UP = r"fico|(credit|bureau|vantage) ?score|^(?!.*(\bto\b|ratio)).*\bincome\b"
+_MONEY = r"\b(amount|amt|balance|bal|upb|principal|income|salary|value|valuation|prices?|instal+ment|hpi)\b"
+_RATIO = r"\b(to|ratio|share|pct|percent|growth|change)\b"
+_WITH_BALANCE = 0.6  # the rank correlation with the balance from which a column is taken for money
 _RISKIER_UP = (
     r"\b([oce]?ltv|dti|pti|dsti|lti|dpd)\b|(loan|debt|payment) to (value|income)|delinquen|arrears|past due"
     r"|\b(days|months) late|\bre ?default|\b(interest|note) rate"
@@ -102,3 +105,20 @@ def market_rate(book: Portfolio) -> str | None:
         *(name for name in series if topic(name) == "short rate"),
     ]
     return next(iter(found), None)
+
+
+def is_money(book: Portfolio, column: str) -> bool:
+    """Tell whether a column holds money, by its role or name."""
+    name = spaced(column)
+    return column == book.roles.balance or bool(re.search(_MONEY, name) and not re.search(_RATIO, name))
+
+
+def is_amount(book: Portfolio, column: str, loans: pd.DataFrame) -> bool:
+    """Tell whether a column `is_money`, or rises with the balance of these loans as money would."""
+    roles = book.roles
+    if book.is_text(column) or column in (roles.ltv, roles.rate) or loans[column].nunique() <= 2:
+        return False
+    if is_money(book, column):
+        return True
+    with np.errstate(all="ignore"):
+        return bool(roles.balance and loans[column].rank().corr(loans[roles.balance].rank()) > _WITH_BALANCE)

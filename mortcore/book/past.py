@@ -1,7 +1,6 @@
 """Part of a book: as it stood at an earlier date, or some of its loans."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,11 +9,8 @@ import pandas as pd
 
 from mortcore.arrays import Flags
 from mortcore.book.portfolio import Portfolio
-from mortcore.book.workouts import WorkoutRoles, period_numbers
-from mortcore.errors import DataError
-from mortcore.files.calendar import Calendar
-from mortcore.files.columns import is_flag
-from mortcore.files.periods import parse_times
+from mortcore.book.resolution import read_resolution
+from mortcore.book.workouts import period_numbers
 from mortcore.memo import Remakeable, forget
 
 _BY_ROW = ("frame", "loan", "period", "duration", "default", "prepaid", "maturity")
@@ -45,10 +41,10 @@ def until(book: Portfolio, last: int) -> Portfolio:
 def _until(piece: Portfolio, first: int, last: int) -> Portfolio:
     then = with_rows(piece, piece.period <= last)
     frame, later = then.frame, piece.after_exit
-    if len(later):
-        later = later[period_numbers(piece, later) <= last]
-    if resolved := WorkoutRoles.guess(frame[then.default]).resolved:
-        frame, later = (_unresolved(table, resolved, piece.calendar, last) for table in (frame, later))
+    known = period_numbers(piece, later) <= last if len(later) else np.zeros(0, bool)
+    later, going_on = later[known], later[piece.roles.loan][~known]
+    if piece.roles.resolution:
+        frame, later = (_unresolved(piece, table, last, going_on) for table in (frame, later))
     return replace(then, frame=frame, macro=piece.macro.loc[:last], after_exit=later, span=(first, last))
 
 
@@ -88,11 +84,12 @@ def with_rows(piece: Portfolio, kept: Flags) -> Portfolio:
     )
 
 
-def _unresolved(table: pd.DataFrame, column: str, calendar: Calendar, last: int) -> pd.DataFrame:
-    """Blank the dates on which workouts ended later. A flag does not say when, and stays."""
-    if table[column].notna().any() and not is_flag(table[column]):
-        with suppress(DataError):
-            return table.assign(
-                **{column: table[column].mask(parse_times(table[column]).on(calendar) > last)}
-            )
-    return table
+def _unresolved(piece: Portfolio, table: pd.DataFrame, last: int, going_on: pd.Series) -> pd.DataFrame:
+    """Blank the end and the loss of each workout that ended after period `last`.
+
+    A flag does not say when that was, so it is blanked for the loans whose rows are `going_on`.
+    """
+    roles = piece.roles
+    dates, flagged = read_resolution(table[roles.resolution], piece.calendar)
+    later = (dates > last) | (flagged & table[roles.loan].isin(going_on).to_numpy())
+    return table.assign(**{name: table[name].mask(later) for name in (roles.resolution, roles.loss) if name})

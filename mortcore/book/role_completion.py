@@ -9,6 +9,7 @@ import pandas as pd
 from mortcore import words
 from mortcore.arrays import Flags
 from mortcore.book import driver_kinds
+from mortcore.book.resolution import read_resolution
 from mortcore.book.role_guesses import guess_columns
 from mortcore.book.role_scores import RULED_OUT, Casting, Chosen
 from mortcore.book.roles import COLUMN_ROLES, LIST_ROLES, Roles
@@ -82,6 +83,8 @@ def assign_roles(
     given = cast.chosen
     roles = Roles(**given)
     refuse_overlaps(roles, panel.table)
+    if roles.resolution:  # so that a column that cannot be read is refused here, by name
+        read_resolution(panel.table[roles.resolution], panel.calendar)
     lists = {kind: list(getattr(roles, kind)) for kind in LIST_ROLES}
     placed = {name for listed in lists.values() for name in listed}
     placed |= {roles.loan, roles.period, roles.default, roles.origination, roles.age, roles.maturity}
@@ -97,7 +100,7 @@ def assign_roles(
         if name in driving:
             kind = "macro" if name == roles.house_prices else driver_kinds.driver_kind(panel, column)
             return kind, "constant" if driver_kinds.is_constant(column) else None
-        if name in (roles.prepaid, roles.loss, *targets) or test.is_outcome(column):
+        if name in (roles.prepaid, roles.loss, roles.resolution, *targets) or test.is_outcome(column):
             return "outcomes", None
         reason = driver_kinds.why_no_driver(panel, column)
         return "" if reason else driver_kinds.driver_kind(panel, column), reason
@@ -149,7 +152,7 @@ def refuse_overlaps(roles: Roles, table: pd.DataFrame) -> None:
                 raise DataError(f"'{name}' is given as both {seen[name]} and {kind}. Remove it from one.")
             seen[name] = kind
     for name in roles.drivers:
-        if name in (roles.prepaid, roles.loss):
+        if name in (roles.prepaid, roles.loss, roles.resolution):
             raise DataError(f"'{name}' records how a loan ended, so it cannot be a driver. Remove it there.")
         if name in table and not (is_number(table[name]) or is_text(table[name])):
             raise DataError(f"'{name}' holds dates, so it cannot be a driver. Remove it from the drivers.")

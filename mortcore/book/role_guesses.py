@@ -13,6 +13,7 @@ from mortcore.book.driver_kinds import is_macro
 from mortcore.book.event_guesses import guess_default
 from mortcore.book.key_guesses import guess_row_keys
 from mortcore.book.macro_series import by_period
+from mortcore.book.resolution import guess_resolution
 from mortcore.book.role_scores import Casting, Chosen, Evidence, Named
 from mortcore.book.roles import MaturityKind, Roles
 from mortcore.book.row_order import Panel
@@ -100,6 +101,7 @@ def guess_columns(
         flags = Named(names, lambda name: is_flag(table[name]))
         cast.pick(role, table, flags, judge=partial(role_evidence.plain, sample))
     _guess_house_prices(cast, panel, series)
+    guess_resolution(cast, panel, default, running)
 
 
 def _guess_maturity(cast: Casting, panel: Panel, sample: Panel) -> None:

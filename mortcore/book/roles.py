@@ -32,6 +32,7 @@ class Roles:
     ltv: str | None = None
     ltv_unit: Unit = "percent"
     loss: str | None = None
+    resolution: str | None = None  # a flag that a workout has ended, or a date that is blank until then
     house_prices: str | None = None  # one of `macro`: the index that re-values collateral
     redefault: str | None = None
     moratorium: str | None = None
@@ -51,7 +52,7 @@ class Roles:
 # The fields that name one column, and those that name several.
 COLUMN_ROLES = (
     "loan", "period", "default", "origination", "age", "prepaid", "balance", "rate", "maturity", "ltv",
-    "loss", "house_prices", "redefault", "moratorium",
+    "loss", "resolution", "house_prices", "redefault", "moratorium",
 )  # fmt: skip
 LIST_ROLES = ("application", "behavioural", "macro", "outcomes")
 # A role inside a sentence.
@@ -61,6 +62,7 @@ ROLE_WORDS = {role: role for role in COLUMN_ROLES} | {
     "prepaid": "prepayment",
     "rate": "interest rate",
     "ltv": "LTV",
+    "resolution": "end of a workout",
     "house_prices": "house price index",
     "redefault": "redefault flag",
     "moratorium": "moratorium flag",

@@ -1,7 +1,7 @@
 """Defaulted loans with their outcomes: one row a default, or one for each year of its workout."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -20,7 +20,6 @@ from mortcore.files.periods import parse_times
 # The columns that `workouts` adds. The brackets keep them apart from a user's own.
 LOAN, YEAR, CURED, LOSS, EXPOSURE = "(loan)", "(year)", "(cured)", "(loss rate)", "(exposure)"
 _CURE = r"\bcured?\b"
-_RESOLVED = r"\b(res (time|date)|resolved|resolution|closed|closure|disposal|workout end)\b"
 _LOSS = r"\b(lgd|lgn|loss given default|severity)\b|^(realised |realized )?loss( rate)?$"
 
 
@@ -40,7 +39,8 @@ class WorkoutRoles:
     def of_book(cls, book: Portfolio, defaults: pd.DataFrame) -> Self:
         """For the table that `book_defaults` gives."""
         given = book.roles
-        return cls.guess(defaults, loss=given.loss, loan=given.loan, year=YEAR, exposure=given.balance)
+        found = cls.guess(defaults, loss=given.loss, loan=given.loan, year=YEAR, exposure=given.balance)
+        return replace(found, resolved=given.resolution)
 
     @classmethod
     def guess(cls, table: pd.DataFrame, **known: str | None) -> Self:
@@ -53,7 +53,7 @@ class WorkoutRoles:
         found = {
             "loss": find(_LOSS, amounts),
             "cured": find(_CURE, flags),
-            "resolved": find(_RESOLVED, every),
+            "resolved": find("|".join(column_names.RESOLUTION), every),
             "loan": find(
                 r"^(id|loan|contract|account)$|\b(loan|contract|account) ?(id|no|nr|number)\b", every
             ),
@@ -109,7 +109,7 @@ def book_defaults(book: Portfolio) -> pd.DataFrame:
     if outcomes and (by_loan[outcomes[0]].nunique() > 1).any():
         table = table[table[outcomes].notna().any(axis=1) | (table.index < len(first))]
     else:
-        results = [*outcomes, *filter(None, [guessed.resolved])]
+        results = [*outcomes, *filter(None, [roles.resolution])]
         table = table.assign(**{name: by_loan[name].transform("last") for name in results})[: len(first)]
     numbers = period_numbers(book, table)
     series = book.macro.reindex(numbers)

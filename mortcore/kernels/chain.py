@@ -88,3 +88,14 @@ def count_stock(mix: Floats, alive: Floats, life: Floats, step: int, size: int, 
         stock[1 if state == default else 3] += total
         if 0 < state < default:
             stock[2 if state == default - 1 else 0] += total
+
+
+@vector_kernel
+def keep_late(mix: Floats, alive: Floats, size: int) -> None:
+    """Go on with only that part of each loan which is now late."""
+    cured = mix.shape[1] - 3
+    mix[0, 0], mix[0, cured], mix[1] = 0.0, 0.0, 0.0
+    for i in range(size):
+        late = mix[0, :cured, i].sum()
+        alive[i] *= late
+        mix[0, :cured, i] /= max(late, 1e-300)

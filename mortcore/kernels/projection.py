@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mortcore.arrays import Floats, Integers
-from mortcore.kernels.chain import count_stock, move_on
+from mortcore.kernels.chain import count_stock, keep_late, move_on
 from mortcore.kernels.compile import vector_kernel
 from mortcore.kernels.exp import exp_into
 from mortcore.kernels.simd import (
@@ -133,6 +133,17 @@ def _probability(eta: Floats, link: int, size: int, spare: Floats, times: Floats
 
 
 @vector_kernel
+def _over_lengths(eta: Floats, multiples: Floats, size: int, odds: Floats) -> None:
+    """Replace log-odds by the mean probability over these multiples of the odds."""
+    exp_into(eta, odds, size)
+    eta[:size] = 1.0
+    share = 1 / len(multiples)
+    for multiple in multiples:
+        for i in range(size):
+            eta[i] -= share / (1 + multiple * odds[i])
+
+
+@vector_kernel
 def project_loans(
     first: int,
     last: int,
@@ -161,6 +172,8 @@ def project_loans(
     in_default: int,
     curves: Floats,
     segments: Floats,
+    sale_odds: Floats,
+    late_from: int,
 ) -> Floats:
     """FLOWS by step for the loans from `first` up to `last`, whose BY_LOAN figures go into `by_loan`.
 
@@ -173,6 +186,9 @@ def project_loans(
     fades: for each driver that fades as measured, its predictor. Its effect e on the odds becomes
         fading[driver, 0, step] × e + fading[driver, 1, step].
     moves, move_odds and in_default: as in `kernels.chain`; no moves where there are no states.
+    sale_odds[step, group]: for equally likely lengths of a workout, what the odds of its loss are multiplied by.
+        There are no groups where the loss does not depend on that.
+    late_from: after this step only the loans that are then late go on. With 0 all do.
     """
     steps, depth, rested = len(prices), past.shape[1], steady.shape[1] - 1
     flows = np.zeros((steps, len(FLOWS)))
@@ -250,7 +266,10 @@ def project_loans(
                         inverse, own, rest = inverse_effects[f, start:stop], fading[f, 0, t], fading[f, 1, t]
                         for i in range(size):
                             times[i] *= own + rest * inverse[i]
-                _probability(eta[m], links[m] if m < FIRST_MOVE else ODDS, size, spare, times)
+                if m == LOSS and sale_odds.shape[1]:
+                    _over_lengths(eta[m], sale_odds[t], size, spare)
+                else:
+                    _probability(eta[m], links[m] if m < FIRST_MOVE else ODDS, size, spare, times)
             if chained:
                 cured = loans[CURED_BEFORE, start:stop]
                 again = move_on(
@@ -276,6 +295,8 @@ def project_loans(
                 alive[i] = 0.0 if life[i] <= step else stays
             if chained:
                 count_stock(mix, alive, life, step, size, flows[t, -5:-1])
+            if chained and step == late_from:
+                keep_late(mix, alive, size)
             for j, total in enumerate((at_risk, defaults, prepaid, matured, balance, hit, loss, floored)):
                 flows[t, j] += total
             if step == min(horizon, end):

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mortcore.arrays import Flags
+from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.workouts import CURED, EXPOSURE, LOAN, LOSS, YEAR
 from mortcore.checks import Check
 from mortcore.errors import ModelError
@@ -21,6 +21,7 @@ from mortcore.models.panel.binary import fit_panel_binary
 from mortcore.models.panel.binary_result import BinaryPanelFit
 from mortcore.models.panel.linear import LinearPanelFit, fit_panel_linear
 from mortcore.models.panel.units import panel_design, why_no_panel
+from mortcore.models.workout_timing import WorkoutTiming
 
 Effects = Literal["pooled", "fixed", "random"]
 ALL = "All loans"
@@ -53,8 +54,9 @@ class LgdSpec:
 @dataclass(frozen=True, eq=False)
 class LgdModel:
     spec: LgdSpec
-    cure: BinaryPanelFit | None  # None where nothing cured
+    cure: BinaryPanelFit | LogisticFit | None  # None where nothing cured
     losses: Mapping[str, LinearPanelFit | LogisticFit]  # by segment
+    timing: WorkoutTiming | None = None  # None where the loss does not depend on the workout's length
 
     @property
     def warnings(self) -> tuple[Check, ...]:
@@ -64,13 +66,31 @@ class LgdModel:
         return tuple(check_in_words(note).about(part) for part, fit in parts.items() for note in fit.warnings)
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Columns cure, loss (given no cure) and lgd. NaN where a driver is blank or a segment is new."""
+        """Columns cure, loss (given no cure) and lgd. NaN where a driver is blank or a segment is new.
+
+        They leave out `timing`, which `loss_to_come` adds.
+        """
         cure = self.cure.predict(frame).to_numpy() if self.cure else np.zeros(len(frame))
         loss = np.full(len(frame), np.nan)
         for name, rows in segments(frame, self.spec.segment).items():
             if name in self.losses:
                 loss[rows] = self.losses[name].predict(frame[rows])
         return pd.DataFrame({"cure": cure, "loss": loss, "lgd": (1 - cure) * loss}, index=frame.index)
+
+    def loss_to_come(
+        self, frame: pd.DataFrame, began: Integers, waited: Integers, prices: pd.Series
+    ) -> Floats:
+        """Predict the LGD of defaults whose workouts `began` in those periods, and last at least `waited` more.
+
+        `frame` has their drivers at the start, and `prices` are house prices by period.
+        """
+        plain = self.predict(frame)
+        if (timing := self.timing) is None:
+            return np.maximum(plain.lgd.to_numpy(), 0)
+        cure, loss, lgd = plain.cure.to_numpy(), plain.loss.to_numpy(), np.empty(len(frame))
+        for (start, wait), rows in plain.groupby([began, waited]).indices.items():
+            lgd[rows] = timing.lgd(cure[rows], loss[rows], timing.prices_from(prices, start), wait)
+        return lgd
 
 
 def propose_spec(table: pd.DataFrame, preferred: list[str], choices: list[str]) -> LgdSpec:

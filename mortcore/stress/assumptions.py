@@ -13,6 +13,7 @@ from mortcore.models.hazard.curves import Year
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.lgd import LgdModel
+from mortcore.models.workout_timing import WorkoutTiming
 from mortcore.ranges import FRACTION, Range
 
 FEWEST_PREPAYMENTS = 30  # to fit their hazard
@@ -27,6 +28,10 @@ class Models:
     lgd_spread: float = 0.0  # the standard deviation of one default's loss rate around its prediction
     fading: tuple[tuple[Fading, ...], tuple[Fading, ...]] = ((), ())  # of the two hazards, as measured
     chain: Chain | None = None  # where there is one, it takes the place of both hazards
+
+    @property
+    def timing(self) -> WorkoutTiming | None:
+        return self.lgd.timing if isinstance(self.lgd, LgdModel) else None
 
 
 @dataclass(frozen=True)

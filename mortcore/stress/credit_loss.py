@@ -45,6 +45,9 @@ class StagingRule:
     workout_months: Annotated[int, Range(0, 1200)] | None = (
         None  # the longest workout, after which a default counts as written off
     )
+    include_stale: bool = (
+        False  # provide for defaults that are open for implausibly long, and no longer reported
+    )
 
     def check(self, book: Portfolio) -> None:
         if self.backstop and (self.backstop not in book.schema or book.is_text(self.backstop)):

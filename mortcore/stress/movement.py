@@ -9,12 +9,15 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from mortcore.book.spells import BEGAN, ENDED, book_spells
+from mortcore.book.workouts import EXPOSURE, LOAN, LOSS
 from mortcore.errors import ModelError
 from mortcore.stress.pricing import Basis
 from mortcore.stress.provisions import Provisions, allowance_in
 
 STAGES = [1, 2, 3]
 OPENING, CLOSING, WRITE_OFFS = "Opening", "Closing", "Write-offs"
+SET_ASIDE = "Set aside as stale"
 TRANSFERS = [f"Transfers to stage {stage}" for stage in STAGES]
 
 
@@ -27,13 +30,25 @@ class Movement:
     transferred: pd.DataFrame = field(
         repr=False
     )  # the same, as opening exposure; a new loan's is its closing one
+    # The loans that ended with a known loss, and those whose allowance stands in for it: loans, released, realised.
+    write_offs: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...] = ()
 
     @property
+    def released(self) -> float:
+        """The opening allowance of the loans that were written off."""
+        return float(self.write_offs.released.sum())
+
+    @property
+    def realised(self) -> float:
+        """What was lost between the two dates."""
+        return float(self.write_offs.realised.sum())
+
+    @property
     def charge(self) -> float:
-        """Closing less opening, plus what was written off."""
+        """Closing less opening, plus the realised losses."""
         total = self.table.total
-        return float(total[CLOSING] - total[OPENING] - total[WRITE_OFFS])
+        return float(total[CLOSING] - total[OPENING] + self.realised)
 
 
 def _then_expected(earlier: Basis, later: Basis, date: int) -> dict[str, pd.DataFrame]:
@@ -54,9 +69,8 @@ def _then_expected(earlier: Basis, later: Basis, date: int) -> dict[str, pd.Data
 
 def _between(earlier: Provisions, later: Provisions) -> tuple[Provisions, Provisions, tuple[str, ...]]:
     """The closing book on the opening models: in the opening economy, and in the closing one."""
-    old = replace(
-        earlier.basis, rule=replace(earlier.basis.rule, workout_months=later.basis.rule.workout_months)
-    )
+    held = {name: getattr(later.basis.rule, name) for name in ("workout_months", "include_stale")}
+    old = replace(earlier.basis, rule=replace(earlier.basis.rule, **held))
     try:
         aged = Provisions.of(
             later.book, replace(old, paths=_then_expected(old, later.basis, later.book.last_period))
@@ -69,6 +83,35 @@ def _between(earlier: Provisions, later: Provisions) -> tuple[Provisions, Provis
     except (ModelError, KeyError) as error:
         why = f"The opening models cannot score the closing book, so all else counts as ageing and drivers: {error}"
         return later, later, (why,)
+
+
+def _realised(earlier: Provisions, later: Provisions) -> pd.Series:
+    """Add up, by loan, the known losses of the workouts that ended between the two dates."""
+    _, spells = book_spells(later.book, later.basis.states)
+    ids, opened = spells[LOAN].astype(str), earlier.book.last_period
+
+    def in_default(held: Provisions) -> pd.Series:
+        return ids.isin(held.loans.index[held.loans.defaulted].astype(str))
+
+    was_open = (spells[BEGAN] > opened) | in_default(earlier)
+    undated = spells[ENDED].isna() & was_open & ~in_default(later)
+    ended = ((spells[ENDED] > opened) | undated) & ~ids.isin(earlier.gone.index.astype(str))
+    return (spells[LOSS] * spells[EXPOSURE])[ended].dropna().groupby(ids).sum()
+
+
+def _write_offs(released: pd.Series, realised: pd.Series, stale: pd.Series) -> pd.DataFrame:
+    """Set the allowance `released` against the `realised` losses. Both go by loan."""
+    known = realised[(realised != 0) | realised.index.isin(released.index)]
+    unknown = released.drop(known.index, errors="ignore")
+    lines = {
+        "Ended with a known loss": (len(known), released.sum() - unknown.sum(), known.sum()),
+        "Loss not known, so taken at the allowance": (len(unknown), unknown.sum(), unknown.sum()),
+        f"{SET_ASIDE}, and taken at the allowance": (len(stale), stale.sum(), stale.sum()),
+    }
+    table = pd.DataFrame(
+        list(lines.values()), pd.Index(lines, name="kind"), ["loans", "released", "realised"]
+    )
+    return table[table.loans > 0]
 
 
 def movement(earlier: Provisions, later: Provisions) -> Movement:
@@ -88,6 +131,7 @@ def movement(earlier: Provisions, later: Provisions) -> Movement:
     was, now, left, new = opening.loc[kept], closing.loc[kept], opening.drop(kept), closing.drop(kept)
     gone = later.gone.written_off.rename(str).reindex(left.index)
     written = gone.where(gone.notna(), left.defaulted).astype(bool)
+    stale = left.index.isin(later.stale.index.astype(str))
     rule = earlier.basis.rule
     in_new_stage = allowance_in(was, now.stage, rule)
     # A default loses its LGD for certain. A cured loan has no opening PD, and takes the next step's.
@@ -107,8 +151,10 @@ def movement(earlier: Provisions, later: Provisions) -> Movement:
         OPENING: by_stage(opening.allowance, opening.stage),
         "New loans": by_stage(new.allowance, new.stage),
         "Exits": -by_stage(left.allowance[~written], left.stage),
-        WRITE_OFFS: -by_stage(left.allowance[written], left.stage),
+        WRITE_OFFS: -by_stage(left.allowance[written & ~stale], left.stage),
     }
+    if stale.any():
+        lines[SET_ASIDE] = -by_stage(left.allowance[stale], left.stage)
     for stage, name in zip(STAGES, TRANSFERS, strict=True):
         amounts = was.allowance[(now.stage == stage) & (was.stage != stage)]
         lines[name] = by_stage(amounts, now.stage) - by_stage(amounts, was.stage)
@@ -122,9 +168,11 @@ def movement(earlier: Provisions, later: Provisions) -> Movement:
     lines |= {name: by_stage(levels[i + 1] - levels[i], now.stage) for i, name in enumerate(causes)}
     lines[CLOSING] = by_stage(closing.allowance, closing.stage)
     table = pd.DataFrame(lines).T.set_axis([f"stage {stage}" for stage in STAGES], axis=1) + 0.0
-    return Movement(
-        table.assign(total=table.sum(axis=1)).rename_axis("movement"), *_matrices(opening, closing), notes
+    write_offs = _write_offs(
+        left.allowance[written & ~stale], _realised(earlier, later), left.allowance[stale]
     )
+    table = table.assign(total=table.sum(axis=1)).rename_axis("movement")
+    return Movement(table, *_matrices(opening, closing), write_offs, notes)
 
 
 def _matrices(opening: pd.DataFrame, closing: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

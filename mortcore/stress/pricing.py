@@ -9,10 +9,11 @@ import pandas as pd
 
 from mortcore.arrays import Floats, Integers
 from mortcore.book.arrears import Buckets
-from mortcore.book.holdings import Endings, holdings, interest_only, original_values
+from mortcore.book.holdings import holdings, interest_only, original_values
 from mortcore.book.past import with_history
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import is_proportional
+from mortcore.book.spells import Endings, last_positive
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Factor
 from mortcore.models.lgd import LgdModel
@@ -38,6 +39,10 @@ class Basis:
     buckets: Buckets | None = None
     rested: Mapping[Factor, Floats] | None = None  # as in `Projector`
 
+    @property
+    def states(self) -> Buckets | None:
+        return self.models.chain.buckets if self.models.chain else self.buckets
+
     def path(self, scenario: str, until: int) -> pd.DataFrame:
         path = self.paths[scenario]
         return path.reindex(range(path.index[0], max(until, path.index[-1]) + 1)).ffill()
@@ -54,11 +59,9 @@ class Held:
 
     @classmethod
     def of(cls, piece: Portfolio, basis: Basis, endings: Endings) -> "Held":
-        chain = basis.models.chain
+        rule = basis.rule
         piece = with_history(piece)  # a stage compares a loan with its start, wherever a filter begins
-        book, loans = holdings(
-            piece, chain.buckets if chain else basis.buckets, endings, basis.rule.workout_months
-        )
+        book, loans = holdings(piece, basis.states, endings, rule.workout_months, rule.include_stale)
         rows = loans.index[loans.held & ~loans.defaulted].to_numpy()
         with suppress(ModelError):
             return cls(
@@ -81,29 +84,60 @@ class Held:
         )
 
 
-def lgd_in(book: Portfolio, rows: Integers, lgd: LgdModel | float, path: pd.DataFrame, period: int) -> Floats:
-    """If these loans' houses were sold in that period of the path. LTV follows prices from each loan's row."""
+def lgd_in(
+    book: Portfolio, rows: Integers, lgd: LgdModel | float, path: pd.DataFrame, began: Integers
+) -> Floats:
+    """Predict the loss to come of these loans' defaults, which `began` in those periods and have not ended yet.
+
+    LTV follows the path's house prices from each loan's row.
+    """
     if not isinstance(lgd, LgdModel) or not len(rows):
         return np.full(len(rows), lgd if not isinstance(lgd, LgdModel) else 0.0)
     frame, prices = book.frame.iloc[rows].reset_index(drop=True), house_price_series(book)
-    for name in filter(None, (book.roles.ltv, book.roles.balance)):  # some files clear them on default
-        usable = np.flatnonzero(book.frame[name].to_numpy() > 0)
-        earlier = np.append(-1, usable)[np.searchsorted(usable, rows, side="right")]
-        frame[name] = np.where(
-            earlier >= book.bounds[book.loan[rows]], book.frame[name].to_numpy()[earlier], frame[name]
-        )
-    regions = regions_of(book, rows)
+    for name in filter(None, (book.roles.ltv, book.roles.balance)):
+        frame[name] = last_positive(book, name, rows)
+    regions, waited = regions_of(book, rows), np.maximum(book.last_period + 1 - began, 0)
     proportional = {prices, *(name for name in book.macro if is_proportional(book, name))}
     own_paths = regional_paths(path, proportional, set(regions.categories))
-    groups = [(np.ones(len(rows), bool), path), *((regions == name, own) for name, own in own_paths.items())]
-    found = np.full(len(rows), np.nan)
-    for members, own in groups:
-        then = frame[members].assign(**{name: own[name][period] for name in book.macro})
+    groups = [
+        (~regions.isin(list(own_paths)), path),
+        *((regions == name, own) for name, own in own_paths.items()),
+    ]
+    predicted = np.full(len(rows), np.nan)
+    for members, own in ((members, own.bfill()) for members, own in groups if members.any()):
+        economy = own.reindex(began[members])
+        then = frame[members].assign(**{name: economy[name].to_numpy() for name in book.macro})
         if prices and book.roles.ltv:
-            seen = own[prices].bfill().reindex(book.period[rows[members]]).to_numpy()
-            then[book.roles.ltv] = then[book.roles.ltv] * seen / own[prices][period]
-        found[members] = np.maximum(lgd.predict(then).lgd.to_numpy(), 0) if members.any() else 0
-    return found
+            seen = own[prices].reindex(book.period[rows[members]]).to_numpy()
+            then[book.roles.ltv] = then[book.roles.ltv] * seen / economy[prices].to_numpy()
+        index = own[prices] if prices else pd.Series()
+        predicted[members] = lgd.loss_to_come(then, began[members], waited[members], index)
+    return predicted
+
+
+def _defaults(held: Held) -> pd.DataFrame:
+    """Price stage 3 in each scenario, and give every loan its LGD at the scenario's lowest house prices.
+
+    A model that knows nothing of lengths takes a default's house to be sold a year from now.
+    """
+    book, basis, loans = held.book, held.basis, held.loans[held.loans.held | held.loans.stale]
+    rows, failed, prices = loans.index.to_numpy(), loans.defaulted.to_numpy(), house_price_series(book)
+    year, end, lgd = book.calendar.per_year, book.last_period, basis.models.lgd
+    began = np.full(len(rows), end + year)
+    if basis.models.timing:
+        began[failed] = end - np.round(loans.months_since[failed] * year / 12)
+    columns: dict[str, pd.Series] = {}
+    for name in basis.weights:
+        path = basis.path(name, end + _DOWNTURN_YEARS * year)
+        loss = loans.exposure[failed] * lgd_in(book, rows[failed], lgd, path, began[failed])
+        columns |= {f"{measure} {name}": loss for measure in ("ecl_year", "ecl_life")}
+        columns |= {f"{measure} {name}": pd.Series(1.0, loss.index) for measure in ("pd_year", "pd_life")}
+        trough = (
+            path.loc[end + year : end + _DOWNTURN_YEARS * year, prices].idxmin() if prices else end + year
+        )
+        lowest = path.loc[np.where(path.index > end, trough, path.index)].set_axis(path.index)
+        columns[f"downturn {name}"] = pd.Series(lgd_in(book, rows, lgd, lowest, began), rows)
+    return pd.DataFrame(columns, rows)
 
 
 def _performing(held: Held, now: Projector) -> pd.DataFrame:
@@ -121,29 +155,15 @@ def _performing(held: Held, now: Projector) -> pd.DataFrame:
 
 
 def priced(piece: Portfolio, basis: Basis, endings: Endings) -> pd.DataFrame:
-    """`holdings` by loan id. A held loan has "<measure> <scenario>" for MEASURES and for `downturn`, its LGD at the
-    scenario's lowest prices; they are blank where it cannot be scored.
+    """`holdings` by loan id. A loan that is held or stale has "<measure> <scenario>" for MEASURES and for
+    `downturn`, its LGD at the scenario's lowest prices; they are blank where it cannot be scored.
     """
     held = Held.of(piece, basis, endings)
-    book, loans, rule, year = held.book, held.loans, basis.rule, piece.calendar.per_year
-    columns = [f"{measure} {name}" for name in basis.weights for measure in (*MEASURES, "downturn")]
-    figures = pd.DataFrame(np.nan, loans.index, [*columns, "pd_first"])
+    book, loans, rule = held.book, held.loans, basis.rule
+    figures = _defaults(held).assign(pd_first=np.nan)
     if held.now:
         scored = _performing(held, held.now)
         figures.loc[scored.index, scored.columns] = scored
-    rows, prices = loans.index[loans.held].to_numpy(), house_price_series(book)
-    failed = loans[loans.held & loans.defaulted]
-    for name in basis.weights:
-        path = basis.path(name, book.last_period + _DOWNTURN_YEARS * year)
-        sale = book.last_period + year
-        loss = failed.exposure * lgd_in(book, failed.index.to_numpy(), basis.models.lgd, path, sale)
-        figures.loc[failed.index, [f"pd_year {name}", f"pd_life {name}"]] = 1.0
-        for measure in ("ecl_year", "ecl_life"):
-            figures.loc[failed.index, f"{measure} {name}"] = loss
-        trough = (
-            path.loc[sale : book.last_period + _DOWNTURN_YEARS * year, prices].idxmin() if prices else sale
-        )
-        figures.loc[rows, f"downturn {name}"] = lgd_in(book, rows, basis.models.lgd, path, trough)
     rule.check(book)
     backstop = loans.is_late & rule.late_backstop
     if rule.backstop:

@@ -50,6 +50,8 @@ class Economy(NamedTuple):
     scales: Floats  # each piece's macro factor
     prices: Floats  # what house prices multiply LTV by
     cheaper: Floats  # how far the market rate has fallen, in points
+    sales: Floats  # for groups of lengths, what the workout and its prices multiply the odds of a loss by
+    cures: Floats  # what prices and later defaults add to the log-odds of a cure that ends the loss
     regions: "tuple[tuple[str, Economy], ...]" = ()  # those that follow a path of their own
 
 
@@ -189,9 +191,14 @@ class Projector:
         """Periods until the last loan ends."""
         return int(self._loans[kernel.LIFE].max())
 
-    def project(self, path: pd.DataFrame, steps: int, horizon: int | None = None) -> Projection:
-        """`path` has the macro series by period number, history and future. `horizon` marks a point within `steps`."""
-        flows, by_loan = self.run(self.economy(path, steps), horizon=horizon)
+    def project(
+        self, path: pd.DataFrame, steps: int, horizon: int | None = None, late_from: int = 0
+    ) -> Projection:
+        """`path` has the macro series by period number, history and future. `horizon` marks a point within `steps`.
+
+        After step `late_from`, if given, only the loans that are then late go on.
+        """
+        flows, by_loan = self.run(self.economy(path, steps), horizon=horizon, late_from=late_from)
         periods = self.calendar.index(self.end + 1 + np.arange(steps))
         return Projection(
             pd.DataFrame(flows, periods, kernel.FLOWS), pd.DataFrame(by_loan.T, self.rows, kernel.BY_LOAN)
@@ -222,9 +229,21 @@ class Projector:
         if self._market:
             series, points = self._market
             cheaper = points * (path[series][self.end] - np.asarray(read(str(series), 0)))
+        sales, cures = np.zeros((steps, 0)), np.zeros(steps)
+        if timing := self.models.timing:
+            ahead = timing.prices_from(path[self._prices] if self._prices else pd.Series(), periods)
+            sales, cures = (
+                timing.sale_odds(ahead),
+                np.log(timing.cure_odds(ahead) * (1 - timing.relapse(ahead))),
+            )
         own = regional_paths(path, self._proportional, set(self._regions.categories))
         return Economy(
-            scales, prices, cheaper, tuple((name, self.economy(p, steps)) for name, p in own.items())
+            scales,
+            prices,
+            cheaper,
+            sales,
+            cures,
+            tuple((name, self.economy(p, steps)) for name, p in own.items()),
         )
 
     def _only(self, members: Flags) -> "Projector":
@@ -260,17 +279,19 @@ class Projector:
         estimates: Sequence[Floats] | None = None,
         horizon: int | None = None,
         shocks: Floats | float = 0.0,
+        late_from: int = 0,
     ) -> tuple[Floats, Floats]:
         """The kernel's flows and figures by loan. `estimates`, one for each of `parts`, replace those fitted.
 
         `shocks` add to the predictors of `shocks_of`, by step.
         """
         if economy.regions:
-            return self._run_by_region(economy, estimates, horizon, shocks)
-        scales, prices, cheaper, _ = economy
+            return self._run_by_region(economy, estimates, horizon, shocks, late_from)
+        scales, prices, cheaper, sales, cures, _ = economy
         steady, multipliers = self._fitted if estimates is None else self._loan_parts(estimates)
         estimates = estimates or [part.fit.estimate for part in self.parts]
         by_age, regime, by_step = self._baselines(estimates, len(prices))
+        by_step[kernel.CURE] += cures
         layout = self._layout(len(prices))
         drawn = np.broadcast_to(shocks, (len(layout.shocks), len(prices)))
         for (m, sign, _), expected, own in zip(shocks_of(self.models), layout.shocks, drawn, strict=True):
@@ -297,7 +318,7 @@ class Projector:
             cheaper, links_of(self.models), self.calendar.per_year, horizon or len(prices), by_loan,
             np.array([m for m, _ in self._fading], np.int64), self._inverse_effects, layout.fading,
             *moves_of(self.models), self.models.chain.buckets.default if self.models.chain else 0,
-            *self._splines.at(estimates),
+            *self._splines.at(estimates), sales, late_from,
         )  # fmt: skip
         tasks = pairwise([*range(0, len(self.rows), _LOANS_A_TASK), len(self.rows)])
         flows = np.sum(

@@ -1,6 +1,6 @@
 """The allowance for every loan held, by scenario, stage and segment."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,11 +8,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from mortcore import words
 from mortcore.book.arrears import find_buckets
 from mortcore.book.column_summaries import joined_tables
-from mortcore.book.holdings import Endings, last_periods_balances
+from mortcore.book.holdings import last_periods_balances
 from mortcore.book.past import until
 from mortcore.book.portfolio import Portfolio
+from mortcore.book.spells import Endings, book_spells
 from mortcore.errors import ModelError
 from mortcore.memo import kept_with_its_subject
 from mortcore.models.forecast.fit import Forecast
@@ -37,19 +39,21 @@ class Provisions:
     basis: Basis = field(repr=False)
     endings: Endings
     loans: pd.DataFrame = field(repr=False)  # those held, by id: all that is known of each
-    gone: pd.DataFrame = field(repr=False)  # the others, by id: written_off, expired and exposure
+    gone: pd.DataFrame = field(repr=False)  # the others, by id: written_off, expired, stale and exposure
+    stale: pd.DataFrame = field(repr=False)  # as `loans`: the stale defaults, whether they are held or not
     notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, book: Portfolio, basis: Basis) -> Self:
-        endings = Endings.of(book)
+        endings, _ = book_spells(book, basis.states)
         every = pd.concat(book.pieces.collect(priced, basis, endings))
         if not every.held.any():
             raise ModelError(
                 f"No loan of {book.name} is still held in its last period, so there is nothing to provide for."
             )
-        gone = every.loc[~every.held, ["written_off", "expired", "exposure"]]
-        return cls(book, basis, endings, _allowances(every[every.held].copy(), basis), gone)
+        gone = every.loc[~every.held, ["written_off", "expired", "stale", "exposure"]]
+        loans = _allowances(every[every.held | every.stale].copy(), basis)
+        return cls(book, basis, endings, loans[loans.held], gone, loans[loans.stale])
 
     @property
     def by_loan(self) -> pd.DataFrame:
@@ -89,11 +93,15 @@ class Provisions:
         followed = ~loans.defaulted & ~loans.fallback & (~loans.ever | (self.basis.models.chain is not None))
         return self.scenario_sums(loans[followed])
 
+    def last_values(self, column: str) -> pd.Series:
+        """Read a column on each held loan's last row at risk."""
+        values = joined_tables(self.book.pieces.collect(_last_values, column)).set_index("loan").value
+        return values.reindex(self.loans.index)
+
     @kept_with_its_subject
     def segments(self, segment: str) -> pd.Series:
         """Each loan's group, by its last row at risk."""
-        values = joined_tables(self.book.pieces.collect(_last_values, segment)).set_index("loan").value
-        values = values.reindex(self.loans.index)
+        values = self.last_values(segment)
         return pd.Series(
             by_column(values.array if values.dtype == "category" else values.to_numpy()), values.index
         )
@@ -239,12 +247,18 @@ def provisions(
 
     paths and lgd: as in `project`. weights: by scenario, equal unless given; they are scaled to add up to 1.
     rule: basis="cecl", and the thresholds multiple, low_risk, high_risk, probation_months and workout_months.
+        include_stale=True also provides for the defaults in the result's `stale`.
     """
     whole, _ = given_paths(book, paths)
     if weights is None:
         weights = dict.fromkeys(paths, 1.0)
     elif not isinstance(weights, Mapping):
-        weights = dict(zip(paths, weights, strict=False))
+        if len(listed := list(weights) if isinstance(weights, Iterable) else [weights]) != len(paths):
+            raise ModelError(
+                f"There are {words.count(len(listed), 'weight')} for {words.count(len(paths), 'path')}. "
+                "Give one weight for each path."
+            )
+        weights = dict(zip(paths, listed, strict=True))
     for name, weight in weights.items():
         require(f"In weights, {name!r}", weight, Weight)
     given = pd.Series(weights, dtype=float)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortcore import words
+from mortcore.book.arrears import find_buckets
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, ModelError
 from mortcore.models.forecast.fit import NO_CHOICES, STATED_LGD, Forecast
@@ -72,7 +73,7 @@ def project(
     whole, notes = given_paths(book, paths, horizon)
     models, said = given_models(book, model, lgd)
     notes = [*said, *notes]
-    horizon = int(next(iter(whole.values())).index[-1]) - book.last_period
+    horizon = int(next(iter(whole.values())).index[-1]) - book.last_period if horizon is None else horizon
     if horizon < 1:
         raise ModelError("horizon is 0, as no path has a row. Give horizon= a whole number of periods.")
     projector = BookProjector(book, models, Assumptions.usual(book.calendar))
@@ -95,7 +96,7 @@ def project(
 def given_paths(
     book: Portfolio, paths: Mapping[str, pd.DataFrame], horizon: int | None = None
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """Each with the book's history before it, and notes."""
+    """Each with the book's history before it, and notes. Beyond the horizon a path still prices the sales."""
     if not isinstance(book, Portfolio):
         raise ModelError("A projection needs a loan book. Pass the table through load_portfolio first.")
     if not (
@@ -104,8 +105,9 @@ def given_paths(
         raise ModelError("paths must give a table for each scenario, such as {'Baseline': frame}.")
     ahead = {name: _ahead(book, name, path) for name, path in paths.items()}
     require("horizon", horizon, Periods | None, book.calendar.per_year)
-    horizon = max(map(len, ahead.values())) if horizon is None else horizon
-    history, periods = macro_history(book), book.last_period + 1 + np.arange(horizon)
+    longest = max(map(len, ahead.values()))
+    horizon = longest if horizon is None else horizon
+    history, periods = macro_history(book), book.last_period + 1 + np.arange(max(horizon, longest))
     whole = {name: pd.concat([history, path.reindex(periods)]).ffill() for name, path in ahead.items()}
     notes = [
         f"'{name}' ends early, and holds its last values."
@@ -130,7 +132,7 @@ def given_models(book: Portfolio, model: Forecast | HazardFit, lgd: float | None
         notes = list(dict.fromkeys([*models.default.warnings, *corrections(models)]))
         if lgd is None:
             with suppress(DataError):
-                loss = fit_forecast_loss(book, NO_CHOICES)
+                loss = fit_forecast_loss(book, NO_CHOICES, buckets=find_buckets(book))
     if lgd is None and loss:
         return replace(models, lgd=loss.model, lgd_spread=loss.spread), notes
     if lgd is None:

@@ -110,15 +110,12 @@ def track_record(
     assumptions: Assumptions | None = None,
     origins: Sequence[int] | None = None,
     progress: Callable[[float], None] = lambda share: None,
-    banded: bool = True,
 ) -> TrackRecord:
-    """Each method is run on the book as it stood, along the economy that followed. `losses` is a `Workouts` frame."""
+    """Each method is run on the book as it stood, along the economy that followed. `losses` are its spells."""
     origins, year = origins or past_dates(book), book.calendar.per_year
-    lgd = (
-        losses.groupby(LOAN, observed=True)[LOSS].mean()
-        if losses is not None and LOAN in losses
-        else pd.Series()
-    )
+    lgd = pd.Series()
+    if losses is not None:  # a default has lost what all the loan's workouts did, once none is open
+        lgd = losses[LOSS].groupby(losses[LOAN], observed=True).sum(skipna=False).dropna()
     path, figures, ends_by_origin = macro_history(book), {}, {}
     given = replace(
         assumptions or Assumptions.usual(book.calendar), cured=False
@@ -137,9 +134,7 @@ def track_record(
                 columns[name] = scale * table[list(MEASURES)].to_numpy().T.reshape(-1, years, year).sum(
                     axis=2
                 )
-                if not turn and not banded:
-                    ends_by_origin[origin] = pd.DataFrame()
-                elif not turn:
+                if not turn:
                     severity = (table.loss / table.defaulted_exposure).iloc[0]
                     ends = bands(projector, {name: path}, {name: table}, years * year)[name][year - 1 :: year]
                     sides = {

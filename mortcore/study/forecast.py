@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from mortcore.book.workouts import WorkoutRoles
+from mortcore.book.workouts import CURED, LOSS, WorkoutRoles
+from mortcore.errors import DataError
 from mortcore.models.effects import Effect
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast
-from mortcore.models.forecast.loss import ForecastLoss
+from mortcore.models.forecast.loss import ForecastLoss, fit_forecast_loss, known_spells
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.rows import part_of
 from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
@@ -23,7 +24,7 @@ class ForecastSettings:
     default: ForecastChoices = NO_CHOICES
     prepayment: ForecastChoices = NO_CHOICES
     loss: ForecastChoices = NO_CHOICES
-    states: bool | None = None  # whether to project by states of arrears; None unless they did worse
+    states: bool | None = None  # whether to project by states of arrears; None where the book has them
 
 
 def workout_roles(workspace: Workspace) -> WorkoutRoles | None:
@@ -36,7 +37,8 @@ def forecast(
 ) -> Forecast:
     """The model as it would have been chosen on these loans and periods alone. The whole book's may be carried over."""
     if sample == WHOLE_BOOK:
-        return forecast_model(workspace, workout_roles(workspace), progress=progress)
+        model = forecast_model(workspace, workout_roles(workspace), progress=progress)
+        return _with_own_loss(workspace, model) if model.loss and not model.loss.counts_open else model
     return chosen_here(workspace, sample, progress=progress)
 
 
@@ -52,11 +54,30 @@ def chosen_here(workspace: Workspace, sample: Sample, *, progress: Progress | No
     return _forecast(workspace, sample, workout_roles(workspace), progress=progress)
 
 
+@remembered(keep=4, fitted=True)
+def own_loss_model(workspace: Workspace) -> ForecastLoss:
+    """Fit the loss model alone, on the book in hand."""
+    choices = workspace.setting(ForecastSettings, "loss")
+    return fit_forecast_loss(workspace.book, choices, workout_roles(workspace), buckets(workspace))
+
+
+@remembered(keep=2, fitted=True)
+def _with_own_loss(workspace: Workspace, carried: Forecast) -> Forecast:
+    """Replace a carried loss model that knew only of ended workouts, if this book can support another."""
+    try:
+        loss = own_loss_model(workspace)
+    except DataError:
+        return carried
+    said = "Loss: The carried loss model left out open workouts, so this one is fitted on the book in hand."
+    return replace(carried, loss=loss, remarks=(*carried.remarks, said))
+
+
 def loss_effects(workspace: Workspace, loss: ForecastLoss) -> list[Effect]:
     """A carried model has none of its own defaults, so it is drawn beside this book's."""
-    return (
-        replace(loss, defaults=lgd.defaults(workspace.fitting).frame) if loss.defaults.empty else loss
-    ).effects
+    if loss.defaults.empty:
+        _, spells = known_spells(workspace.fitting.book, buckets(workspace), workout_roles(workspace))
+        loss = replace(loss, defaults=spells[spells[LOSS].notna() & ~(spells[CURED] & bool(loss.model.cure))])
+    return loss.effects
 
 
 @remembered(keep=8, fitted=True)
@@ -64,8 +85,6 @@ def _forecast(
     workspace: Workspace, sample: Sample, roles: WorkoutRoles | None, *, progress: Progress | None
 ) -> Forecast:
     chosen = vars(workspace.settings(ForecastSettings))
-    if sample != WHOLE_BOOK:  # it stands for today's model, so it has states if that has
-        chosen = chosen | {"states": forecast(workspace).chain is not None}
     book = part_of(workspace.book, sample)
     today = book is workspace.book and not workspace.is_past
     return fit_forecast(

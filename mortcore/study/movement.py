@@ -9,10 +9,12 @@ from mortcore.simulate import simulated_portfolio
 from mortcore.stress.movement import Movement, movement
 from mortcore.stress.provisions import Provisions
 from mortcore.study.attachments import Attachment
+from mortcore.study.carried import CarriedModel
 from mortcore.study.provisions import SLOT, ProvisionSettings, overlaid, provisions
 from mortcore.study.saved.file import SLOTS, from_toml, restore
 from mortcore.study.source import load_source
 from mortcore.study.track import as_it_stood
+from mortcore.study.what_ifs import WhatIfSettings
 from mortcore.study.workspace import Workspace, remembered
 
 
@@ -29,7 +31,11 @@ def dates(workspace: Workspace) -> tuple[int, int]:
     book, chosen = workspace.book, workspace.some(ProvisionSettings, "opening", "closing")
     closing = book.calendar.number(chosen["closing"]) if chosen["closing"] else book.last_period
     usual = max(closing - book.calendar.per_year, (book.first_period + closing) // 2)
-    opening = book.calendar.number(chosen["opening"]) if chosen["opening"] else usual
+    # After an earlier file of this book, the question is what has changed since that one.
+    earlier = {own.as_of for own in workspace.setting(WhatIfSettings, "kept")}
+    fitted = {model.origin.last_period for model in workspace.read(CarriedModel)}
+    seen = [p for p in range(book.first_period, closing) if p in fitted or book.calendar.phrase(p) in earlier]
+    opening = book.calendar.number(chosen["opening"]) if chosen["opening"] else max(seen, default=usual)
     if not book.first_period <= opening < closing <= book.last_period:
         raise ModelError(
             "A movement needs two of the book's dates, the opening one first. Or add last quarter's study."
@@ -66,11 +72,13 @@ def _earlier_study(workspace: Workspace, study_file: Attachment) -> Workspace:
 
 @remembered(keep=2)
 def _at(workspace: Workspace, date: int) -> Provisions:
-    """With the models chosen and fitted on what was known then."""
+    """With the models chosen and fitted on what was known then, or those carried over if they existed by then."""
     if date == workspace.book.last_period:
         return provisions(workspace)
     provisions(workspace)  # so that this depends on all that an allowance reads
-    return provisions(as_it_stood(workspace, until(workspace.book, date)))
+    then = as_it_stood(workspace, until(workspace.book, date))
+    then.carried = tuple(model for model in workspace.carried if model.origin.last_period <= date)
+    return provisions(then)
 
 
 @remembered(keep=1)

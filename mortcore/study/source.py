@@ -71,6 +71,7 @@ class BookSource:
     roles: Roles | None = None
     # Where the roles are guessed: recognise no ESMA tape, look for no special codes and derive no current LTV.
     as_written: bool = False
+    guessed: tuple[str, ...] = ()  # roles that are guessed although the others are given
 
     # How a study may give a single macro file, as format 1 did. It becomes the first of `macro_files`.
     macro_file: DataFile | None = None
@@ -100,6 +101,7 @@ class BookSource:
         """The roles and frequency, as keywords of `load_portfolio`."""
         plain = {"special_codes": (), "ltv_at_origination": None} if self.as_written else {}
         roles = asdict(self.roles) if self.roles else plain
+        roles = {role: own for role, own in roles.items() if own or role not in self.guessed}
         return roles | ({"frequency": self.frequency} if self.frequency else {})
 
 

@@ -7,16 +7,15 @@ from typing import Any
 
 from mortcore.book.past import until
 from mortcore.book.portfolio import Portfolio
-from mortcore.book.workouts import WorkoutRoles, book_defaults, workouts
 from mortcore.errors import DataError
+from mortcore.models.forecast.loss import known_spells
 from mortcore.stress.assumptions import Assumptions, Models
 from mortcore.stress.track import TrackRecord, track_record
 from mortcore.study import lgd
-from mortcore.study.arrears import ArrearsSettings
+from mortcore.study.arrears import ArrearsSettings, buckets
 from mortcore.study.background import Job, Progress
 from mortcore.study.breaks import fixed_date
-from mortcore.study.carried import CarriedModel
-from mortcore.study.forecast import ForecastSettings, forecast, workout_roles
+from mortcore.study.forecast import ForecastSettings, workout_roles
 from mortcore.study.hazard import HazardSettings
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.projection import MODELS, StressSettings, assumptions, chosen_models
@@ -62,8 +61,6 @@ def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
         then.selection = workspace.selection
         then.unfiltered = Shelf(until(workspace.whole, past.last_period), Results(), Results())
     then.choose(StressSettings, regime=None, year=None)
-    if workspace.setting(StressSettings, "model") == "forecast":
-        then.choose(ForecastSettings, states=forecast(workspace).chain is not None)
     if (date := fixed_date(workspace)) is not None and date > past.last_period:
         then.choose(HazardSettings, break_mode="none")
     return then
@@ -71,7 +68,6 @@ def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
 
 @remembered(keep=1, private=True, long_run="track")
 def _job(workspace: Workspace, choices: tuple[Any, ...]) -> Job[TrackRecord]:
-    workspace.read(CarriedModel)  # today's model decides whether those of past dates have states
     # A workspace of its own, since the analyst's may change under it.
     frozen = workspace.with_settings(*choices)
     frozen.attachments[lgd.SLOT] = workspace.files(lgd.SLOT)
@@ -88,10 +84,7 @@ def _record(
     """`choices` are all of the workspace's, which the workspaces of past dates read in its place."""
     book, losses = workspace.book, None
     with suppress(DataError):
-        table = book_defaults(book)
-        losses = workouts(
-            table, workout_roles(workspace) or WorkoutRoles.of_book(book, table), book.name
-        ).frame
+        _, losses = known_spells(book, buckets(workspace), workout_roles(workspace))
 
     as_then = lru_cache(maxsize=1)(partial(as_it_stood, workspace))
 

@@ -190,6 +190,8 @@ def model(out: View, workspace: Workspace) -> None:
                 "an earlier default" if name == DEFAULTED_BEFORE else name.strip("()") for name in used
             ]
             how = words.listing(["Age", *drivers], 12)
+            if move.borrowed:
+                how = f"Too rare, so {move.borrowed:.0%} of the default model's response to {words.listing(drivers)}"
             estimates[" to ".join(names)] = move.fit.coefficients[["estimate", "std_error"]]
         elif not place or chain.moves[place - 1].origin != move.origin:
             how = "The base, which the others are measured against"
@@ -204,7 +206,8 @@ def model(out: View, workspace: Workspace) -> None:
     out.method(
         "Each move is a logit against the commonest move from its state (Begg and Gray), chosen like the forecast "
         "model: drivers by what they add, with their directions, averaged macro terms, and a start at today's level. "
-        f"A move seen under {FEWEST_MOVES} times keeps its recent odds."
+        f"A move seen under {FEWEST_MOVES} times keeps its recent odds, and borrows the default model's response "
+        "to LTV and the economy."
     )
 
 

@@ -80,7 +80,10 @@ def _loans(found: Stress) -> Iterator[str]:
 def _losses(found: Stress) -> Iterator[str]:
     lgd, discount = found.projector.models.lgd, found.projector.assumptions.discount
     if isinstance(lgd, LgdModel):
-        yield "LGD is predicted at each period's LTV and economy."
+        if lgd.timing:
+            yield "LGD is averaged over the lengths of a workout, with the sale at the scenario's house prices."
+        else:
+            yield "LGD is predicted at each period's LTV and economy."
         if not is_fractional(lgd):
             flows = pd.concat(map(found.for_life, found.names)).sum()
             if flows.floored > 0:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from mortcore import words
+from mortcore.checks import fail
 from mortcore.stress.capital import AMOUNTS, OUTPUT_FLOOR, Capital
 from mortcore.study import provisions as study
 from mortcore.study.stress import segment
@@ -28,9 +29,11 @@ def _table(found: Capital, sums: pd.DataFrame, title: str) -> Table:
 
 
 def _derivation(found: Capital, loans: pd.DataFrame) -> list[str]:
-    chosen = found.chosen
+    chosen, baseline = found.chosen, found.by_scenario.index[0]
     own_pd = f"{words.percent(found.own_pd)}, the mean of the book's {words.count(found.years, 'yearly default rate')}"
-    own_lgd = f"{words.percent(found.own_lgd)}, the LGD at the lowest house prices of {found.worst}"
+    own_lgd = f"{words.percent(found.modelled_lgd)}, the LGD at the lowest house prices of {found.worst}"
+    if found.observed_lgd > found.modelled_lgd:
+        own_lgd = f"{words.percent(found.own_lgd)}, the mean loss of past defaults, which is above {own_lgd}"
     pd_said = (
         own_pd
         if chosen.long_run_pd is None
@@ -44,7 +47,7 @@ def _derivation(found: Capital, loans: pd.DataFrame) -> list[str]:
     short = " That is too few for a cycle." * (found.years < 7 and chosen.long_run_pd is None)
     return [
         f"The long-run PD is {pd_said}.{short} Each loan's odds are scaled alike, from a mean of "
-        f"{words.percent(loans.pd_year[~loans.defaulted].mean())} today.",
+        f"{words.percent(loans[f'pd_year {baseline}'][~loans.defaulted].mean())} under {baseline}.",
         f"The downturn LGD is {lgd_said}. The floors are {words.percent(chosen.pd_floor, 2)} for PD and 5% for LGD.",
     ]
 
@@ -73,6 +76,11 @@ def capital(out: View, workspace: Workspace) -> None:
             f"Expected loss is {words.money(total.expected_loss)}.",
         ),
     )
+    if (stated := found.chosen.downturn_lgd) and stated < found.observed_lgd:
+        said = f"The downturn LGD is set below the mean loss of past defaults, {words.percent(found.observed_lgd)}."
+        out.checks(
+            [fail(f"{said} Basel III does not allow that.", "Raise it, or clear it to have it derived.")]
+        )
     out.bullets(_derivation(found, held.loans))
     column = segment(workspace)
     by_segment = found.loans[AMOUNTS].groupby(held.segments(column), observed=True).sum()
@@ -85,9 +93,15 @@ def capital(out: View, workspace: Workspace) -> None:
     unknown = int(held.loans.value[~held.loans.defaulted].isna().sum())
     out.remarks(
         "These figures are indicative: the models are point-in-time and not approved, and the output floor of "
-        f"{OUTPUT_FLOOR:.1%} applies to a whole bank. Under a scenario, today's loans take its PDs and LGDs.",
+        f"{OUTPUT_FLOOR:.1%} applies to a whole bank. Under a scenario, today's loans take its PDs, scaled as "
+        "today's are, and the same downturn LGD.",
         "Standardised weights use the value at origination, or else when the loan was first seen.",
-        f"With no known value, and so weighted at 75%: {words.count(unknown, 'loan')}." if unknown else None,
+        f"Weighted as repaid from rent: {words.count(let, 'loan')}."
+        if (let := found.loans.from_rent.sum())
+        else "No loan is taken to be repaid from rent, which has higher standardised weights.",
+        f"With no known value, and so weighted at 75%, or 150% if repaid from rent: {words.count(unknown, 'loan')}."
+        if unknown
+        else None,
     )
     own = {"floored": floored, "long_run_pd": found.own_pd, "downturn_lgd": found.own_lgd}
     out.key_figures["capital"] = (

@@ -11,6 +11,7 @@ from mortcore.models.effects import hazard_effects
 from mortcore.models.forecast.fit import Forecast
 from mortcore.models.forecast.hazard import ForecastHazard
 from mortcore.models.forecast.loss import ForecastLoss
+from mortcore.models.lgd import LgdModel
 from mortcore.stress.track import LAST_YEAR, YEARS, TrackRecord
 from mortcore.stress.track_checks import NOUNS, SPANS, track_checks, untested
 from mortcore.study.forecast import forecast, loss_effects
@@ -175,7 +176,12 @@ def drivers(out: View, workspace: Workspace, part: str) -> None:
     found, calendar = forecast(workspace), workspace.book.calendar
     chosen = part_of(found, part)
     if isinstance(chosen, ForecastLoss):
-        effects.draw(out, loss_effects(workspace, chosen), calendar, "Loss given default")
+        effects.draw(
+            out,
+            loss_effects(workspace, chosen),
+            calendar,
+            "Loss without cure" if chosen.model.cure else "LGD",
+        )
     else:
         rate = f"{PARTS[part]} rate a {calendar.unit}"
         effects.draw(out, workspace.compute(hazard_effects, chosen.fit, True), calendar, rate)
@@ -241,14 +247,29 @@ def candidates(out: View, workspace: Workspace, part: str) -> None:
     )
 
 
+def _workout_coefficients(out: View, model: LgdModel, columns: Columns, place: Place) -> None:
+    if model.timing:
+        out.remarks(
+            f"The log-odds of the loss also rise by {words.number(model.timing.length_slope, 2)} for each unit of "
+            "log(0.25 + years of workout), and its LTV is that at the sale."
+        )
+        out.key_figures["length_slope"] = model.timing.length_slope
+    if model.cure:
+        out.tables(Table(model.cure.coefficients, "Cure forecast coefficients", columns), place=place)
+        out.key_figures["cure"] = model.cure.coefficients[["estimate", "std_error"]]
+
+
 def coefficients(out: View, workspace: Workspace, part: str, place: Place = "shown") -> None:
-    fit = part_of(forecast(workspace), part).fit
+    chosen = part_of(forecast(workspace), part)
+    fit = chosen.fit
     table = fit.coefficients
     baseline = len(table) - sum(len(coding.names) for coding in fit.codings)  # the intercept and the age
     drivers_first = pd.concat([table[baseline:], table[:baseline]])
     columns: Columns = {"term": "Term", "estimate": "Estimate", "std_error": "Std. error"}
     out.tables(Table(drivers_first, f"{PARTS[part]} forecast coefficients", columns), place=place)
     out.key_figures[part] = table[["estimate", "std_error"]]
+    if isinstance(chosen, ForecastLoss):
+        _workout_coefficients(out, chosen.model, columns, place)
     if place == "shown":
         out.remarks("In log-odds for each unit of a term. The charts under Drivers show what they come to.")
 

@@ -1,6 +1,7 @@
-"""Loss given default: how the models fare, and each part's estimators with the tests that choose among them."""
+"""Loss given default: how the pooled and panel models fare, and each part's estimators with their tests."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,20 +13,21 @@ from mortcore import words
 from mortcore.book.workouts import CURED, LOAN, LOSS
 from mortcore.charts import validation as charts
 from mortcore.checks import Check, caution, fail, passed, worst_first
-from mortcore.errors import MortcoreError
+from mortcore.errors import DataError, MortcoreError
 from mortcore.estimation.table import INTERCEPT, TableFit
 from mortcore.models.lgd import ALL, LgdModel, in_words, no_panel
 from mortcore.models.panel.binary_tests import BinaryComparison
 from mortcore.models.panel.linear_tests import LEVEL, POOLED, LinearComparison
 from mortcore.models.panel.screening import related_drivers
 from mortcore.study import lgd as study
+from mortcore.study.workouts import loss_model
 from mortcore.study.workspace import Workspace
 from mortcore.tables import STARS, Columns, Table, estimates_table, tests_table, usual
 from mortcore.validation import assessment
 from mortcore.validation.assessment import Assessment
 from mortcore.validation.calibration import ACCURATE, CLOSE, CONSERVATIVE, OPTIMISTIC, verdict_counts
 from mortcore.validation.lgd import PARTS
-from mortcore.views import agreement
+from mortcore.views import agreement, workouts
 from mortcore.views.validation import tables
 from mortcore.views.view import View
 
@@ -102,7 +104,18 @@ def _mean_loss(frame: pd.DataFrame) -> str:
     return f"{words.percent(mean)} on average, give or take {100 * margin:.1f} points"
 
 
+def has_workouts(workspace: Workspace) -> bool:
+    """Tell whether the page shows the book's own defaults, and they support the forecast's loss model."""
+    with suppress(DataError):
+        return not study.uploaded(workspace) and bool(loss_model(workspace))
+    return False
+
+
 def opening(out: View, workspace: Workspace) -> None:
+    (workouts.opening if has_workouts(workspace) else _pooled_opening)(out, workspace)
+
+
+def _pooled_opening(out: View, workspace: Workspace) -> None:
     found = study.defaults(workspace)
     card, verdicts = _scorecard(workspace)
     frame = found.frame
@@ -152,6 +165,8 @@ def _on_carried(model: LgdModel, frame: pd.DataFrame) -> str:
 
 
 def performance(out: View, workspace: Workspace) -> None:
+    if has_workouts(workspace):
+        _pooled_opening(out, workspace)
     found = study.performance(workspace, workspace.settings(study.LgdView).sample)
     card = _scorecard(workspace)[0]
     out.key_figures |= assessment.key_figures(found.parts["lgd"]) | {"scorecard": card}
@@ -295,10 +310,14 @@ TABS = {
 }
 
 
+def tabs(workspace: Workspace) -> dict[str, Callable[[View, Workspace], None]]:
+    return {"Workouts": workouts.model, **TABS} if has_workouts(workspace) else dict(TABS)
+
+
 def section(out: View, workspace: Workspace) -> None:
     opening(out, workspace)
     out.equation(
         "LGD = (1 − P(cure)) × E[loss | no cure]",
         "Pooled: P(cure) = 1 / (1 + exp(−a′x)). A panel model adds an effect for each loan.",
     )
-    out.parts(TABS, workspace)
+    out.parts(tabs(workspace), workspace)

@@ -31,6 +31,23 @@ def movement(out: View, workspace: Workspace) -> None:
         f"From {dates[0]} to {dates[1]} the modelled allowance went from {words.money(total[OPENING])} to "
         f"{words.money(total[CLOSING])}, for a charge of {words.money(found.movement.charge)}.{why}"
     )
+    out.figures(
+        (
+            "Charge",
+            words.money(found.movement.charge),
+            "The change in the allowance, plus the realised losses.",
+        ),
+        (
+            "Losses realised",
+            words.money(found.movement.realised),
+            "On the workouts that ended between the dates.",
+        ),
+        (
+            "Allowance released",
+            words.money(found.movement.released),
+            "What those loans carried at the first date.",
+        ),
+    )
     out.chart("Movement of the allowance", charts.waterfall(total, "Allowance"))
     out.tables(
         Table(
@@ -39,8 +56,18 @@ def movement(out: View, workspace: Workspace) -> None:
             {"movement": "Movement", **_STAGES, "total": ("Total", "money")},
         )
     )
-    for title, matrix in (("loans", found.movement.transfers), ("exposure", found.movement.transferred)):
+    if len(write_offs := found.movement.write_offs):
         columns: Columns = {
+            "kind": "Write-offs",
+            "loans": ("Loans", "count"),
+            "released": ("Allowance released", "money"),
+            "realised": ("Loss realised", "money"),
+            "excess": ("Charged on top", "money"),
+        }
+        frame = write_offs.assign(excess=write_offs.realised - write_offs.released)
+        out.tables(Table(frame, "Realised losses against the allowance released", columns))
+    for title, matrix in (("loans", found.movement.transfers), ("exposure", found.movement.transferred)):
+        columns = {
             "from": f"From, by {title}",
             **{name: (f"To: {name.lower()}", "count") for name in matrix},
         }
@@ -51,14 +78,14 @@ def movement(out: View, workspace: Workspace) -> None:
     source = (
         f"The opening figures are those of '{found.source}', worked out again from its files."
         if found.source
-        else "The earlier allowance is worked out as it would have been then, with the models fitted on what was known."
+        else "The earlier allowance is worked out as it would have been then, with the models that were known."
     )
     order = (
         "Leavers and transfers are at their opening allowance, and new loans at their closing one. "
-        "Then come the closing book, economy and models. The charge is the change plus write-offs."
+        "Then come the closing book, economy and models. The charge is the change plus realised losses."
     )
     out.remarks(source, order, overlays, *found.movement.notes)
-    out.key_figures |= {"movement": table, "charge": found.movement.charge}
+    out.key_figures |= {"movement": table, "charge": found.movement.charge, "write_offs": write_offs}
 
 
 def champion(out: View, workspace: Workspace) -> None:
@@ -104,6 +131,6 @@ def outlook(out: View, workspace: Workspace) -> None:
     out.tables(Table(table, "Allowance and charge at each year end", columns))
     out.remarks(
         "Each scenario is foreseen from its first year end on, so most of its charge comes early. No loan is "
-        "added, and overlays are left out. Defaults are written off evenly over the longest workout, or two years."
+        "added, and overlays are left out. Defaults are written off as their workouts are expected to end."
     )
     out.key_figures["outlook"] = table.reset_index()

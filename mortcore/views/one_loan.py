@@ -16,7 +16,7 @@ from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.views import loan_drivers
 from mortcore.views.loan_stage import first_expected, percent, stage_tests
-from mortcore.views.provisions import end_of_default
+from mortcore.views.provisions import default_loss, end_of_default
 from mortcore.views.view import UNAVAILABLE, View
 
 STAGE, LOSS = "Its stage, rule by rule", "Its loss under each scenario"
@@ -40,9 +40,9 @@ def _fate(book: Portfolio, loan: Loan) -> str:
 
 
 def _is_marked_cured(found: Provisions, loan: Loan) -> bool:
-    if found.endings.cured is None:
+    if found.endings.roles.cured is None:
         return False
-    marks = loan.rows[found.endings.cured].dropna()[-1:]
+    marks = loan.rows[found.endings.roles.cured].dropna()[-1:]
     return bool(len(marks) and is_flag(marks) and flags(marks, "")[0])
 
 
@@ -55,8 +55,13 @@ def _gone(found: Provisions, loan: Loan) -> str:
     if loan.defaulted is not None and loan.repaid is None:
         if line.expired:
             said += ", and counts as written off because it is past the longest workout"
+        elif line.stale:
+            return (
+                f"{said}. It has been open for implausibly long, so it is left out of the allowance. If it is still "
+                f"owed, it would add {_amount(found, found.stale.allowance[loan.id])}."
+            )
         elif _is_marked_cured(found, loan):
-            said += f" and cured, as '{found.endings.cured}' says, but the file no longer follows it"
+            said += f" and cured, as '{found.endings.roles.cured}' says, but the file no longer follows it"
         elif line.written_off:
             said += ", and counts as written off because its workout is over"
         else:
@@ -86,7 +91,7 @@ def _held(found: Provisions, loan: Loan) -> str:
 
 def _span(found: Provisions, stage: int) -> str:
     if stage == 3:
-        return "It loses the LGD of a sale a year from now, in each scenario."
+        return default_loss(found)
     if found.basis.rule.basis == "cecl":
         return "Under CECL it carries its lifetime loss, whatever its stage."
     return f"In stage {stage} it carries its {'12-month' if stage == 1 else 'lifetime'} loss, discounted."

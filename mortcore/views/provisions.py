@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mortcore import words
-from mortcore.book.holdings import ASSUMED_MONTHS
+from mortcore.book.spells import ASSUMED_MONTHS
 from mortcore.charts import scenarios as charts
 from mortcore.checks import Check, caution, fail, passed
 from mortcore.models.groups import column_remarks
@@ -12,19 +12,43 @@ from mortcore.stress.diagnosis import omission
 from mortcore.stress.provisions import Provisions
 from mortcore.study import provisions as study
 from mortcore.study.provisions import ProvisionSettings, provisions
+from mortcore.study.saved.model import SavedModel
 from mortcore.study.stress import segment, stress_checks
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table
 from mortcore.views.view import View
 
 _MONEY: Columns = {"ecl_year": ("12-month ECL", "money"), "ecl_life": ("Lifetime ECL", "money")}
-_STALE_MONTHS, _LARGEST, _FEW_DEFAULTS = 60, 15, 20
+_LARGEST, _FEW_DEFAULTS = 15, 20
+_STALE = "What defaults that have been open for implausibly long would add, if they are still owed."
+_MATERIAL = 0.01  # of the allowance
 
 
 def amount(found: Provisions, money: float) -> str:
     """With its share of exposure, or only the share where the book has no balances."""
     share = words.percent(money / found.by_stage.exposure.sum())
     return f"{words.money(money)} ({share})" if found.book.roles.balance else f"{share} of the loans"
+
+
+def _stale_years(found: Provisions) -> str:
+    return f"{found.endings.stale_after / found.book.calendar.per_year:.2g}"
+
+
+def _stale(out: View, found: Provisions) -> None:
+    """Show the stale defaults apart, by the years that they have been open."""
+    stale = found.stale.assign(years=(found.stale.months_since // 12).astype(int))
+    sums = (
+        stale.groupby("years")[["loans", "exposure", "allowance"]]
+        .sum()
+        .rename(lambda years: f"{years} years")
+    )
+    sums.loc["All"] = sums.sum()
+    title = "Stale defaults, " + ("in stage 3" if found.basis.rule.include_stale else "not in the allowance")
+    amounts: Columns = {"exposure": ("Last balance", "money"), "allowance": ("Loss, if still owed", "money")}
+    columns: Columns = {"years": f"{title}: open for", "loans": ("Loans", "count"), **amounts}
+    out.tables(Table(sums, title, columns))
+    listed: Columns = {"loan": "Loan", "months_since": ("Months open", "count"), **amounts}
+    out.loans("Stale defaults by loan", lambda: Table(stale, "Stale defaults by loan", listed))
 
 
 def _checks(found: Provisions) -> list[Check]:
@@ -36,17 +60,29 @@ def _checks(found: Provisions) -> list[Check]:
             "allowance takes the average of each one's stage."
         )
         checks.append(omission(share / 2)(said, "Fill in their blank drivers or balances."))
-    stale = loans[loans.defaulted & (loans.months_since > _STALE_MONTHS)]
-    if stale.allowance.sum() > 0.05 * found.total:
-        said = f"{words.count(len(stale), 'default')} still open after five years carry "
-        said += f"{words.percent(stale.allowance.sum() / found.total, 0)} of the allowance."
-        checks.append(caution(said, "If the file only lacks their resolutions, set a longest workout."))
+    if len(stale := found.stale):
+        said = (
+            f"{words.count(len(stale), 'default has', 'defaults have')} been open for over {_stale_years(found)} "
+            "years with no row in the file, far longer than its workouts last."
+        )
+        cure = "Find out how they ended, and add that to the file."
+        if found.basis.rule.include_stale:
+            checks.append(
+                caution(f"{said} They carry {words.money(stale.allowance.sum())} of the allowance.", cure)
+            )
+        elif stale.allowance.sum() > _MATERIAL * found.total:
+            said += f" They are left out, and would add {words.money(stale.allowance.sum())}."
+            checks.append(
+                caution(said, f"{cure} If they are still owed, switch on 'Provide for stale defaults'.")
+            )
     if found.endings.by == "assumption" and found.book.n_defaults:
         months = (
             ASSUMED_MONTHS if found.basis.rule.workout_months is None else found.basis.rule.workout_months
         )
         said = f"The file does not show when a default ends, so stage 3 is assumed to last {months} months."
-        checks.append(caution(said, "Add the rows after default, or a date of resolution."))
+        checks.append(
+            caution(said, "Add the rows after default, or name the end of a workout among the column roles.")
+        )
     if abs(gap := found.reconciliation.iloc[-1]) > 1e-6 * loans.exposure.sum():
         checks.append(
             fail(
@@ -59,7 +95,7 @@ def _checks(found: Provisions) -> list[Check]:
 
 def opening(out: View, workspace: Workspace) -> None:
     found, total = provisions(workspace), study.overlaid(workspace)
-    stages, is_cecl = found.by_stage, found.basis.rule.basis == "cecl"
+    stages, stale, is_cecl = found.by_stage, found.stale, found.basis.rule.basis == "cecl"
     overlays = workspace.setting(ProvisionSettings, "overlays")
     added = f", overlays of {words.money(total - found.total)} included" if overlays else ""
     third = (
@@ -83,9 +119,15 @@ def opening(out: View, workspace: Workspace) -> None:
     out.figures(
         ("Allowance", words.money(total)),
         *shown,
+        *[(f"Stale, left out: {words.count(len(stale), 'loan')}", words.money(stale.allowance.sum()), _STALE)]
+        * bool(len(stale) and not found.basis.rule.include_stale),
         *[("Overlays", words.money(total - found.total))] * bool(overlays),
     )
     out.checks([*_checks(found), *(check for check in stress_checks(workspace) if check.grade == "fail")])
+    if (opened := workspace.settings(SavedModel)).format == 2 and opened.allowance is not None:
+        out.remarks(
+            f"The study was saved with an allowance of {words.money(opened.allowance)}, before corrections."
+        )
     out.key_figures |= {
         "allowance": total,
         "exposure": stages.exposure.sum(),
@@ -93,6 +135,7 @@ def opening(out: View, workspace: Workspace) -> None:
     }
     out.key_figures |= {
         "by_stage": stages.drop(columns="pd_year"),
+        "stale": {"loans": len(stale), **stale[["exposure", "allowance"]].sum()},
         "overlays": [vars(own) for own in overlays],
     }
 
@@ -115,15 +158,24 @@ def end_of_default(found: Provisions) -> str:
     """What follows "in stage 3 until"."""
     return {
         "rows": "its own rows show a cure or an exit",
-        "column": f"'{found.endings.resolved}' shows that it is resolved",
+        "column": f"'{found.endings.roles.resolved}' shows that it is resolved",
+        "loss": f"'{found.endings.roles.loss}' is filled in",
         "assumption": "the assumed workout is over",
     }[found.endings.by]
 
 
+def default_loss(found: Provisions) -> str:
+    """Say what a default is taken to lose."""
+    if found.basis.models.timing:
+        return (
+            "Its loss allows for how long it has been open, and for each scenario's house prices at the sale."
+        )
+    return "It loses the LGD of a sale a year from now in each scenario, however long it has been open."
+
+
 def _third_stage(found: Provisions) -> str:
-    until = end_of_default(found)
     expired = found.gone[found.gone.expired]
-    said = f"A default is in stage 3 until {until}. It loses the LGD of a sale a year from now, in each scenario."
+    said = f"A default is in stage 3 until {end_of_default(found)}. {default_loss(found)}"
     owing = f"{words.count(len(expired), 'loan')} owing {words.money(expired.exposure.sum())}"
     return said + f" Past the longest workout, and so taken as written off: {owing}." * bool(len(expired))
 
@@ -148,6 +200,8 @@ def allowance(out: View, workspace: Workspace) -> None:
                 {"reason": "Reason", "amount": ("Amount", "money")},
             )
         )
+    if len(found.stale):
+        _stale(out, found)
     steps = found.reconciliation.round(2).add(0.0).rename_axis("line").to_frame("amount")
     out.tables(
         Table(

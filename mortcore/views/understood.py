@@ -26,6 +26,7 @@ ROLE_LABELS = {
     "maturity": "Maturity",
     "ltv": "Loan to value",
     "loss": "Loss",
+    "resolution": "End of a workout",
     "house_prices": "House price index",
     "region": "Region",
     "ltv_at_origination": "LTV at origination, to derive the current one",

@@ -21,7 +21,7 @@ from mortcore.study.forecast import ForecastSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.projection import StressSettings
 from mortcore.study.report import SECTIONS, ReportSettings
-from mortcore.study.saved.file import TABLES, from_toml, study_of, to_toml
+from mortcore.study.saved.file import FORMAT, TABLES, from_toml, study_of, to_toml
 from mortcore.study.saved.opening import open_study
 from mortcore.study.saved.upgrade import on_opening
 from mortcore.study.scenarios import ScenarioSettings
@@ -224,7 +224,7 @@ def test_a_version_1_study_written_by_hand_projects_as_it_did_and_offers_the_for
     assert "forecast" not in now
     assert {key: numbers(now)[key] for key in numbers(then)} == pytest.approx(numbers(then), rel=1e-6)
     resaved = from_toml(to_toml(study_of(open_study(tmp_path / "s.toml"))).encode(), "")
-    assert (resaved.format, resaved.choices[StressSettings]["model"]) == (2, "hazard")
+    assert (resaved.format, resaved.choices[StressSettings]["model"]) == (FORMAT, "hazard")
 
 
 def numbers(value, path=()):

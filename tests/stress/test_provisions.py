@@ -231,7 +231,9 @@ def test_both_real_books_reconcile(dcr, shared):
     raw = pd.read_csv(shared / "data" / "dcr.csv").drop_duplicates()
     still_open = raw[(raw.default_time == 1) & ~(raw.res_time <= 60)]
     live = raw[(raw.time == 60) & (raw.status_time == 0)]
-    found = mc.provisions(dcr, mc.fit_forecast(dcr, ranked=False), {"Still": pd.DataFrame()})
+    found = mc.provisions(
+        dcr, mc.fit_forecast(dcr, ranked=False), {"Still": pd.DataFrame()}, include_stale=True
+    )
     assert (found.by_stage.loans[3], len(found.by_loan)) == (len(still_open), len(still_open) + len(live))
     assert found.by_stage.exposure[[1, 2]].sum() == pytest.approx(live.balance_time.sum())
     assert found.reconciliation["Difference"] == pytest.approx(0, abs=1e-3)
@@ -277,3 +279,18 @@ def test_risk_weights_by_hand(fit):
     assert low.floored(low.loans.sum()) == pytest.approx(0.725 * (0.75 * 6000 + 1200))
     # Four loans with one default, three with none, and four with one.
     assert found.own_pd == pytest.approx((1 / 4 + 0 + 1 / 4) / 3)
+
+
+def test_loans_repaid_from_rent_have_their_own_weights(fit):
+    exposure, value = np.array([50e3, 60e3, 80e3, 90e3, 100e3, 101e3, 10e3]), np.array([1e5] * 6 + [np.nan])
+    for amounts in standardised(exposure, value, True):
+        assert (amounts / exposure).tolist() == pytest.approx([0.3, 0.35, 0.45, 0.6, 0.75, 1.05, 1.5])
+    held = worked(five_loans(3), fit, 0.4, 0.0)
+    loans = Capital.of(held, CapitalChoices(rent_column="x", rent_values=("1",))).loans
+    assert loans.whole_loan[[1, 5]].tolist() == [1.5 * 1000, 0.75 * 5000]
+
+
+@pytest.mark.parametrize("weights", [[0.5, 0.3, 0.2], [1.0], 1.0])
+def test_there_must_be_one_weight_for_each_path(fit, weights):
+    with pytest.raises(mc.MortcoreError, match="for 2 paths"):
+        mc.provisions(five_loans(3), fit, {"a": pd.DataFrame(), "b": pd.DataFrame()}, weights)

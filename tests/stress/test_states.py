@@ -8,18 +8,18 @@ import pytest
 
 import mortcore as mc
 from mortcore.book.arrears import known_states
-from mortcore.simulate import SEED, TRUTH, macro_history, simulated_portfolio
+from mortcore.simulate import SEED, TRUTH, macro_history, simulate_book, simulated_portfolio
 from mortcore.simulate.economy import LAST_MONTH, Economy, as_months
 from mortcore.simulate.loans import draw_loans
 from mortcore.simulate.months import next_month, opening_month
 from mortcore.simulate.streams import Streams
-from mortcore.stress import choice
 from mortcore.stress.assumptions import Assumptions
 from mortcore.stress.models import of_forecast, of_hazard
 from mortcore.stress.paths import ramp, shocked_path
 from mortcore.stress.whole import BookProjector
 from tests.books import paper_spec
 from tests.chains import DEFAULT, KnownChain
+from tests.workout_worlds import Book
 
 
 def projected(book, models, steps, shocks=None):
@@ -36,7 +36,7 @@ def known():
 
 @pytest.mark.parametrize("seed", [2, 3])
 def test_a_known_chain_is_recovered(seed):
-    chain = KnownChain(seed)
+    chain = KnownChain(seed, 60_000)
     _, loans, _ = projected(
         chain.book, of_forecast(mc.fit_forecast(chain.book, states=True, ranked=False)), 180
     )
@@ -106,28 +106,50 @@ def test_the_chain_matches_a_monte_carlo_of_the_same_loans(known):
     assert (np.abs(copies * np.array(expected) - drawn) < 3.5 * np.sqrt(drawn)).all()
 
 
-def test_cured_loans_are_live_and_riskier_and_a_rare_move_is_constant(known):
+def test_cured_loans_are_live_and_riskier_and_a_rare_move_is_not_fitted(known):
     chain, models = known
     risk = projected(chain.book, models, 12)[1].pd_year.groupby(chain.live.truth).mean()
     assert risk[0] < risk[3] / 3 < risk[1] < risk[2]
-    assert all(move.fit is None for move in models.chain.moves if move.count < 100)
+    assert all(move.fit is None or move.borrowed for move in models.chain.moves if move.count < 100)
     assert mc.project(
         chain.book, mc.fit_forecast(chain.book, states=False), {"a": pd.DataFrame()}, 1
     ).n_loans < len(chain.live)
 
 
-def test_states_are_used_unless_they_did_worse(monkeypatch):
-    book = KnownChain(4, 4000).book
-    assert mc.fit_forecast(book, ranked=False).chain is not None
-    real = choice.fit_chain
+def test_late_loans_get_their_own_pd_whatever_their_ids():
+    frame = simulate_book(3000, 2, arrears=True)
+    frame["loan_id"] = pd.factorize(frame.loan_id)[0]
+    risks = []
+    for ids in (frame.loan_id, 1_000_000 - frame.loan_id):
+        book = mc.load_portfolio(frame.assign(loan_id=ids))
+        assert book.n_rows > 150_000  # so that every fit is on a sample
+        _, loans, piece = projected(book, of_forecast(mc.fit_forecast(book, ranked=False)), 12)
+        state = pd.Series(known_states(piece, piece.live_rows), piece.loan_ids[piece.loan[piece.live_rows]])
+        risks.append(loans.pd_year.groupby(state).mean())
+    assert risks[0][2] > 0.5 > 10 * risks[0][0]
+    np.testing.assert_allclose(*risks, rtol=1e-6)
 
-    def faulty(*given):
-        found = real(*given)
-        return replace(found, moves=tuple(m for m in found.moves if (m.origin, m.target) != (1, 0)))
 
-    monkeypatch.setattr(choice, "fit_chain", faulty)
-    found = mc.fit_forecast(book, ranked=False)
-    assert (found.chain, found.on_states[:25]) == (None, "The projection leaves out")
+@pytest.mark.parametrize("stated", [(), [("unemployment", 1.3)]])
+def test_rare_moves_make_defaults_respond_as_the_default_hazard_does(stated):
+    book, choices = (
+        mc.load_portfolio(Book("Base", "calm", 1, 250).frame),
+        mc.ForecastChoices(sensitivities=stated),
+    )
+    by_states, plain = (mc.fit_forecast(book, choices, states=own, ranked=False) for own in (True, False))
+    rare = [move for move in by_states.chain.moves if move.origin == 0 and move.target == 1]
+    assert [move.count < 100 and move.borrowed > 0 for move in rare] == [True]
+
+    def rise(model):
+        shocks = ({}, {"unemployment": 2, "house_prices": -20})
+        still, hit = (projected(book, of_forecast(model), 36, own)[0].defaults[12:].sum() for own in shocks)
+        return np.log(hit / still)
+
+    assert rise(plain) > 0.3
+    assert rise(by_states) == pytest.approx(rise(plain), rel=0.35)
+    constant = [replace(move, fit=None) if move.borrowed else move for move in by_states.chain.moves]
+    without = replace(by_states, chain=replace(by_states.chain, moves=tuple(constant)))
+    assert rise(without) < 0.6 * rise(by_states)
 
 
 def test_arrears_fade_as_in_the_simulator():

@@ -59,7 +59,8 @@ def project(book, models, path, steps):
         lgd = models.lgd
         if isinstance(lgd, LgdModel):
             columns = {*lgd.spec.cure_drivers, *lgd.spec.loss_drivers, lgd.spec.segment} - {None}
-            lgd = np.maximum(lgd.predict(pd.DataFrame({c: read(c, 0) for c in columns})).lgd.to_numpy(), 0)
+            frame, began = pd.DataFrame({c: read(c, 0) for c in columns}), np.full(len(live), live.end + step)
+            lgd = lgd.loss_to_come(frame, began, 0 * began, path[prices] if prices else pd.Series())
         defaults = alive * hazard(models.default, models.shocks[0])
         prepaid = (alive - defaults) * (
             hazard(models.prepayment, models.shocks[1]) if models.prepayment else 0

@@ -13,7 +13,7 @@ import pytest
 
 import mortcore as mc
 from mortcore.simulate import simulate_book
-from mortcore.study import long_runs
+from mortcore.study import long_runs, what_ifs
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.hazard import HazardSettings
@@ -215,14 +215,17 @@ def test_a_study_of_format_2_opens_whole():
     study, book = from_toml(FIXTURE.read_bytes(), FIXTURE.name), fixtures_book()
     texts = [_unpacked(result) for result in study.kept.results]
     absent = [name for name in CLASSES if not any(f'{{"{name}":' in text for text in texts)]
-    assert [name for name in absent if not name.endswith(" settings")] == []
+    assert [name for name in absent if not name.endswith(" settings")] == ["workout timing"]  # of format 3
     assert {json.loads(text)[0] for text in texts} == {*MODELS, *LONG_RUNS}
 
-    opened = _opened(book, study, None)
-    assert (_there(opened), on_opening(opened)) == (set(RUNS), [])
-    assert all(_shown(opened, name) for name in RUNS)
+    opened, runs = _opened(book, study, None), set(RUNS) - {TRACK}
+    assert _there(opened) == runs
+    assert on_opening(opened)[-1] == "To be run again, as the models have been corrected: track record."
+    assert all(_shown(opened, name) for name in runs)
     new = Workspace(book)
-    assert follow(new, study, {}) == []
+    [note] = follow(new, study, {})
+    assert "before a correction of LGD" in note
     assert all(own.origin for own in standings(new))
     assert provisions(new).basis.models.chain
-    assert provisions(new).total == pytest.approx(study.kept.figures.allowance, rel=1e-9)
+    defaults = [own.defaults for own in what_ifs.current(new).outcomes]
+    assert defaults == pytest.approx([own.defaults for own in study.kept.figures.outcomes], rel=1e-9)

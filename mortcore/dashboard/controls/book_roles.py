@@ -42,7 +42,7 @@ _LAYOUT = (
     ("loan", "period", "frequency", "origination", "age"),
     ("default", "default_threshold", "default_values", "prepaid", "prepaid_values"),
     ("balance", "rate", "rate_unit", "ltv", "ltv_unit"),
-    ("maturity", "maturity_kind", "loss"),
+    ("maturity", "maturity_kind", "loss", "resolution"),
     ("house_prices", "region", "ltv_at_origination", "redefault", "moratorium"),
     LIST_ROLES[:2],
     LIST_ROLES[2:],
@@ -50,6 +50,7 @@ _LAYOUT = (
 _HELP = {
     "default": "A 1/0 or yes/no flag. For days late or a status, also fill in one of the next two fields.",
     "age": "Periods since origination. Used only where there is no origination column.",
+    "resolution": "The date of the sale or cure, blank while the workout runs; or a flag that it has ended.",
     "house_prices": "The macro series that re-values collateral in the scenarios.",
     "application": "Known at origination.",
     "behavioural": "Change over a loan's life.",

@@ -25,9 +25,10 @@ def data_controls(workspace: Workspace) -> None:
             controls.select("loss", "Loss rate", columns)
             controls.select("loss_unit", "Its unit", {"fraction": "Fraction", "percent": "Percent"})
             controls.select("cured", "Cure flag", columns)
-            controls.select(
-                "resolved", "Resolved", columns, help="A flag, or a date that is blank until then."
-            )
+            # For the book this is a role, which is set on the Portfolio page.
+            if lgd.uploaded(workspace) or controls.settings.resolved != workspace.book.roles.resolution:
+                tip = "A flag, or a date that is blank until then."
+                controls.select("resolved", "End of a workout", columns, help=tip)
             controls.select("exposure", "Exposure", columns)
             if lgd.uploaded(workspace):
                 controls.select("loan", "Loan", columns)
@@ -44,7 +45,7 @@ def model_controls(workspace: Workspace) -> None:
     controls = Controls(workspace, LgdSettings)
     choices = lgd.driver_choices(workspace)
     frame = lgd.defaults(workspace).frame
-    with st.expander("Drivers and models"):
+    with st.expander("Drivers of the pooled and panel models"):
         left, right = st.columns(2)
         with left:
             controls.several("cure_drivers", "Drivers of cure", choices, wrap=True)

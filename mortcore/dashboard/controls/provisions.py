@@ -1,21 +1,31 @@
 """The controls of the Provisions and capital page."""
 
+from contextlib import suppress
+
 import streamlit as st
 
 from mortcore import words
+from mortcore.book.selection import labelled
+from mortcore.book.spells import STALE, book_spells
 from mortcore.dashboard import show
 from mortcore.dashboard.controls import attach
 from mortcore.dashboard.widgets import Controls
+from mortcore.errors import MortcoreError
 from mortcore.stress.credit_loss import backstop_choices
+from mortcore.study.arrears import buckets
 from mortcore.study.movement import dates
 from mortcore.study.projection import StressSettings
-from mortcore.study.provisions import SLOT, Overlay, ProvisionSettings
+from mortcore.study.provisions import SLOT, Overlay, ProvisionSettings, provisions
 from mortcore.study.stress import segment_choices
 from mortcore.study.workspace import Workspace
 
+_MOST_VALUES = 50
+
 
 def basis(workspace: Workspace) -> None:
-    controls = Controls(workspace, StressSettings)
+    controls, has_stale = Controls(workspace, StressSettings), False
+    with suppress(MortcoreError):  # the page says why
+        has_stale = book_spells(workspace.book, buckets(workspace))[1][STALE].any()
     with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
         controls.buttons("basis", "Basis", {"ifrs9": "IFRS 9", "cecl": "CECL"})
         tip = "A default that has been open for so long counts as written off."
@@ -28,6 +38,9 @@ def basis(workspace: Workspace) -> None:
             help=tip,
             width=210,
         )
+        if has_stale:
+            tip = "Defaults that the file no longer reports, and that have been open far longer than workouts last."
+            controls.toggle("include_stale", "Provide for stale defaults", help=tip)
         with st.popover("Overlays", icon=":material/add:"):
             _overlays(Controls(workspace, ProvisionSettings))
 
@@ -95,4 +108,19 @@ def capital(workspace: Workspace) -> None:
             controls.percent(field, label, 0.1, typed=True, value=None, placeholder="Derived", width=170)
         controls.buttons("pd_floor", "PD floor", {0.0005: "0.05%", 0.001: "0.10% (UK)"})
         controls.buttons("split", "Output floor on", {False: "Whole loan", True: "Split (EU)"})
+        _rent(controls, workspace)
         segment(workspace)
+
+
+def _rent(controls: Controls[ProvisionSettings], workspace: Workspace) -> None:
+    book, tip = workspace.book, "Such as buy-to-let loans. Their standardised weights run from 30 to 105%."
+    columns = [name for name in segment_choices(book) if name in book.schema]
+    if column := controls.select(
+        "rent_column",
+        "Repaid from rent, by",
+        {None: "None"} | {name: name for name in columns},
+        help=tip,
+        width=200,
+    ):
+        values = labelled(provisions(workspace).last_values(column))[1][:_MOST_VALUES]
+        controls.several("rent_values", "…where it is", values, width=220, placeholder="Choose values")

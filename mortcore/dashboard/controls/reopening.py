@@ -189,7 +189,8 @@ def _open(name: str, study: Study, files: Files) -> tuple[str, list[str]]:
     else:
         book_upload.restore(study.book, {file: files[file].open() for file in study.book.all_files})
     restore(workspace := state.start_afresh(), study, attached)
-    done, said = f"'{name}' is open. Every page has its choices.", on_opening(workspace)
+    with st.spinner("Working out the study's figures…"):
+        done, said = f"'{name}' is open. Every page has its choices.", on_opening(workspace)
     return (" ".join([done, *said]), []) if study.format == 1 else (done, said)
 
 

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from mortcore.arrays import Array, Floats
 from mortcore.book.column_summaries import column_counts, quantiles, value_counts
-from mortcore.book.meanings import is_index, market_rate, riskier_direction
+from mortcore.book.meanings import is_index, is_money, market_rate, riskier_direction
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import coding as coder
 from mortcore.estimation.coding import MOST_VALUES, Coding, Reader, Survey
@@ -141,9 +141,17 @@ def _numeric(book: Portfolio, term: Term, values: Array) -> Driver | str:
         high = max(high, math.log(ceiling) if term.transform == "log" else ceiling)
     if len(counts) > 2 and low < high and term.column not in book.macro:
         term = replace(term, clip=(low, high))
-        shares = np.array([0.2, 0.5, 0.8, 0.95] if is_ltv and term.transform == "level" else [1 / 3, 2 / 3])
-        knots = [knot for knot in coder.quantile_knots(counts, shares) if low < knot < high]
-        term = replace(term, knots=knots if knots and len(counts) >= 10 else None)
+        shares = np.array([0.2, 0.5, 0.8, 0.95] if is_ltv else [1 / 3, 2 / 3])
+        # Rounded knots would make the fit depend on the currency.
+        exact = is_money(book, term.column)
+        places = (
+            np.unique(quantiles(counts, shares)).tolist() if exact else coder.quantile_knots(counts, shares)
+        )
+        knots = [knot for knot in places if low < knot < high]
+        # A log stays a straight line, so that a change of house prices adds the same to every loan.
+        term = replace(
+            term, knots=knots if knots and len(counts) >= 10 and term.transform == "level" else None
+        )
     factor = coder.learn_factor(term, [Survey(None, counts, blanks)])
     seen = np.clip(values[known].astype(np.float64), *(factor.limits or (-np.inf, np.inf)))
     spread = np.ptp(seen) * SLOPE / _FLAG if len(counts) == 2 else seen.std()

@@ -7,17 +7,16 @@ among the loans that were still there. Working in odds keeps the book's average 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from mortcore.arrays import Floats, Integers
+from mortcore.arrays import Floats
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Coding, column_values
-from mortcore.memo import kept_with_its_subject
+from mortcore.models.forecast.lottery import loan_tickets, tickets_of
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.rows import loan_lottery
 
 _MONTHS = (1, 2, 3, 6, 12, 24, 48)
 _ROWS = 200_000  # of whole loans
-_SEED = 2**40  # unlike any that holds loans out, which could leave none to draw
 _FEWEST_PAIRS = 500
 
 
@@ -48,17 +47,9 @@ class Fading:
         return np.array([np.interp(ahead, self.periods, own) for own in (self.kept, self.rest)])
 
 
-@kept_with_its_subject
-def _sampled_rows(piece: Portfolio, every: int) -> Integers:
-    """Of one loan in so many, drawn by id: the same loans however the book is ordered or divided."""
-    if every == 1:
-        return np.arange(piece.n_rows)
-    return np.flatnonzero(np.repeat(loan_lottery(piece.loan_ids, _SEED) < 1 / every, np.diff(piece.bounds)))
-
-
-def _moments(piece: Portfolio, fading: Fading, aheads: list[int], every: int) -> Floats:
+def _moments(piece: Portfolio, fading: Fading, aheads: list[int], tickets: pd.Series, share: float) -> Floats:
     """For each distance: the pairs, and the sums of x, y, x² and xy. x and y are the effects then and later, less 1."""
-    rows = _sampled_rows(piece, every)
+    rows = np.flatnonzero(tickets_of(tickets, piece.loan_ids, piece.bounds) < share)
     effect = fading.effect(column_values(piece.frame[fading.column])[rows]) - 1
     loan, period = piece.loan[rows], piece.period[rows]
     sums = []
@@ -73,7 +64,7 @@ def _moments(piece: Portfolio, fading: Fading, aheads: list[int], every: int) ->
 
 def _measured(book: Portfolio, fading: Fading) -> Fading:
     aheads = sorted({months * book.calendar.per_year // 12 for months in _MONTHS} - {0})
-    moments = book.pieces.total(_moments, fading, aheads, book.n_rows // _ROWS + 1)
+    moments = book.pieces.total(_moments, fading, aheads, loan_tickets(book), 1 / (book.n_rows // _ROWS + 1))
     lines = [(0, 1.0, 0.0)]
     for ahead, (pairs, *sums) in zip(aheads, moments, strict=True):
         x, y, xx, xy = np.array(sums) / max(pairs, 1)

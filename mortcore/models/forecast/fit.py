@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mortcore import words
+from mortcore.book.arrears import Buckets
 from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import WorkoutRoles
 from mortcore.checks import Check, caution, fail
@@ -99,11 +100,10 @@ def fit_hazards(
     *,
     progress: Callable[[float, str], None] | None = None,
     workouts: WorkoutRoles | None = None,
+    buckets: Buckets | None = None,
     ranked: bool = True,
 ) -> Forecast:
     """`fit_forecast`, with no states of arrears."""
-    if not isinstance(book, Portfolio):
-        raise ModelError("A forecast needs a loan book. Pass the table through load_portfolio first.")
     for choices, implied in ((default, ()), (prepayment, implied_columns(book)), (loss, ())):
         _check(book, choices, [*book.roles.drivers, *implied])
     report = progress or (lambda share, doing: None)
@@ -136,7 +136,7 @@ def fit_hazards(
     report(0.9, "Choosing the loss model…")
     losses, no_losses = None, None
     try:
-        losses = fit_forecast_loss(book, loss, workouts)
+        losses = fit_forecast_loss(book, loss, workouts, buckets)
         remarks += [f"Loss: {note}" for note in losses.fit.remarks]
     except DataError as error:
         no_losses = str(error)

@@ -1,47 +1,67 @@
-"""The forecast's loss given default: one fractional logit, cures included, that rises as house prices fall."""
+"""The forecast's loss given default: whether a default cures, how long its workout lasts, and what a sale loses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from mortcore import words
-from mortcore.arrays import Array, Floats
+from mortcore.arrays import Flags, Floats
+from mortcore.book.arrears import Buckets
+from mortcore.book.meanings import is_amount
 from mortcore.book.portfolio import Portfolio
-from mortcore.book.workouts import LOSS, YEAR, WorkoutRoles, book_defaults, workouts
-from mortcore.checks import caution
+from mortcore.book.spells import (
+    BEGAN,
+    ENDED,
+    IS_OPEN,
+    LAST_SEEN,
+    LTV_MOVE,
+    RETURNED,
+    STALE,
+    Endings,
+    book_spells,
+)
+from mortcore.book.workouts import CURED, EXPOSURE, LOAN, LOSS, WorkoutRoles, check_loss_rates
+from mortcore.checks import caution, fail
 from mortcore.errors import DataError
-from mortcore.estimation import newton
-from mortcore.estimation.bounds import with_signs
-from mortcore.estimation.coding import Coding, coding_notes, design_matrix, direction_bounds
-from mortcore.estimation.logistic import LogisticFit, logistic_point
-from mortcore.estimation.table import Layout, table_reader
-from mortcore.estimation.terms import Term
+from mortcore.estimation.coding import design_matrix
+from mortcore.estimation.logistic import LogisticFit
+from mortcore.estimation.table import table_reader
+from mortcore.estimation.terms import SIGNS, Term
 from mortcore.models.effects import Effect, Terms, table_effects
-from mortcore.models.forecast.drivers import Driver, Verdict, direction, moves_in_percent, offered_drivers
+from mortcore.models.forecast.drivers import (
+    DIRECTIONS,
+    Driver,
+    Verdict,
+    direction,
+    moves_in_percent,
+    offered_drivers,
+)
 from mortcore.models.forecast.economy import stated_terms
-from mortcore.models.forecast.selection import select
+from mortcore.models.forecast.loss_logit import Logit, Slope, driver_priors, fit_logit, posterior_mode
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.lgd import ALL, LgdModel, LgdSpec
+from mortcore.models.workout_timing import WorkoutTiming, fit_lengths, log_length, redefault_chances
 
 FEWEST_LOSSES = 10
-_MOST_ROWS = 40_000
-_MANY_OPEN = 0.3
-# If a sale recovers a fixed share of the house's value, the log-odds of LGD rise with log LTV at a slope of
-# 1 / LGD. Cures and costs flatten that, so the prior centres on less.
-_COLLATERAL, _COLLATERAL_DOUBT = 2.0, 0.75
-_ENOUGH = 3.0  # of a driver's log Bayes factor: more than for a hazard, as resolved workouts are a chosen few
-_YEAR = 0.2  # standard deviation of what a year's losses share, while drivers are chosen
+_FEWEST_SALES = 3
+_NEARLY_TOTAL = 0.98  # a logit cannot fit sales that lose more on average, so cures then stay among them
+# If a sale recovers a fixed share of the house's value, the log-odds of its loss rise with log LTV at a slope of
+# 1 / loss. Costs and the scatter of prices flatten that, so the prior centres on a share of it.
+_OF_SHORTFALL, _SLOPES, _DOUBT = 0.8, (1.0, 4.0), 0.2
+_CURE_COLLATERAL = Slope(1.0, 0.75)
+_LENGTH = Slope(0.5, 0.4)  # interest and costs run on, and the house decays
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastLoss:
     model: LgdModel
-    drivers: tuple[Verdict, ...]
-    defaults: pd.DataFrame  # those fitted, as in `Workouts`
+    drivers: tuple[Verdict, ...]  # of the loss of a sale
+    defaults: pd.DataFrame = field(repr=False)  # the sales fitted, as `book_spells` lists them
     spread: float  # the standard deviation of a default's loss rate around its prediction
+    counts_open: bool = False  # False for a model in a study of format 2, which knew only of ended workouts
 
     @property
     def fit(self) -> LogisticFit:
@@ -49,177 +69,213 @@ class ForecastLoss:
 
     @cached_property
     def effects(self) -> list[Effect]:
-        fit, frame = self.fit, self.defaults
-        terms = Terms(fit.codings, fit.estimate, fit.covariance)
-        return table_effects(terms, frame, frame[LOSS].to_numpy(), fit.predict(frame).to_numpy())
+        """How each driver moves the loss of a sale, after a workout of the usual length."""
+        fit, frame, estimate = self.fit, self.defaults, self.fit.estimate.copy()
+        if timing := self.model.timing:
+            estimate[0] += np.log(timing.sale_odds(np.ones(len(timing.sale_lengths)))).mean()
+        predicted = replace(fit, estimate=estimate).predict(frame).to_numpy()
+        return table_effects(
+            Terms(fit.codings, estimate, fit.covariance), frame, frame[LOSS].to_numpy(), predicted
+        )
 
 
-def _terms(book: Portfolio, frame: pd.DataFrame, choices: ForecastChoices) -> tuple[list[Term], str | None]:
-    """The terms on offer, and the column through which house prices act.
+def known_spells(
+    book: Portfolio, buckets: Buckets | None, roles: WorkoutRoles | None = None
+) -> tuple[Endings, pd.DataFrame]:
+    """List the spells that a loss model learns from: all but the stale ones. With no sign of an end, none is open."""
+    endings, spells = book_spells(book, buckets, roles)
+    if endings.roles.loss is None:
+        raise DataError(
+            f"{book.name} has no column with a loss rate. Choose one, or upload a table of defaulted loans."
+        )
+    spells = spells.assign(**{IS_OPEN: spells[IS_OPEN] & (endings.by != "assumption")})
+    check_loss_rates(spells[LOSS], endings.roles.loss, book.name)
+    return endings, spells[~spells[STALE]].reset_index(drop=True)
 
-    Other behavioural drivers are not offered: a defaulted loan's arrears say nothing of a performing loan's.
+
+def past_prices(book: Portfolio) -> pd.Series:
+    """Give the book's house prices by period, or none."""
+    prices = book.macro[name].loc[: book.last_period] if (name := book.roles.house_prices) else pd.Series()
+    return prices[prices > 0]
+
+
+def _drivers(
+    book: Portfolio, frame: pd.DataFrame, choices: ForecastChoices, sign: int
+) -> tuple[list[Driver], list[Verdict], str | None]:
+    """List the drivers on offer and those refused, and name the one through which house prices act.
+
+    `sign` is −1 for a cure, which goes against the loss. No other behavioural driver is offered, as a defaulted
+    loan's arrears say nothing of a performing loan's.
     """
     roles = book.roles
     usable = roles.ltv and roles.ltv not in choices.exclude and (frame[roles.ltv] > 0).mean() > 0.5
     indexed = roles.house_prices and moves_in_percent(book, roles.house_prices)
     collateral = roles.ltv if usable else roles.house_prices if indexed else None
     series = [s for s in roles.macro if not moves_in_percent(book, s) and frame[s].notna().all()]
-    own = [*roles.application, *filter(roles.behavioural.__contains__, [roles.balance])]
-    columns = dict.fromkeys(filter(None, [collateral, *own, *series, *choices.include]))
+    own = [*roles.application, *(name for name in roles.behavioural if name == roles.balance)]
+    amounts = [c for c in own if c not in (*choices.include, *choices.exclude) and is_amount(book, c, frame)]
     terms = [
         Term(
-            c, transform="log" if c == collateral else "level", direction=direction(book, c, "loss", choices)
+            column,
+            transform="log" if column == collateral else "level",
+            direction=DIRECTIONS[sign * SIGNS[direction(book, column, "loss", choices)]],
         )
-        for c in columns
-        if c not in choices.exclude and c not in dict(choices.sensitivities)
+        for column in dict.fromkeys(filter(None, [collateral, *own, *series, *choices.include]))
+        if column not in (*choices.exclude, *amounts, *dict(choices.sensitivities))
     ]
-    return terms, collateral
+    drivers, refused = offered_drivers(book, terms, table_reader(frame), [collateral], choices)
+    return drivers, [*refused, *(Verdict(c, False, "A nominal amount") for c in amounts)], collateral
 
 
-def _top(
-    matrix: Floats, y: Floats, offset: Floats, precision: Floats, mean: Floats
-) -> tuple[newton.Point, Floats]:
-    """The quasi-likelihood at its mode under a normal prior, and that mode. The dispersion is estimated."""
-    whole, theta = np.column_stack([matrix, offset]), np.zeros(matrix.shape[1])
-    theta[0] = special.logit(y.mean())
-
-    def likelihood(at: Floats) -> newton.Point:
-        point = logistic_point(whole, y, 1 / dispersion, np.append(at, 1))
-        return newton.Point(point.value, point.gradient[:-1], point.information[:-1, :-1])
-
-    def posterior(at: Floats) -> newton.Point:
-        point, pull = likelihood(at), precision @ (at - mean)
-        value = point.value - float((at - mean) @ pull) / 2
-        return newton.Point(value, point.gradient - pull, point.information + precision)
-
-    for _ in range(2):
-        p = special.expit(matrix @ theta + offset)
-        dispersion = max(np.sum((y - p) ** 2) / np.sum(p * (1 - p)), 1e-3)
-        theta = newton.maximise(posterior, theta, tolerance=0.01).estimate
-    return likelihood(theta), theta
-
-
-def _prior(drivers: list[Driver], before: Floats, collateral: str | None) -> tuple[Floats, Floats]:
-    """Its precision and mean. The collateral's average slope is expected to be about _COLLATERAL."""
-    precisions, means = [np.diag(before)], list[Array]([np.zeros(len(before))])
-    for driver in drivers:
-        bounds = driver.coding.bounds
-        average = (
-            bounds.mean(axis=0) if driver.column == collateral and len(bounds) else np.zeros(bounds.shape[1])
+def _cures(
+    book: Portfolio, spells: pd.DataFrame, cured: Flags, choices: ForecastChoices, is_timed: bool
+) -> tuple[Logit | None, WorkoutTiming | None, bool]:
+    """Fit the chance of a cure and the lengths of workouts together, and say whether that converged."""
+    drivers, _, collateral = _drivers(book, spells, choices, -1) if cured.any() else ([], [], None)
+    is_open, timing, shares, converged = spells[IS_OPEN].to_numpy(), None, cured * 1.0, True
+    unknown = spells[LOSS].isna().to_numpy()
+    if is_timed:
+        secured = [driver for driver in drivers if driver.column == collateral]
+        columns = design_matrix([driver.coding for driver in secured], table_reader(spells), len(spells))
+        matrix = np.column_stack([np.ones(len(spells)), columns - columns.mean(axis=0)])
+        precision, mean = (
+            np.pad(own, (1, 0)) for own in driver_priors(secured, collateral, _CURE_COLLATERAL)
         )
-        precisions.append(driver.precision + np.outer(average, average) / _COLLATERAL_DOUBT**2)
-        means.append(np.linalg.solve(precisions[-1], average * _COLLATERAL / _COLLATERAL_DOUBT**2))
-    return linalg.block_diag(*precisions), np.concatenate(means)
+        theta = np.zeros(len(mean))
+
+        def chances(y: Floats) -> Floats:
+            if not cured.any():
+                return np.zeros(len(y))
+            theta[:] = posterior_mode(matrix, y, 0 * y, precision, mean, 1.0, theta.copy())[1].estimate
+            return special.expit(matrix @ theta)
+
+        waited, length = book.last_period - spells[BEGAN], spells[ENDED] - spells[BEGAN]
+        shortest = length.fillna((waited + 1) * is_open).to_numpy(np.int64)
+        longest = length.fillna(waited.mask(is_open, 2**30)).to_numpy(np.int64)
+        possible = np.array([cured | (is_open & cured.any()), ~cured])
+        timing, shares, converged = fit_lengths(shortest, longest, possible, book.calendar.per_year, chances)
+    if not cured.any():
+        return None, timing, converged
+    # Unless its end is dated, a workout with no known loss may be anything.
+    rows = ~unknown | is_open | spells[ENDED].notna().to_numpy()
+    fall = np.zeros(rows.sum())
+    if timing:
+        starts, places = np.unique(spells[BEGAN][rows], return_inverse=True)
+        fall = timing.fall_until_cure(timing.prices_from(past_prices(book), starts))[places]
+    moved = fall if collateral == book.roles.ltv else -fall
+    cure = fit_logit(
+        spells[rows], shares[rows], drivers, collateral, _CURE_COLLATERAL, binary=True, moved=moved
+    )
+    return cure, timing, converged
+
+
+def _sales(
+    book: Portfolio, sold: pd.DataFrame, choices: ForecastChoices, timing: WorkoutTiming | None
+) -> tuple[Logit, list[Verdict], str | None]:
+    drivers, refused, collateral = _drivers(book, sold, choices, 1)
+    moved, length = np.zeros(len(sold)), None
+    if timing:
+        # A sale with no date counts with its expected length and prices, given that it is over by now.
+        lengths = np.arange(len(timing.sale_lengths))
+        known = (sold[ENDED] - sold[BEGAN]).to_numpy().clip(max=lengths[-1])
+        began, prices = sold[BEGAN].to_numpy(np.int64), past_prices(book)
+        keys, rows = np.unique(
+            np.column_stack([began, np.nan_to_num(known, nan=-1)]), axis=0, return_inverse=True
+        )
+        starts, ends = keys[:, :1], keys[:, 1:]
+        chance = np.where(
+            ends >= 0, lengths == ends, timing.sale_lengths * (starts + lengths <= book.last_period)
+        )
+        chance /= chance.sum(axis=1, keepdims=True)
+        ahead = timing.prices_from(prices, starts[:, 0])
+        fall = (chance * np.log(ahead[:, :1] / ahead)).sum(axis=1)[rows]
+        moved = -fall if collateral != book.roles.ltv else fall if len(prices) else sold[LTV_MOVE].to_numpy()
+        length = (chance @ log_length(lengths, timing.per_year))[rows], _LENGTH
+    stated = stated_terms(book, "loss", choices)
+    y = sold[LOSS].to_numpy()
+    slope = float(np.clip(_OF_SHORTFALL / y.mean(), *_SLOPES))
+    return (
+        fit_logit(
+            sold, y, drivers, collateral, Slope(slope, _DOUBT * slope), stated, moved=moved, length=length
+        ),
+        refused,
+        collateral,
+    )
+
+
+def _redefaults(book: Portfolio, spells: pd.DataFrame, cured: Flags, elasticity: float) -> Floats:
+    """Estimate `WorkoutTiming.redefaults`. A cure that leaves the file has none."""
+    following = spells.groupby(LOAN, observed=True)[[BEGAN, EXPOSURE]].shift(-1)[cured & spells[RETURNED]]
+    back, again = spells.loc[following.index], following[BEGAN].notna()
+    if back.empty:
+        return np.zeros(1)
+    roles, year = book.roles, book.calendar.per_year
+    followed = following[BEGAN].fillna(back[LAST_SEEN]) - back[ENDED]
+    left = ~again & (back[LAST_SEEN] < book.last_period)
+    usual = np.array([book.n_defaults, book.pieces.total(_exits)]) / book.n_rows
+    chances = redefault_chances(followed.to_numpy(np.int64), again.to_numpy(), left.to_numpy(), usual, year)
+    rate = back[roles.rate].median() / (100 if roles.rate_unit == "percent" else 1) if roles.rate else 0.0
+    # A loan that has repaid some of its balance owes less, and at a lower LTV.
+    repaid = (np.log(back[EXPOSURE] / following[EXPOSURE]) / followed.clip(lower=1)).median()
+    decay = np.log1p(max(np.nan_to_num(rate), 0) / year) + max(np.nan_to_num(repaid), 0) * (1 + elasticity)
+    return chances * np.exp(-decay * np.arange(len(chances))) * len(back) / cured.sum()
+
+
+def _exits(piece: Portfolio) -> int:
+    return int(piece.leaves.sum())
 
 
 def fit_forecast_loss(
-    book: Portfolio, choices: ForecastChoices, roles: WorkoutRoles | None = None
+    book: Portfolio,
+    choices: ForecastChoices,
+    roles: WorkoutRoles | None = None,
+    buckets: Buckets | None = None,
 ) -> ForecastLoss:
-    """Raises a DataError where the book has too few known losses."""
-    table = book_defaults(book)
-    roles = roles or WorkoutRoles.of_book(book, table)
-    found = workouts(table, roles, book.name)
-    frame = found.frame[:: len(found.frame) // _MOST_ROWS + 1]
-    y, read = frame[LOSS].to_numpy(), table_reader(frame)
-    if len(y) < FEWEST_LOSSES or not 0 < y.mean() < 1:
+    """Fit the loss model on the book's workouts. Raises a DataError where too few of their losses are known."""
+    endings, spells = known_spells(book, buckets, roles)
+    losses, known = spells[LOSS].to_numpy(), spells[LOSS].notna().to_numpy()
+    if known.sum() < FEWEST_LOSSES or not 0 < spells[LOSS].mean() < 1:
         raise DataError(
-            f"{book.name} has {words.count(len(y), 'resolved default')} with an average loss of "
-            f"{words.percent(y.mean())}. A loss model needs {FEWEST_LOSSES}, and an average between 0 and 100%."
+            f"{book.name} has {words.count(known.sum(), 'resolved default')} with an average loss of "
+            f"{words.percent(spells[LOSS].mean())}. A loss model needs {FEWEST_LOSSES}, and an average between 0 "
+            "and 100%."
         )
-    terms, collateral = _terms(book, frame, choices)
-    drivers, refused = offered_drivers(book, terms, read, [collateral], choices)
-    stated = stated_terms(book, "loss", choices)
-    added = np.nan_to_num(design_matrix(list(stated), read, len(y)))
-    offset = (added - added.mean(axis=0)) @ list(stated.values())
-    coded = {driver: driver.coding.matrix(read) for driver in drivers}
-    years = pd.get_dummies(frame[YEAR]).to_numpy(float) if YEAR in frame else np.zeros((len(y), 0))
-
-    def mode(chosen: list[Driver], shared: Floats) -> tuple[newton.Point, Floats, Floats, Floats]:
-        matrix = np.column_stack(
-            [np.ones(len(y)), shared, *(coded[d] - coded[d].mean(axis=0) for d in chosen)]
+    cured = spells[CURED].to_numpy()
+    if (known & ~cured).sum() < _FEWEST_SALES or not 0 < losses[known & ~cured].mean() < _NEARLY_TOTAL:
+        cured = np.zeros(len(spells), bool)
+    cure, timing, converged = _cures(book, spells, cured, choices, endings.by != "assumption")
+    sold = spells[known & ~cured]
+    sale, refused, collateral = _sales(book, sold, choices, timing)
+    if timing:
+        sign = 1 if collateral == book.roles.ltv else -1
+        elasticity = sign * sale.collateral_slope * (1 - sale.predicted.mean())
+        elasticity -= sign * cure.collateral_slope * cure.predicted.mean() if cure else 0
+        timing = replace(
+            timing,
+            length_slope=sale.length_slope,
+            price_slope=sign * sale.collateral_slope,
+            cure_slope=sign * cure.collateral_slope if cure else 0.0,
+            redefaults=_redefaults(book, spells, cured, elasticity),
+            elasticity=float(elasticity),
         )
-        precision, mean = _prior(chosen, np.append(0.0, np.full(shared.shape[1], _YEAR**-2)), collateral)
-        return *_top(matrix, y, offset, precision, mean), precision, mean
 
-    point, theta, precision, mean = mode(drivers, years)
-    information, before = point.information.copy(), slice(1 + years.shape[1])
-    information[before, before] += precision[before, before]
-    kept, verdicts = select(
-        drivers, information, point.gradient + point.information @ theta + precision @ mean, _ENOUGH
+    warnings, remarks = list(sale.fit.warnings), list(sale.fit.remarks)
+    if sale.is_flat:
+        said = f"Past losses do not rise as '{collateral}' worsens, so a stress hardly raises LGD."
+        warnings.append(caution(said, "Compare the stress loss with that at a stated downturn LGD."))
+    if not converged:
+        said = "The lengths of workouts did not converge, so LGD cannot be relied on."
+        warnings.append(fail(said, "Add a date of resolution, or state an LGD on the Scenarios page."))
+    if blank := int((~known & ~spells[IS_OPEN]).sum()):
+        remarks.append(f"The loss is blank, and so left out, for {words.count(blank, 'ended workout')}.")
+    fit = replace(sale.fit, warnings=tuple(warnings), remarks=tuple(remarks))
+    cure_drivers, loss_drivers = (
+        tuple(coding.term.column for coding in own.fit.layout.codings) if own else () for own in (cure, sale)
     )
-    point, theta, precision, _ = mode(kept, years[:, :0])
-    codings, covariance = [driver.coding for driver in kept], newton.inverse(point.information + precision)
-    theta, flat = _rising(theta, covariance, codings, collateral)
-
-    matrix = np.column_stack([np.ones(len(y)), *(coded[driver] for driver in kept), added])
-    uncentre = np.eye(matrix.shape[1])
-    uncentre[0, 1:] = -matrix[:, 1:].mean(axis=0)
-    estimate = uncentre @ np.append(theta, list(stated.values()))
-    predicted = special.expit(matrix @ estimate)
-    covariance[0, 0] += _between_years(y, predicted, years)
-    covariance = linalg.block_diag(covariance, np.zeros((len(stated), len(stated))))
-    counts = found.quality.set_index("check")["count"]
-    still_open = 0 if roles.keep_unresolved else int(counts.get("Unresolved workouts", 0))
-    warnings = [
-        caution(
-            f"Past losses do not rise as '{collateral}' worsens, so a stress hardly raises LGD.",
-            "Compare the stress loss with that at a stated downturn LGD.",
-        )
-    ] * flat
-    remarks = coding_notes(codings)
-    if len(y) < len(found.frame):
-        remarks.append(f"Fitted on {len(y):,} of {words.count(len(found.frame), 'default')}, evenly spread.")
-    if still_open > _MANY_OPEN * len(table):
-        warnings.append(
-            caution(
-                f"It leaves out the {words.percent(still_open / len(table), 0)} of workouts that are still open. "
-                "Those that end quickly tend to lose less, so LGD may be understated.",
-                "Add a margin to the allowance.",
-            )
-        )
-    elif still_open:
-        remarks.append(f"Workouts still open are left out: {still_open:,} of {len(table):,}.")
-    fit = LogisticFit(
-        n_rows=len(y),
-        warnings=tuple(warnings),
-        remarks=tuple(remarks),
-        layout=Layout((*codings, *stated)),
-        estimate=estimate,
-        covariance=uncentre @ covariance @ uncentre.T,
-        unknown=np.zeros(len(estimate), bool),
-        loglik=point.value,
-        null_loglik=np.nan,
-        n_parameters=len(theta),
-        n_events=float(y.sum()),
+    model = LgdModel(
+        LgdSpec(cure_drivers, loss_drivers, fractional=True), cure.fit if cure else None, {ALL: fit}, timing
     )
-    spec = LgdSpec(loss_drivers=tuple(coding.term.column for coding in fit.layout.codings), fractional=True)
-    model = LgdModel(spec, None, {ALL: fit})
-    return ForecastLoss(model, (*verdicts, *refused), frame, float(np.std(y - predicted)))
-
-
-def _rising(
-    theta: Floats, covariance: Floats, codings: list[Coding], collateral: str | None
-) -> tuple[Floats, bool]:
-    """Keep every direction. If that leaves the collateral no slope, give it the mean of those of the right sign."""
-    from scipy import stats  # slow to import
-
-    bounded = with_signs(theta, covariance, direction_bounds(codings, 1))
-    only = [c if c.term.column == collateral else _undirected(c) for c in codings]
-    bounds = direction_bounds(only, 1)
-    if not len(bounds) or (bounds @ bounded).any():
-        return bounded, False
-    average = bounds.mean(axis=0)
-    mean, spread = average @ theta, np.sqrt(average @ covariance @ average)
-    return bounded + bounds.sum(axis=0) * stats.truncnorm.mean(-mean / spread, np.inf, mean, spread), True
-
-
-def _undirected(coding: Coding) -> Coding:
-    return replace(coding, factors=(replace(coding.factors[0], term=replace(coding.term, direction=None)),))
-
-
-def _between_years(y: Floats, predicted: Floats, years: Floats) -> float:
-    """The variance, in log-odds, of what a year's losses share: no forecast knows that of the years ahead."""
-    weight, residual = (predicted * (1 - predicted)) @ years, (y - predicted) @ years
-    if len(weight) < 3:
-        return 0.0
-    return max(float(np.sum(residual**2 - (y - predicted) ** 2 @ years) / np.sum(weight**2)), 0.0)
+    began = spells[BEGAN].to_numpy(np.int64)[known]
+    expected = model.loss_to_come(spells[known], began, 0 * began, past_prices(book))
+    spread = float(np.nanstd(losses[known] - expected))
+    return ForecastLoss(model, (*sale.verdicts, *refused), sold, spread, counts_open=True)

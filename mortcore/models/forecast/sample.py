@@ -14,13 +14,13 @@ from mortcore.arrays import Flags, Floats, Integers
 from mortcore.book.column_summaries import joined_tables
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Column, column_values
-from mortcore.models.hazard.rows import Rows, loan_lottery, partition, seen_around, values_on
+from mortcore.models.forecast.lottery import loan_tickets, tickets_of
+from mortcore.models.hazard.rows import Rows, partition, seen_around, values_on
 from mortcore.models.hazard.spec import Event
 
 _WHOLE = 150_000  # rows
 _MOST_EVENTS = 25_000
 _OTHERS = 125_000
-_GOLDEN = (5**0.5 - 1) / 2  # steps of this size spread a loan's tickets evenly over its periods
 _SILENT = 0.1  # the share of exits above which those that no column marks matter
 
 
@@ -77,22 +77,14 @@ def _counts(rows: Rows, event: Event, lagged: bool, last: int) -> Integers:
     return np.append(np.bincount(_cells(rows, happened)[at_risk], minlength=size), lost)
 
 
-def tickets(loans: pd.Index, bounds: Integers, period: Integers) -> Floats:
-    """A uniform draw for each row, which depends on its loan's id and its period alone."""
-    drawn = np.repeat(loan_lottery(loans, 0), np.diff(bounds))
-    drawn += _GOLDEN * period
-    return drawn - np.floor(drawn)
-
-
 def _drawn(
-    rows: Rows, event: Event, lags: Mapping[str, int], last: int, shares: Floats
+    rows: Rows, event: Event, lags: Mapping[str, int], last: int, shares: Floats, tickets: pd.Series | None
 ) -> tuple[pd.DataFrame, Integers]:
     book = rows.book
     at_risk, happened, _ = _outcomes(rows, event, any(lags.values()), last)
-    if (shares < 1).any():
-        at_risk &= tickets(book.loan_ids[rows.loans], rows.bounds, rows.period) < shares.take(
-            _cells(rows, happened)
-        )
+    if tickets is not None:
+        drawn = tickets_of(tickets, book.loan_ids[rows.loans], rows.bounds, rows.period)
+        at_risk &= drawn < shares.take(_cells(rows, happened))
     chosen = np.flatnonzero(at_risk) + rows.span.start
     table = {column: values_on(book, column, chosen - lag) for column, lag in lags.items()}
     for column in (column for column, lag in lags.items() if lag):
@@ -120,7 +112,9 @@ def sample_rows(book: Portfolio, event: Event, lags: Mapping[str, int]) -> RowSa
     parts = partition(book)
     counted = parts.total(_counts, event, any(lags.values()), last)
     counts = counted[:-1].reshape(-1, 2)
-    tables, keys = zip(*parts.collect(_drawn, event, lags, last, _shares(counts).ravel()), strict=True)
+    shares = _shares(counts).ravel()
+    tickets = loan_tickets(book) if (shares < 1).any() else None
+    tables, keys = zip(*parts.collect(_drawn, event, lags, last, shares, tickets), strict=True)
     period, duration, happened = np.hstack(keys)
     order = np.argsort(period, kind="stable")
     drawn = np.bincount(2 * (period - book.first_period) + happened, minlength=counts.size).reshape(-1, 2)

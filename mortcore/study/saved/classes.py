@@ -42,6 +42,7 @@ from mortcore.models.macro.fit import MacroFit, MacroSpec
 from mortcore.models.macro.model import MacroModel
 from mortcore.models.panel.binary_result import BinaryPanelFit
 from mortcore.models.panel.linear import LinearPanelFit
+from mortcore.models.workout_timing import WorkoutTiming
 from mortcore.stress.assumptions import Models
 from mortcore.stress.track import TrackRecord
 from mortcore.study.carried import Origin
@@ -101,6 +102,7 @@ CLASSES: dict[str, type] = {f"{name} settings": kind for name, kind in TABLES.it
     "track record": TrackRecord,
     "verdict": Verdict,
     "workout roles": WorkoutRoles,
+    "workout timing": WorkoutTiming,
 }
 
 
@@ -145,6 +147,7 @@ IS_SOUND: dict[type, Callable[[Any], bool]] = {
     ForecastLoss: lambda loss: loss.defaults.empty,
     Coding: lambda coding: tuple(factor.term for factor in coding.factors) == coding.term.factors,
     Chain: _chain,
+    WorkoutTiming: lambda own: own.cure_lengths.shape == own.sale_lengths.shape and own.redefaults.ndim == 1,
     Fading: _fading,
     Shocks: lambda own: len(own.weights) == len(own.processes) and len(own.today) in (0, len(own.weights)),
     Equation: lambda equation: np.shape(equation.estimates) == (len(equation.form.terms),),

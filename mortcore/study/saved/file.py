@@ -23,12 +23,12 @@ from mortcore.study.saved.model import SavedHazard, SavedModel
 from mortcore.study.saved.names import require_suited, stray_names
 from mortcore.study.saved.plain import from_plain, to_plain
 from mortcore.study.saved.tables import SLOTS, TABLES
-from mortcore.study.saved.upgrade import upgraded
+from mortcore.study.saved.upgrade import upgraded, without_outdated_runs
 from mortcore.study.source import BookSource, Reading
 from mortcore.study.workspace import Workspace
 from mortcore.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 MOST_BYTES = 5_000_000
 _UNSET = "none"  # the key that lists a table's settings that are None, as TOML has no null
 
@@ -111,8 +111,12 @@ def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Att
     if stray and study.by_hand:
         raise StudyError(stray[0])
     workspace.carried, notes = models_of(study.kept, "carried", "superseded")
-    notes += stray + restore_long_runs(workspace, study.kept)
-    workspace.choose(SavedModel, model=study.model, format=study.format, notes=tuple(notes))
+    kept, outdated = without_outdated_runs(study.kept, study.format)
+    notes += stray + outdated + restore_long_runs(workspace, kept)
+    allowance = kept.figures.allowance if kept and kept.figures else None
+    workspace.choose(
+        SavedModel, model=study.model, format=study.format, allowance=allowance, notes=tuple(notes)
+    )
 
 
 def to_toml(study: Study) -> str:

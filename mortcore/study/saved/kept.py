@@ -84,14 +84,17 @@ def _finished(workspace: Workspace, name: str) -> Iterator[Entry]:
 
 
 def _fingerprint(workspace: Workspace) -> str:
-    """Of the files, how they were read, and the filter. Roles at their defaults are left out, as new ones will be."""
+    """Of the files, how they were read, and the filter. Roles at their defaults are left out, as new ones will be.
+
+    So is the resolution, which format 2 lacked. The runs that depend on it read it among the loss model's settings.
+    """
     book, source = workspace.book, workspace.source
     roles = book.roles
     parts: list[Any] = [
         {
             own.name: getattr(roles, own.name)
             for own in fields(roles)
-            if getattr(roles, own.name) != own.default
+            if getattr(roles, own.name) != own.default and own.name != "resolution"
         },
         [
             book.calendar.frequency,

@@ -166,6 +166,7 @@ class SavedModel:
     suits_any_book: ClassVar[bool] = True
     model: SavedHazard | None = None
     format: int | None = None  # of that study
+    allowance: Computed | None = None  # as that study saved it
     notes: tuple[str, ...] = ()  # on what of it could not be used
 
 

@@ -103,7 +103,11 @@ OF_THE_BOOK = (
 # A page may leave one in these, as when the file that had the name is taken away.
 OF_THE_PAGES = (
     Names("driver that can fade", _behaviour, "stress.fading"),
-    Names("segment", lambda workspace: segment_choices(workspace.whole), "stress.segment arrears.segment"),
+    Names(
+        "segment",
+        lambda workspace: segment_choices(workspace.whole),
+        "stress.segment arrears.segment provisions.rent_column",
+    ),
     Names("state of arrears", _states, "arrears.origin arrears.target"),
     Names("year of the book", _years, "stress.year reference_loan.year"),
     Names(

@@ -149,6 +149,11 @@ def follow(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Atta
         workspace.choose(SavedModel, model=study.model)
         workspace.choose(ValidationSettings, source="saved")
         notes.append(_ONLY_A_HAZARD)
+    if study.format == 2 and figures:
+        notes.append(
+            "The study's own figures date from before a correction of LGD, so they do not compare with this file's. "
+            "Movement, under Provisions and capital, works them out again."
+        )
     return notes + _on_default(workspace, study)
 
 

@@ -1,17 +1,25 @@
-"""Studies of earlier formats. They keep their figures, so what they left out takes the value that it had then."""
+"""Studies of earlier formats. What they left out takes the value that it had then, and corrections are named."""
 
+import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from mortcore import words
+from mortcore.book.column_names import RESOLUTION, matches
 from mortcore.book.roles import ROLE_WORDS
 from mortcore.errors import MortcoreError
 from mortcore.files import no_data
+from mortcore.models.forecast.fit import Forecast
 from mortcore.stress.models import corrections
-from mortcore.study import scenarios
+from mortcore.study import lgd, scenarios
 from mortcore.study.backtest import BacktestSettings
+from mortcore.study.long_runs import RUNS, TRACK
 from mortcore.study.projection import hazards
+from mortcore.study.provisions import overlaid
+from mortcore.study.saved.kept import Kept
 from mortcore.study.saved.model import SavedModel
+from mortcore.study.what_ifs import WhatIfSettings
 from mortcore.study.workspace import Workspace
 
 _FORMAT_1: dict[str, dict[str, Any]] = {
@@ -51,12 +59,67 @@ def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
     sections = found["report"].get("sections") if stated == 1 and isinstance(found["report"], dict) else None
     if isinstance(sections, list) and "stress" in sections:  # which held the allowance then
         found["report"]["sections"] = [*sections, "provisions"]
-    return found
+    return _with_resolution(found) if stated < 3 else found
+
+
+def _with_resolution(document: dict[str, Any]) -> dict[str, Any]:
+    """Make a role of the column of resolution that was chosen for the book's defaults, or else have it guessed."""
+    book, chosen, files = document["book"], document.get("lgd"), document.get("files")
+    if not (isinstance(book, dict) and isinstance(roles := book.get("roles"), dict)):
+        return document
+    of_a_table = isinstance(files, list) and any(
+        isinstance(f, dict) and f.get("use") == lgd.SLOT for f in files
+    )
+    column = chosen.get("resolved") if isinstance(chosen, dict) and not of_a_table else None
+    outcomes = roles.get("outcomes")
+    if (
+        isinstance(outcomes, list)
+        and isinstance(column, str)
+        and column in outcomes
+        and not matches(column, RESOLUTION)
+    ):
+        return document | {"book": book | {"roles": {"resolution": column} | roles}}
+    return document | {"book": book | {"guessed": ["resolution"]}}
+
+
+def without_outdated_runs(kept: Kept | None, stated: int) -> tuple[Kept | None, list[str]]:
+    """Take out a track record of models that have since been corrected, and say so."""
+    title = RUNS[TRACK].title
+    if stated >= 3 or kept is None or all(result.title != title for result in kept.results):
+        return kept, []
+    others = tuple(result for result in kept.results if result.title != title)
+    return replace(kept, results=others), [f"To be run again, as the models have been corrected: {title}."]
+
+
+def _on_format_2(workspace: Workspace, saved: float | None) -> list[str]:
+    said = []
+    with suppress(MortcoreError):
+        now = overlaid(workspace)
+        if saved is not None and not math.isclose(now, saved, rel_tol=1e-6):
+            said.append(
+                f"A correction changes its allowance: it was saved as {words.money(saved)}, and is now "
+                f"{words.money(now)}."
+            )
+    said.append(
+        "Corrections may change its stress loss, charge and capital. LGD now allows for open workouts, the time in "
+        "default and defaults after a cure; stale defaults stand apart; and late loans always have their own PD."
+    )
+    if any(isinstance(own.entry.result, Forecast) and own.entry.result.loss for own in workspace.carried):
+        said.append(
+            "Its carried loss model left out open workouts, so LGD is fitted on this file where it can be."
+        )
+    if workspace.setting(WhatIfSettings, "kept"):
+        said.append(
+            "Its what-ifs keep the figures that they were saved with. Take one up to see it corrected."
+        )
+    return said
 
 
 def on_opening(workspace: Workspace) -> list[str]:
     """What to say on opening a study: what is missing or new, and where a correction changes its figures."""
-    if (opened := workspace.settings(SavedModel)).format != 1:
+    if (opened := workspace.settings(SavedModel)).format == 2:
+        return [*_on_format_2(workspace, opened.allowance), *opened.notes]
+    if opened.format != 1:
         return list(opened.notes)
     said = [
         "This study projects with the Hazard model page's fit, as it did when it was saved. The forecast model "
