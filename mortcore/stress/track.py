@@ -13,6 +13,7 @@ from mortcore.arrays import Floats
 from mortcore.book.overview import history
 from mortcore.book.past import until
 from mortcore.book.portfolio import Portfolio
+from mortcore.book.spells import BEGAN, ENDED, IS_OPEN
 from mortcore.book.workouts import LOAN, LOSS
 from mortcore.errors import ClusterError, ModelError, MortcoreError
 from mortcore.stress.assumptions import Assumptions, Models
@@ -113,16 +114,14 @@ def track_record(
 ) -> TrackRecord:
     """Each method is run on the book as it stood, along the economy that followed. `losses` are its spells."""
     origins, year = origins or past_dates(book), book.calendar.per_year
-    lgd = pd.Series()
-    if losses is not None:  # a default has lost what all the loan's workouts did, once none is open
-        lgd = losses[LOSS].groupby(losses[LOAN], observed=True).sum(skipna=False).dropna()
+    lgd, to_come = (pd.Series(), pd.Series()) if losses is None else _loss_rates(book, losses)
     path, figures, ends_by_origin = macro_history(book), {}, {}
     given = replace(
         assumptions or Assumptions.usual(book.calendar), cured=False
     )  # only first defaults are counted
     for place, origin in enumerate(origins):
         past, years = until(book, origin), min(YEARS, (book.last_period - origin) // year)
-        actual, loans, exposure = _followed(book, origin, years, lgd)
+        actual, loans, exposure = _followed(book, origin, years, lgd, to_come)
         columns, severity = {ACTUAL: actual}, np.nan
         for turn, (name, method) in enumerate(methods.items()):
             progress((place + turn / len(methods)) / len(origins))
@@ -182,19 +181,36 @@ def _last_years_counts(piece: Portfolio) -> Floats:
     return np.array([recent.sum(), piece.default[recent].sum(), piece.leaves[recent].sum()], dtype=float)
 
 
-def _followed(book: Portfolio, origin: int, years: int, lgd: pd.Series) -> tuple[Floats, int, float]:
+def _loss_rates(book: Portfolio, spells: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Add up what each loan's workouts lost: for the loans where all have ended, and as expected for the others.
+
+    An open workout is expected to lose what those did that lasted longer than it has so far.
+    """
+    by_length = spells[LOSS].groupby(spells[ENDED] - spells[BEGAN]).agg(["sum", "count"])[::-1].cumsum()[::-1]
+    longer = np.searchsorted(by_length.index, book.last_period - spells[BEGAN], side="right")
+    expected = np.append(by_length["sum"] / by_length["count"], np.nan)[longer]
+    known, filled = (
+        own.groupby(spells[LOAN], observed=True).sum(skipna=False).dropna()
+        for own in (spells[LOSS], spells[LOSS].mask(spells[IS_OPEN], expected))
+    )
+    return known, filled.drop(known.index)
+
+
+def _followed(
+    book: Portfolio, origin: int, years: int, lgd: pd.Series, to_come: pd.Series
+) -> tuple[Floats, int, float]:
     """MEASURES by year for the loans live at `origin`, their number and their exposure.
 
-    A default whose workout is open is taken to lose as the year's resolved ones did.
+    `lgd` and `to_come` are as `_loss_rates` gives them. A default in neither loses as the year's others do.
     """
-    sums = book.pieces.total(_outcomes, origin, years, lgd)
-    defaults, left, exposure, resolved, lost = sums[:, 1:]
+    sums = book.pieces.total(_outcomes, origin, years, lgd, to_come)
+    defaults, left, exposure, resolved, priced, lost = sums[:, 1:]
     with np.errstate(divide="ignore", invalid="ignore"):
-        loss = np.where(resolved >= _RESOLVED * exposure, np.nan_to_num(lost * exposure / resolved), np.nan)
+        loss = np.where(resolved >= _RESOLVED * exposure, np.nan_to_num(lost * exposure / priced), np.nan)
     return np.array([defaults, left, loss if len(lgd) else loss * np.nan]), int(sums[0, 0]), float(sums[1, 0])
 
 
-def _outcomes(piece: Portfolio, origin: int, years: int, lgd: pd.Series) -> Floats:
+def _outcomes(piece: Portfolio, origin: int, years: int, lgd: pd.Series, to_come: pd.Series) -> Floats:
     """A first column with the loans live at `origin` and their exposure, and then one for each year."""
     rows = np.flatnonzero((piece.period == origin) & ~piece.default & ~piece.prepaid)
     last = piece.bounds[piece.loan[rows] + 1] - 1
@@ -202,11 +218,15 @@ def _outcomes(piece: Portfolio, origin: int, years: int, lgd: pd.Series) -> Floa
     balance = piece.frame[piece.roles.balance].to_numpy() if piece.roles.balance else np.ones(piece.n_rows)
     before = np.maximum(last - 1, rows)  # some files clear the balance on default
     owed = np.nan_to_num(np.where(balance[last] > 0, balance[last], balance[before])) * piece.default[last]
-    rate = lgd.reindex(piece.loan_ids[piece.loan[last]]).to_numpy(float)
+    known, expected = (
+        own.reindex(piece.loan_ids[piece.loan[last]]).to_numpy(float) for own in (lgd, to_come)
+    )
+    rate = np.where(np.isnan(known), expected, known)
     amounts = (
         piece.default[last],
         piece.leaves[last],
         owed,
+        owed * np.isfinite(known),
         owed * np.isfinite(rate),
         owed * np.nan_to_num(rate),
     )

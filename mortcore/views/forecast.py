@@ -160,8 +160,8 @@ def track_details(out: View, workspace: Workspace) -> None:
     out.remarks(
         "At each date the models are chosen and fitted again on what was known then, and run along the economy "
         "that followed. A miss is the sum of each year's error, whatever its sign, over the sum of what happened.",
-        "A year's losses count once half of its defaulted balance is resolved; open workouts are taken to lose as "
-        "the resolved ones did."
+        "A year's losses count once half of its defaulted balance is resolved; an open workout is taken to lose as "
+        "those did that outlasted it."
         if "loss" in spans
         else None,
     )

@@ -55,7 +55,19 @@ def test_ids_order_currency_and_names_do_not_move_it(world, seed, as_text, unit)
     assert before.book.n_rows > 150_000  # so that the fits are on samples
     ids = 1_000_000 + rng.permutation(frame.loan_id.max() + 1)[frame.loan_id]
     frame = frame.assign(loan_id=ids.astype(str) if as_text else ids, balance=frame.balance * unit)
-    named = "loan period default origination prepaid balance rate maturity ltv loss house_prices".split()
+    named = [
+        "loan",
+        "period",
+        "default",
+        "origination",
+        "prepaid",
+        "balance",
+        "rate",
+        "maturity",
+        "ltv",
+        "loss",
+        "house_prices",
+    ]
     names = {
         getattr(roles, role): f"c{place}" for role, place in zip(named, rng.permutation(99), strict=False)
     }

@@ -51,8 +51,21 @@ def test_open_workouts_lose_as_the_resolved_ones_did_once_half_are_resolved():
     book = load(panel().assign(balance=1000.0), balance="balance")
     failed = book.frame[book.default & (book.period > 20) & (book.duration > book.period - 20)].loan
     most = pd.Series(0.3, failed[: int(0.7 * len(failed))])
-    assert track._followed(book, 20, 1, most)[0][2, 0] == pytest.approx(300 * len(failed))
-    assert np.isnan(track._followed(book, 20, 1, most[:2])[0][2, 0])
+    assert track._followed(book, 20, 1, most, pd.Series())[0][2, 0] == pytest.approx(300 * len(failed))
+    slow = pd.Series(0.6, failed[len(most) :])
+    assert track._followed(book, 20, 1, most, slow)[0][2, 0] == pytest.approx(
+        300 * len(most) + 600 * len(slow)
+    )
+    assert np.isnan(track._followed(book, 20, 1, most[:2], slow)[0][2, 0])
+
+
+def test_an_open_workout_counts_as_those_that_outlasted_it():
+    book, nan = load(panel()), np.nan
+    end = book.last_period
+    lines = [(1, 1, 2, 0.0), (1, 3, 9, 0.5), (2, 1, 11, 0.7), (3, end - 2, nan, nan), (4, end - 7, nan, nan)]
+    spells = pd.DataFrame(lines, columns=[track.LOAN, track.BEGAN, track.ENDED, track.LOSS])
+    known, to_come = track._loss_rates(book, spells.assign(**{track.IS_OPEN: spells[track.ENDED].isna()}))
+    assert (known.to_dict(), to_come.to_dict()) == ({1: 0.5, 2: 0.7}, pytest.approx({3: 0.6, 4: 0.7}))
 
 
 def test_loans_that_cannot_be_scored_are_taken_to_be_like_the_rest_in_a_track_record():
