@@ -1,10 +1,11 @@
-"""How the forecast model does out of time, on invented worlds and on real mortgages, and how long it takes.
+"""How the forecast model does out of time, on invented worlds and on real books, and how long it takes.
 
-python -m benchmarks.forecast [--real dcr.csv] [--books N]. The figures go into docs/methods/forecast.md.
+python -m benchmarks.forecast [--real FOLDER] [--books N]. The figures go into docs/methods/forecast.md.
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,18 +17,20 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.models.hazard.design import forget_designs
 from mortcore.partitions import THREADS, stay_on_this_thread
 from mortcore.simulate import simulated_portfolio
+from mortcore.study.forecast import forecast
 from mortcore.study.hazard import hazard_fit
 from mortcore.study.workspace import Workspace
-from tests.worlds import KINDS, World, real_outcome
+from tests import histories
+from tests.worlds import KINDS, World
 
 PAGE = "methods/forecast.md"
 FIRST_SEED = 1000  # none from here on was looked at while the method was settled
-ORIGINS = range(24, 53, 2)
 
 
 def judged(book: Portfolio, paths: dict[str, pd.DataFrame], outcomes: dict[str, pd.Series]) -> pd.DataFrame:
-    ours = mc.project(book, mc.fit_forecast(book), paths).totals
-    paper = mc.project(book, hazard_fit(Workspace(book)), paths).totals
+    workspace = Workspace(book)
+    ours = mc.project(book, forecast(workspace), paths).totals
+    paper = mc.project(book, hazard_fit(workspace), paths).totals
     actual = pd.DataFrame(outcomes).T
     errors = {measure: np.log(ours[measure] / actual[measure]).abs() for measure in actual}
     held = {
@@ -74,18 +77,33 @@ def worlds(books: int) -> None:
     publish("worlds", table(heading, rows), others, page=PAGE)
 
 
-def real(path: Path) -> None:
-    """The file is cut by hand and read afresh, so even the column roles know nothing of later periods."""
-    frame = pd.read_csv(path)
-    cases = [real_outcome(frame, origin) for origin in ORIGINS]
-    found = pd.concat(judged(book, {"path": macro}, {"path": actual}) for book, macro, actual in cases)
+def on_a_history(folder: Path, name: str) -> pd.DataFrame:
+    cases = histories.cases(folder, name)
+    return pd.DataFrame(histories.judged(case, histories.as_the_dashboard_does(case.book)) for case in cases)
+
+
+def real(folder: Path) -> None:
+    names = [name for name, file in histories.FILES.items() if (folder / file).exists()]
+    with ProcessPoolExecutor(THREADS, initializer=stay_on_this_thread) as pool:
+        found = dict(zip(names, pool.map(partial(on_a_history, folder), names), strict=True))
     rows = [
-        ["Defaults, forecast model", f"{found.defaults.mean():.3f}", f"{found.defaults.max():.2f}"],
-        ["Defaults, the paper's hazard", f"{found.paper.mean():.3f}", f"{found.paper.max():.2f}"],
-        ["Prepayments, forecast model", f"{found.prepayments.mean():.3f}", f"{found.prepayments.max():.2f}"],
+        [
+            name,
+            *(f"{own[column].abs().mean():.3f}" for column in ("error", "last_year", "prepayments")),
+            f"{own.held.sum():.0f} of {len(own)}",
+            f"{own.width.median():.1f}",
+        ]
+        for name, own in (found | {"**All**": pd.concat(found.values())}).items()
     ]
-    held = f"The band held {found.defaults_held.sum()} of the {len(found)} outcomes of defaults."
-    publish("real", table(["Eight quarters'", "Mean absolute log error", "Worst"], rows), held, page=PAGE)
+    heading = [
+        "Book",
+        "Defaults",
+        "At last year's rates",
+        "Prepayments",
+        "95% band held",
+        "Its top over its bottom",
+    ]
+    publish("real", table(heading, rows), page=PAGE)
 
 
 def speed() -> None:
@@ -101,7 +119,7 @@ def speed() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--real", type=Path, help="dcr.csv, of Rösch and Scheule's Deep Credit Risk")
+    parser.add_argument("--real", type=Path, help="the folder of the files in tests/histories.py")
     parser.add_argument("--books", type=int, default=8, help="of each kind")
     arguments = parser.parse_args()
     worlds(arguments.books)

@@ -18,6 +18,8 @@ with choices:
     part = controls.part()
     panel = controls.Panel(workspace, part)
     panel.drivers()
+    if part == "default":
+        controls.following(workspace)
 
 found = None
 with results, show.mendable(), show.progress("Choosing the models…") as report:
@@ -52,13 +54,14 @@ if found:
 
 show.method(
     """
-Default and prepayment are logit hazards with no year dummies and no break. Age is a spline with a flat tail.
+Default and prepayment are hazards. That of default takes its link, break and dummies from the Hazard model page.
+Age is a spline with a flat tail, and each vintage has an effect that is shrunk towards none.
 Each driver is clipped to its bulk, may bend twice, keeps the direction that its role implies, and stays only
 if the data favour it over its absence.
 
 What is left in each period is explained by at most two macro terms and a shock that may last. The candidates
 are averaged by how probable the book makes them, and the forecast starts from today's estimated shock.
 
-Loss given default is one fractional logit, cures included, that rises with LTV.
+Loss given default has one fractional logit for cures, and one for the loss without a cure that rises with LTV.
 """
 )

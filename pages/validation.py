@@ -5,14 +5,14 @@ from mortcore.dashboard.controls import validation as controls
 from mortcore.dashboard.render import render
 from mortcore.dashboard.shell import start_page
 from mortcore.dashboard.widgets import open_tab
-from mortcore.study.validation import REFITTED, ValidationSettings, uploaded_table
+from mortcore.study.validation import REFITTED, source_of, uploaded_table
 from mortcore.views.validation import details
 from mortcore.views.validation.summary import summary
 
 workspace = start_page("Validation", instead=uploaded_table)
 if predictions := controls.choose(workspace):
     render(details.opening, workspace)
-    refitted = workspace.settings(ValidationSettings).source in REFITTED
+    refitted = source_of(workspace) in REFITTED
     names = ["Summary", "Discrimination", "Calibration", "Stability"]
     names += ["Challenger", "Repeated splits"] if refitted else ["Segments"] * predictions.binary
     with open_tab("validation", names) as tab:

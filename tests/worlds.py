@@ -22,6 +22,11 @@ class Kind:
     bent: bool = False  # whether LTV matters little below 80, and much above
     shock: float = 0.0  # standard deviation, with a correlation of 0.8 from quarter to quarter
     shift: float = 0.0  # unexplained, from a date in the second half on
+    vintages: float = (
+        0.0  # standard deviation of a year's lending, with a correlation of 0.6 from year to year
+    )
+    young: bool = False  # whether lending began with the book and has doubled each year, with better loans
+    broken: bool = False  # whether young loans default more, from a date in the second half on
     downturn: bool = True
     per_year: int = 4
     years: int = 12
@@ -37,6 +42,9 @@ KINDS = {
     "An unexplained shift": Kind(level=0.15, shift=0.35),
     "Monthly": Kind(level=0.1, prices=-0.02, per_year=12, years=8),
     "No downturn": Kind(level=0.15, downturn=False),
+    "Vintages": Kind(level=0.15, vintages=0.3),
+    "A young book": Kind(level=0.1, young=True, years=4),
+    "A break": Kind(level=0.15, broken=True),
 }
 
 
@@ -58,6 +66,12 @@ class World:
         self._unseen = _wander(rng, n + 1, kind.shock, 0.8 ** (4 / self.year))
         self._unseen[round(self.last * rng.uniform(0.5, 0.85)) :] += kind.shift * rng.choice([-1, 1])
         start = rng.integers(1 - 4 * self.year, self.last + 1, loans)
+        if kind.young:
+            start = np.ceil(self.year * np.log2(1 + rng.random(loans) * (2**kind.years - 1))).astype(int)
+        apart = np.random.default_rng([seed, 3])
+        self._break = round(self.last * apart.uniform(0.55, 0.8))
+        self._quality = _wander(apart, kind.years + 5, kind.vintages, 0.6)[start // self.year + 4]
+        self._quality += kind.young * 0.15 * (self.last - start) / self.year
         score = rng.normal(700, 55, loans).round()
         self._loans = pd.DataFrame(
             {
@@ -121,6 +135,7 @@ class World:
         eta += -0.011 * (loans.credit_score - 700) + 0.015 * (loans.dti - 36) + 0.3 * loans.investor
         eta += 0.004 * (ltv - 80) + 0.035 * np.clip(ltv - 80, 0, 50) if kind.bent else 0.018 * (ltv - 80)
         eta += kind.level * (now.unemployment - 6) + kind.change * (now.unemployment - before.unemployment)
+        eta += self._quality[rows] + (kind.broken and t >= self._break) * (0.3 + 0.9 * np.exp(-age / 3))
         eta += kind.prices * 100 * (now.house_prices / before.house_prices - 1)
         incentive = loans.interest_rate - macro.mortgage_rate[t]
         leaving = np.log(0.05 / year) + 1.6 * special.expit(2 * (incentive - 0.8)) + 0.3 * np.minimum(age, 2)

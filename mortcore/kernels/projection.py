@@ -23,7 +23,7 @@ from mortcore.kernels.simd import (
 
 # The linear predictors of a loan in a period, and their links. Moves between states replace the first two.
 DEFAULT, PREPAYMENT, CURE, LOSS, FIRST_MOVE = range(5)
-LOGIT, CLOGLOG, IDENTITY, ODDS = range(4)
+LOGIT, CLOGLOG, IDENTITY, ODDS, CLOGLOG_ODDS = range(5)
 # A feature is a function of a column that moves with the loan. It is the column, lag, span and transform; the
 # floor and ceiling that it is clipped to; its kind; and start, low, high and end, as in splines.Ramp.
 FEATURE_SIZE = 11
@@ -125,11 +125,12 @@ def _probability(eta: Floats, link: int, size: int, spare: Floats, times: Floats
         for i in range(size):
             eta[i] = spare[i] / (1 + spare[i])
         return
+    sign = 1.0 if link == CLOGLOG_ODDS else -1.0
     for i in range(size):
-        spare[i] = -spare[i]
+        spare[i] = sign * min(spare[i], 100.0)
     exp_into(spare, eta, size)
     for i in range(size):
-        eta[i] = 1 - eta[i]
+        eta[i] = sign * (eta[i] - 1)
 
 
 @vector_kernel
@@ -269,7 +270,7 @@ def project_loans(
                 if m == LOSS and sale_odds.shape[1]:
                     _over_lengths(eta[m], sale_odds[t], size, spare)
                 else:
-                    _probability(eta[m], links[m] if m < FIRST_MOVE else ODDS, size, spare, times)
+                    _probability(eta[m], links[m], size, spare, times)
             if chained:
                 cured = loans[CURED_BEFORE, start:stop]
                 again = move_on(

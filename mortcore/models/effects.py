@@ -27,6 +27,7 @@ AGE = Term("(loan age)")
 _CHANGES = ("difference", "growth")
 _BINS, _GROUPS, _FEW_VALUES = 40, 10, 12
 _GLANCE = 20_000  # rows of each partition from which a column's range is taken
+_TRIFLE = 0.05
 _SLIGHT = 0.01  # in the linear predictor
 
 
@@ -131,6 +132,11 @@ class WrongWay:
     start: float
     end: float
     factor: float  # by which the odds or the hazard move from start to end
+
+    @property
+    def matters(self) -> bool:
+        """Tell whether it is more than a trifle, which is only drawn."""
+        return abs(self.factor - 1) >= _TRIFLE
 
 
 def wrong_way(terms: Terms, axis: Term, bulk: Floats, typical: Typical, sign: int) -> WrongWay | None:

@@ -13,8 +13,30 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import by_region, own_values
 from mortcore.files.columns import is_number
 from mortcore.files.headings import ranked
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE, market_points
-from mortcore.scoring.expression import Excess, Expression, Series, SeriesAt, Step, apply, first_of, when
+from mortcore.models.hazard.implied import (
+    BURNOUT,
+    INCENTIVE,
+    LEAST_OWED,
+    LONGEST_YEARS,
+    STAND_IN,
+    USUAL_LTV,
+    USUAL_RATE,
+    USUAL_YEARS,
+    VINTAGE,
+    first_year,
+    market_points,
+)
+from mortcore.scoring.expression import (
+    Excess,
+    Expression,
+    Number,
+    Series,
+    SeriesAt,
+    Step,
+    apply,
+    first_of,
+    when,
+)
 from mortcore.scoring.tape import Tape
 
 
@@ -90,6 +112,11 @@ class Drivers:
             return self._current_ltv()
         if column in (INCENTIVE, BURNOUT):
             return self._incentive() if column == INCENTIVE else self._burnout()
+        if column == VINTAGE:
+            self.meanings[VINTAGE] = "the date of origination, in years"
+            return self.tape.origination / self.book.calendar.per_year + first_year(self.book.calendar)
+        if column == STAND_IN:
+            return self._stand_in()
         if series := gap_series(self.book, column):
             self.meanings[column] = f"{series!r} in the loan's region, less its average over the regions"
             average = self._national(series, self.book.macro[series])
@@ -110,6 +137,24 @@ class Drivers:
             f"{name!r} at origination / {name!r} now"
         )
         return (ltv * self._share_owed(roles.balance) if roles.balance else ltv) * (then / now)
+
+    def _stand_in(self) -> Expression:
+        """As `implied_values`."""
+        tape, name, year = self.tape, str(self.book.roles.house_prices), self.book.calendar.per_year
+        prices = self._national(name, self.book.macro[name].ffill().bfill())
+        began = Step("priced_from", apply("max", tape.origination, int(self.book.macro.index[0])))
+        then, now = (Step("house_prices", SeriesAt(prices, period)) for period in (began, tape.period))
+        term: Expression = Number(USUAL_YEARS * year)
+        if self.book.roles.maturity:
+            stated = Step("term", tape.maturity - tape.origination)
+            term = when((stated > 0) & (stated <= LONGEST_YEARS * year), stated, term)
+        grown, whole = (
+            Step("growth", apply("exp", own * (USUAL_RATE / year))) for own in (tape.age - 1, term)
+        )
+        self.meanings[STAND_IN] = (
+            f"{USUAL_LTV:g} × the share owed on an annuity at {USUAL_RATE:.0%} × {name!r} at origination / {name!r} now"
+        )
+        return apply("max", (whole - grown) / (whole - 1), LEAST_OWED) * USUAL_LTV * (then / now)
 
     def _share_owed(self, column: str) -> Expression:
         tape, schema = self.tape, self.book.schema

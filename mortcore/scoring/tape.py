@@ -2,10 +2,21 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from mortcore.book.portfolio import Portfolio
+from mortcore.files.columns import numbers
 from mortcore.scoring.cells import Cells
 from mortcore.scoring.dates import Written
 from mortcore.scoring.expression import ZERO, Expression, Greatest, Step, any_of, apply, first_of, when
+
+
+def _units_a_year(piece: Portfolio) -> int:
+    """Find whether a column of terms was read as months, quarters or years, from the maturities that it gave."""
+    start = piece.period - (piece.duration - 1) * (piece.roles.maturity_kind == "term")
+    periods = np.nansum(np.asarray(piece.maturity) - start)
+    given = np.nansum(numbers(piece.frame[piece.roles.maturity])) * piece.calendar.per_year
+    return min((12, 4, 1), key=lambda units: abs(given / units - periods))
 
 
 class Tape:
@@ -46,6 +57,18 @@ class Tape:
         """By how much the column of ages rises in a period."""
         said = " ".join(self.book.notes)
         return next((n for n in (3, 12) if f"'{self.book.roles.age}' rises by {n} a period" in said), 1)
+
+    @cached_property
+    def maturity(self) -> Expression:
+        """The last scheduled period, in a book that has that role."""
+        book, column = self.book, str(self.book.roles.maturity)
+        if book.roles.maturity_kind == "date":
+            span = Written.of(book, column).span * book.calendar.per_year // 12 if book.calendar.dated else 1
+            return self.cells.period(column) + max(span - 1, 0)
+        length, units = self.cells.number(column), book.pieces.first(_units_a_year)
+        if units != book.calendar.per_year:
+            length = ZERO - (ZERO - length * book.calendar.per_year) // units  # type: ignore[assignment]
+        return length + (self.origination if book.roles.maturity_kind == "term" else self.period)
 
     def _from_date(self) -> Expression:
         start = self.cells.period(str(self.book.roles.origination))

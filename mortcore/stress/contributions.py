@@ -21,7 +21,7 @@ from mortcore.errors import ModelError
 from mortcore.estimation.coding import Factor
 from mortcore.files.columns import is_text
 from mortcore.memo import kept_with_its_subject
-from mortcore.models.hazard.refinancing import implied_columns
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE, implied_columns
 from mortcore.partitions import add_tables
 from mortcore.stress.assumptions import Models
 from mortcore.stress.live import live_loans
@@ -234,5 +234,8 @@ def unscorable_columns(found: Provisions, loan: Loan) -> list[str]:
         known = factor.known(factor.values(lambda column, lag: past[column][max(lag - 1, 0)]))
         if known is not None and not known.all():
             lacking.append(factor.term.column)
-    implied = implied_columns(found.book)
-    return list(dict.fromkeys(str(found.book.roles.rate) if name in implied else name for name in lacking))
+    return list(
+        dict.fromkeys(
+            str(found.book.roles.rate) if name in (INCENTIVE, BURNOUT) else name for name in lacking
+        )
+    )

@@ -13,6 +13,7 @@ from mortcore.book.holdings import first_known
 from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation import links
+from mortcore.models.hazard.implied import STAND_IN, implied_columns, implied_values, prices_at
 from mortcore.models.hazard.result import HazardFit
 from mortcore.ranges import Number, Range, Share
 from mortcore.stress.paths import macro_history
@@ -77,6 +78,9 @@ def as_first_seen(book: Portfolio) -> Portfolio:
         changed[str(roles.ltv)] = np.asarray(changed[str(roles.ltv)]) * np.where(
             np.isfinite(owed) & (owed > 0), owed, 1
         )
+    if STAND_IN in implied_columns(book):
+        risen = prices_at(book, book.period) / prices_at(book, book.period[book.bounds[:-1]])[book.loan]
+        changed[STAND_IN] = implied_values(book, STAND_IN) * risen
     states = {name: np.int8(0) for name in (STATE, DEFAULTED_BEFORE) if name in frame}
     return replace(book, frame=frame.assign(**changed, **states), around=None)
 

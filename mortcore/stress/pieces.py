@@ -16,7 +16,7 @@ from mortcore.estimation.table import TableFit
 from mortcore.estimation.terms import Term, level_label
 from mortcore.kernels import projection as kernel
 from mortcore.models.forecast.fading import Fading
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE, implied_columns
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE, STAND_IN, ltv_column
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import Shocks
 from mortcore.models.lgd import ALL, LgdModel
@@ -93,7 +93,7 @@ def terms_of(models: Models) -> list[Term]:
 
 def moving_columns(book: Portfolio) -> tuple[str | None, ...]:
     """The columns that the kernel moves, in its order."""
-    return book.roles.ltv, book.roles.balance, INCENTIVE, BURNOUT
+    return ltv_column(book), book.roles.balance, INCENTIVE, BURNOUT
 
 
 def is_fractional(lgd: LgdModel) -> bool:
@@ -107,7 +107,9 @@ def links_of(models: Models) -> Array:
         for fit in (models.default, models.prepayment)
     ]
     fractional = isinstance(models.lgd, LgdModel) and is_fractional(models.lgd)
-    return np.array([*hazards, kernel.LOGIT, kernel.LOGIT if fractional else kernel.IDENTITY])
+    fits = [move.fit for move in models.chain.modelled] if models.chain else []
+    moves = [kernel.CLOGLOG_ODDS if fit and fit.spec.link == "cloglog" else kernel.ODDS for fit in fits]
+    return np.array([*hazards, kernel.LOGIT, kernel.LOGIT if fractional else kernel.IDENTITY, *moves])
 
 
 @dataclass(eq=False)
@@ -217,6 +219,6 @@ class Sorter:
 
 def series_read(book: Portfolio, terms: Iterable[Term]) -> tuple[str, ...]:
     """The macro series behind these terms."""
-    implied = dict.fromkeys(implied_columns(book), market_rate(book))
+    implied = {INCENTIVE: market_rate(book), BURNOUT: market_rate(book), STAND_IN: book.roles.house_prices}
     columns = (implied.get(factor.column, factor.column) for factor in plain_factors(terms))
     return tuple(dict.fromkeys(column for column in columns if column and column in book.macro.columns))

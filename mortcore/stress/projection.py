@@ -19,7 +19,7 @@ from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor
 from mortcore.kernels import projection as kernel
 from mortcore.kernels.exp import LIMIT
-from mortcore.models.hazard.refinancing import INCENTIVE, market_points
+from mortcore.models.hazard.implied import INCENTIVE, market_points
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import macro_reader
 from mortcore.models.lgd import LgdModel

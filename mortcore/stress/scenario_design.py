@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from mortcore.book.meanings import adverse_direction
+from mortcore.book.meanings import adverse_direction, is_index
 from mortcore.book.overview import history
 from mortcore.book.portfolio import Portfolio
 from mortcore.ranges import Number, OneOf, Range
@@ -20,6 +20,8 @@ Weight = Annotated[float, Range(0, cure="Weights are scaled to add up to 1.")]
 PriceShock = Annotated[float, Range(-100, 1000, "It is in percent: write -25 for a fall of 25%.", above=True)]
 _Scenario = Annotated[str, OneOf(SEVERITY)]
 _Year = Annotated[int, Range(1, LONGEST_YEARS, "It counts years from the book's end.")]
+# Severe ends at most so many worst moves from the usual level, but always adds this share of one.
+_DEEPEST, _LEAST_SHARE = 1.5, 1 / 3
 _PRICE_FALL = -25.0  # percent: the severe fall where the book's own history has none as deep
 
 
@@ -58,6 +60,7 @@ class ScenarioDesign:
     shocks: tuple[
         tuple[_Scenario, str, Number], ...
     ] = ()  # scenario, series and size, where not the proposed one
+    from_today: bool = False  # whether the proposed shocks allow for how far a downturn has gone already
     others: tuple[str, ...] = ()  # series outside the model that have a slider too
     preset: Annotated[str, OneOf(PRESETS)] = "recession"
     cells: tuple[tuple[_Scenario, str, _Year, Number], ...] = ()  # scenario, series, year and the value typed
@@ -83,8 +86,13 @@ class Dial:
     step: float
 
 
-def dials(book: Portfolio, series: Sequence[str], known: Sequence[tuple[str, int]] = ()) -> list[Dial]:
-    """For those series and house prices. Severe repeats the series' worst two years, the way `known` to hurt."""
+def dials(
+    book: Portfolio, series: Sequence[str], known: Sequence[tuple[str, int]] = (), from_today: bool = False
+) -> list[Dial]:
+    """For those series and house prices. Severe repeats the series' worst two years, the way `known` to hurt.
+
+    `from_today`, it repeats less of them where the series already stands in a downturn.
+    """
     past, prices = paths.macro_history(book), paths.house_price_series(book)
     found = []
     for name in (name for name in dict.fromkeys([*series, prices]) if name and name in past):
@@ -94,13 +102,22 @@ def dials(book: Portfolio, series: Sequence[str], known: Sequence[tuple[str, int
             else dict(known).get(name) or adverse_direction(name) or _observed_direction(book, name)
         )
         worst = paths.worst_move(past[name], direction, 2 * book.calendar.per_year, name == prices)
+        worst, values = min(worst, _PRICE_FALL) if name == prices else worst, past[name].dropna()
+        severe = worst
+        if from_today and worst and len(values) and (name == prices or not is_index(name, values)):
+            gone = (
+                100 * (values.iloc[-1] / values.max() - 1)
+                if name == prices
+                else values.iloc[-1] - values.median()
+            )
+            severe *= float(np.clip(_DEEPEST - gone / worst, _LEAST_SHARE, 1))
         if name == prices:
-            found.append(Dial(name, True, -1, max(float(round(min(worst, _PRICE_FALL))), -70.0), 70.0, 1.0))
+            found.append(Dial(name, True, -1, max(float(round(severe)), -70.0), 70.0, 1.0))
         else:
             size = max(abs(worst), float(np.nan_to_num(past[name].max() - past[name].min())) / 2) or 1.0
             step = float(10 ** np.floor(np.log10(size / 10)))
             found.append(
-                Dial(name, False, direction, _rounded(worst, step), _rounded(2 * size, 10 * step), step)
+                Dial(name, False, direction, _rounded(severe, step), _rounded(2 * size, 10 * step), step)
             )
     return found
 

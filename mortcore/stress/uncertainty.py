@@ -9,9 +9,11 @@ import pandas as pd
 from mortcore.arrays import Floats
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.blas import serial_algebra
+from mortcore.estimation.coding import transformed
 from mortcore.estimation.results import Z95
 from mortcore.kernels.projection import BY_LOAN, FLOWS
 from mortcore.models.hazard.result import HazardFit
+from mortcore.models.hazard.rows import macro_reader
 from mortcore.partitions import in_threads
 from mortcore.stress.pieces import Part, shocks_of
 from mortcore.stress.projection import Projector
@@ -59,7 +61,8 @@ def bands(
     The draws run on LOANS loans spread evenly over the book, and scale the whole book's figures.
     """
     found = {}
-    sums = [own for own in projector.pieces.collect(_sums, _picked(projector), paths, steps, cover) if own]
+    doubts = {name: _doubts(projector, path, steps) * (cover == "outcomes") for name, path in paths.items()}
+    sums = [own for own in projector.pieces.collect(_sums, _picked(projector), paths, doubts, cover) if own]
     for name in paths:
         flows, drawn, (weighted, at_stake) = (np.sum([own[name][j] for own in sums], 0) for j in range(3))
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -75,6 +78,22 @@ def bands(
             {f"{m}_{side}": table[m] * own[j] for j, m in enumerate(BANDED) for side, own in sides.items()}
         )
     return found
+
+
+def _doubts(projector: BookProjector, path: pd.DataFrame, steps: int) -> Floats:
+    """Draw, by step, what the default hazard may be out by: its drift, ages not yet seen and unknown macro effects."""
+    shocks, ahead = projector.models.shocks[0], np.arange(steps + 1)
+    beyond = (projector.ages.index.to_numpy()[:, None] + ahead) / projector.models.default.regimes[
+        -1
+    ].seasoned
+    ages = np.average(np.log(np.maximum(beyond, 1)), axis=0, weights=projector.ages)
+    read = macro_reader(path, projector.end + ahead)
+    moves = [
+        shocks.ageing * ages,
+        *(size * np.asarray(transformed(term, read)) for term, size in shocks.unknown),
+    ]
+    sizes = np.nan_to_num([np.full(steps, shocks.drift), *(own[1:] - own[0] for own in moves)])
+    return _mirrored(np.eye(len(sizes)), np.random.default_rng(1)) @ sizes
 
 
 def _with_chance(ratios: Floats, table: pd.DataFrame, size: float, projector: BookProjector) -> Floats:
@@ -123,11 +142,11 @@ def _sums(
     piece: tuple[Portfolio, Projector],
     loans: pd.Index,
     paths: Mapping[str, pd.DataFrame],
-    steps: int,
+    doubts: Mapping[str, Floats],
     cover: Cover,
 ) -> dict[str, tuple[Floats, Floats, Floats]]:
     """By scenario, of these loans: the central flows, each draw's, and the money at stake, by balance and plain."""
-    book, whole = piece
+    (book, whole), steps = piece, next(iter(doubts.values())).shape[1]
     picked = whole.rows[book.loan_ids.isin(loans)[book.loan[whole.rows]]]
     if not len(picked):
         return {}
@@ -147,11 +166,15 @@ def _sums(
     elif cover == "outcomes":
         shocks = np.stack([_mirrored(own.ahead(steps), rng) for own in whole.models.shocks], axis=1)
 
-    def scenario(path: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
-        economy = sample.economy(path, steps)
-        drawn = in_threads(lambda i: sample.run(economy, estimates[i], shocks=shocks[i])[0], range(DRAWS))
+    # With states, what is doubted of defaults falls on the moves by which a loan first falls behind.
+    chain = whole.models.chain
+    doubted = np.array([chain.enters(move) for move in chain.modelled] if chain else [True, False])[:, None]
+
+    def scenario(name: str) -> tuple[Floats, Floats, Floats]:
+        economy, every = sample.economy(paths[name], steps), shocks + doubted * doubts[name][:, None]
+        drawn = in_threads(lambda i: sample.run(economy, estimates[i], shocks=every[i])[0], range(DRAWS))
         flows, by_loan = sample.run(economy)
         at_stake = by_loan[BY_LOAN.index("pd_life")] * sample.exposure
         return flows, np.array(list(drawn)), np.array([at_stake @ sample.exposure, at_stake.sum()])
 
-    return {name: scenario(path) for name, path in paths.items()}
+    return {name: scenario(name) for name in paths}

@@ -13,7 +13,7 @@ from mortcore.book.selection import Selection
 from mortcore.estimation.terms import Term
 from mortcore.files.calendar import Calendar
 from mortcore.models.forecast.fit import Forecast
-from mortcore.models.hazard.refinancing import implied_columns
+from mortcore.models.hazard.implied import implied_columns
 from mortcore.models.lgd import LgdSpec
 from mortcore.models.macro.model import MacroModel
 from mortcore.study.results import Entry, Reads, What

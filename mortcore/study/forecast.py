@@ -1,10 +1,13 @@
 """The analyst's choices for the forecast model, and the model that follows."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
+from mortcore.book.portfolio import Portfolio
 from mortcore.book.workouts import CURED, LOSS, WorkoutRoles
-from mortcore.errors import DataError
+from mortcore.errors import DataError, ModelError
 from mortcore.models.effects import Effect
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast
 from mortcore.models.forecast.loss import ForecastLoss, fit_forecast_loss, known_spells
@@ -14,6 +17,8 @@ from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.stress.choice import fit_forecast
 from mortcore.study import lgd
 from mortcore.study.arrears import buckets
+from mortcore.study.breaks import fixed_date
+from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.workspace import Workspace, remembered
 
 Progress = Callable[[float, str], None]
@@ -25,6 +30,11 @@ class ForecastSettings:
     prepayment: ForecastChoices = NO_CHOICES
     loss: ForecastChoices = NO_CHOICES
     states: bool | None = None  # whether to project by states of arrears; None where the book has them
+    follows_hazard: bool = False  # whether the default model takes the choices of the Hazard model page
+
+    @classmethod
+    def propose(cls, book: Portfolio) -> Self:
+        return cls(follows_hazard=True)
 
 
 def workout_roles(workspace: Workspace) -> WorkoutRoles | None:
@@ -84,9 +94,47 @@ def loss_effects(workspace: Workspace, loss: ForecastLoss) -> list[Effect]:
 def _forecast(
     workspace: Workspace, sample: Sample, roles: WorkoutRoles | None, *, progress: Progress | None
 ) -> Forecast:
-    chosen = vars(workspace.settings(ForecastSettings))
-    book = part_of(workspace.book, sample)
-    today = book is workspace.book and not workspace.is_past
-    return fit_forecast(
-        book, **chosen, buckets=buckets(workspace), progress=progress, workouts=roles, ranked=today
+    chosen = dict(vars(workspace.settings(ForecastSettings)))
+    if chosen.pop("follows_hazard"):
+        chosen |= _from_hazard_page(workspace, sample, chosen["default"])
+    return workspace.compute(
+        _fitted, sample, **chosen, buckets=buckets(workspace), progress=progress, workouts=roles, keep=8
     )
+
+
+def _fitted(book: Portfolio, sample: Sample, **options: Any) -> Forecast:
+    return fit_forecast(part_of(book, sample), **options)
+
+
+def _from_hazard_page(workspace: Workspace, sample: Sample, own: ForecastChoices) -> dict[str, Any]:
+    """Turn that page's choices into arguments of `fit_forecast`. The forecast's `own` choices come first."""
+    book, page = workspace.book, workspace.settings(HazardSettings)
+    first = (
+        workspace.compute(HazardSettings.propose).drivers
+        if page.first_drivers is None
+        else page.first_drivers
+    )
+    flags = [name for name in (book.roles.redefault, book.roles.moratorium) if name in book.roles.drivers]
+    used = dict.fromkeys([*page.drivers, *(factor.column for term in page.added for factor in term.factors)])
+    added = [name for name in used if name not in first] + flags * page.policy_dummies
+    dropped = [name for name in first if name not in used] + flags * (not page.policy_dummies)
+    decided = {*own.include, *own.exclude, *dict(own.sensitivities)}
+    added, dropped = (
+        [c for c in names if c in book.roles.drivers and c not in decided] for names in (added, dropped)
+    )
+    terms = [term for term in page.policy_terms(book) if term.threshold is not None or term.interaction]
+    date = fixed_date(workspace)
+    if page.break_mode == "estimated":
+        with suppress(ModelError):  # the page says why it has no break
+            date = hazard_fit(workspace, replace(page, errors="model"), sample).baseline.break_period
+    last = book.last_period if sample.last is None else sample.last
+    return {
+        "default": replace(own, include=(*own.include, *added), exclude=(*own.exclude, *dropped)),
+        "link": page.link,
+        "break_at": book.calendar.label(date)
+        if date is not None and book.first_period < date <= last
+        else None,
+        "estimated_break": page.break_mode == "estimated",
+        "year_dummies": page.year_dummies or not page.first_year_dummies,
+        "terms": tuple(terms) * page.policy_dummies,
+    }

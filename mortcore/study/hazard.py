@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 
-from mortcore.book.column_summaries import extent
+from mortcore.book.column_summaries import column_counts, extent, quantiles
 from mortcore.book.overview import history
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.links import Link
@@ -15,9 +15,9 @@ from mortcore.estimation.terms import MOST_KNOTS, Term
 from mortcore.models.breaks.search import BreakScan, Trim, scan_breaks
 from mortcore.models.hazard.fit import fit_hazard
 from mortcore.models.hazard.result import HazardFit
-from mortcore.models.hazard.shocks import period_residuals
 from mortcore.models.hazard.spec import WHOLE_BOOK, Errors, HazardSpec, Sample
 from mortcore.ranges import Lag, Range, Step
+from mortcore.study.hazard_start import checked_start, shock_test
 from mortcore.study.portfolio import PortfolioSettings
 from mortcore.study.workspace import Workspace, remembered
 
@@ -30,6 +30,8 @@ _LOW_LTV = 90
 _MOST_LEVELS = 12
 _MOST_BLANK = 0.2
 _MOST_DRIVERS = 25
+_CLIP = 0.005
+_FAR = 1.0  # an outlier lies so many times the range of the middle 99% beyond it
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,14 @@ class HazardSettings:
     trim: Trim = 0.15
     step: Step = 1
     errors: Errors = "model"
-    age_knots: Annotated[int, Range(0, MOST_KNOTS)] = (
-        0  # of a spline with a flat tail; 0 for the paper's four duration terms
-    )
+    # The knots of a spline with a flat tail, or 0 for the paper's four duration terms.
+    age_knots: Annotated[int, Range(0, MOST_KNOTS)] = 0
     pool_rare: bool = True  # whether the rare levels of a large category share one effect
+    clipped: tuple[str, ...] = ()  # the drivers that are held within their middle 99%
+    high_ltv: bool = True  # whether the policy dummies have the paper's term for a high LTV
+    # What the page started with. The forecast model follows only what the analyst has changed since.
+    first_drivers: tuple[str, ...] | None = None
+    first_year_dummies: bool = True
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
@@ -78,6 +84,11 @@ class HazardSettings:
             break_mode="estimated" if periods >= 10 and book.n_defaults >= 100 else "none",
         )
 
+    def checked(self, workspace: Workspace) -> "HazardSettings":
+        """Change the paper's specification until it passes the page's checks, as far as the book allows."""
+        clipped = tuple(column for column in self.drivers if _has_outliers(workspace.book, column))
+        return checked_start(workspace, replace(self, clipped=clipped))
+
     def essentials(self) -> Self:
         """The same for all settings that differ only in what their fit ignores."""
         if self.break_mode == "estimated":
@@ -96,7 +107,8 @@ class HazardSettings:
             )
             return Term(column, self.macro_lag, **change)  # type: ignore[arg-type]
         lag = self.behavioural_lag if column in book.roles.behavioural else 0
-        return Term(column, lag, pool=self.pool_rare and has_many_levels(book, column))
+        clip = _CLIP if column in self.clipped and not book.is_text(column) else None
+        return Term(column, lag, pool=self.pool_rare and has_many_levels(book, column), clip=clip)
 
     def policy_terms(self, book: Portfolio) -> tuple[Term, ...]:
         """Those of the paper's four that the book has the columns for."""
@@ -105,7 +117,7 @@ class HazardSettings:
         if roles.ltv:
             ltv = self.term(book, roles.ltv)
             unit = 1 if roles.ltv_unit == "percent" else 100
-            terms.insert(0, replace(ltv, threshold=_HIGH_LTV / unit))
+            terms = [replace(ltv, threshold=_HIGH_LTV / unit)] * self.high_ltv + terms
             if roles.moratorium:
                 low = replace(ltv, threshold=_LOW_LTV / unit, side="below")
                 terms.append(Term(roles.moratorium, interaction=low))
@@ -170,6 +182,14 @@ def _suits_a_first_fit(book: Portfolio, column: str) -> bool:
     return not has_many_levels(book, column) and (
         column in book.coded_drivers or extent(book, column).blanks <= _MOST_BLANK * book.n_rows
     )
+
+
+def _has_outliers(book: Portfolio, column: str) -> bool:
+    if column in book.roles.macro or book.is_text(column):
+        return False
+    counts = column_counts(book, column)
+    low, high = quantiles(counts, np.array([_CLIP, 1 - _CLIP])) if len(counts) > _MOST_LEVELS else (0, 0)
+    return bool(low < high and max(counts.index.max() - high, low - counts.index.min()) > _FAR * (high - low))
 
 
 def _is_borrower_age(book: Portfolio, column: str) -> bool:
@@ -246,9 +266,4 @@ def period_shocks(workspace: Workspace) -> tuple[HypothesisTest, float]:
 
 @remembered(fitted=True, model="shocks")
 def shocks_model(workspace: Workspace, settings: HazardSettings) -> tuple[HypothesisTest, float]:
-    return workspace.compute(_shocks, fitted_here(workspace, replace(settings, errors="model")))
-
-
-def _shocks(book: Portfolio, fit: HazardFit) -> tuple[HypothesisTest, float]:
-    residuals = period_residuals(book, fit)
-    return residuals.test(), residuals.shocks().size
+    return workspace.compute(shock_test, fitted_here(workspace, replace(settings, errors="model")))

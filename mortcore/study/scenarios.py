@@ -23,7 +23,7 @@ class ScenarioSettings(ScenarioDesign):
     @classmethod
     def propose(cls, book: Portfolio) -> Self:
         year = book.calendar.per_year
-        return cls(horizon=3 * year, length=3 * year, peak=2 * year, half_life=2 * year)
+        return cls(horizon=3 * year, length=3 * year, peak=2 * year, half_life=2 * year, from_today=True)
 
 
 @remembered(keep=16, private=True)
@@ -43,7 +43,8 @@ def sliders(workspace: Workspace) -> list[Dial]:
     slopes = found.projector.models.default.slopes() if found.forecast else ()
     estimate = found.projector.models.default.estimate
     known = tuple((coding.term.column, int(np.sign(estimate[place].sum()))) for coding, place in slopes)
-    return workspace.compute(dials, (*found.series, *workspace.setting(ScenarioSettings, "others")), known)
+    others, from_today = workspace.some(ScenarioSettings, "others", "from_today").values()
+    return workspace.compute(dials, (*found.series, *others), known, from_today)
 
 
 def scenario_names(workspace: Workspace) -> list[str]:

@@ -55,7 +55,7 @@ def _choices(workspace: Workspace) -> tuple[Any, ...]:
 
 def as_it_stood(workspace: Workspace, past: Portfolio) -> Workspace:
     """The same choices on the book at an earlier date, less those that lie after it."""
-    then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments, is_past=True)
+    then = Workspace(past, choices=dict(workspace.choices), attachments=workspace.attachments)
     then.made = dict(workspace.made)
     if workspace.fitting is not workspace:
         then.selection = workspace.selection

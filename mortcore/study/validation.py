@@ -19,6 +19,7 @@ from mortcore.study.comparison import Champion
 from mortcore.study.forecast import chosen_here
 from mortcore.study.hazard import HazardSettings, fitted_here
 from mortcore.study.lgd import lgd_predictions
+from mortcore.study.projection import StressSettings
 from mortcore.study.saved.model import SavedModel
 from mortcore.study.workspace import Workspace, remembered
 from mortcore.validation import assessment
@@ -46,7 +47,8 @@ class ValidationSettings:
     """Which predictions to judge."""
 
     follows_filter: ClassVar[bool] = True
-    source: Literal["hazard", "forecast", "saved", "loss", "upload"] = "hazard"
+    # None stands for the model that the projection uses.
+    source: Literal["hazard", "forecast", "saved", "loss", "upload"] | None = None
     sample: Judged = "later"
     held_out: InnerShare = 0.3
     seed: Seed = 1
@@ -99,8 +101,13 @@ class UploadedSettings(PredictionColumns):
     suits_any_book: ClassVar[bool] = True
 
 
+def source_of(workspace: Workspace) -> str:
+    """Name what is judged: as chosen, or else the model that the projection uses."""
+    return workspace.setting(ValidationSettings, "source") or workspace.setting(StressSettings, "model")
+
+
 def chosen_predictions(workspace: Workspace) -> Predictions:
-    source = workspace.setting(ValidationSettings, "source")
+    source = source_of(workspace)
     if source in REFITTED:
         return hazard_predictions(workspace)
     if source == "loss":
@@ -135,7 +142,7 @@ def hazard_predictions(workspace: Workspace, settings: ValidationSettings | None
 
 def _contenders(workspace: Workspace, settings: ValidationSettings) -> tuple[tuple[str, Models], ...]:
     fit_on = settings.split(workspace.book)[0]
-    if settings.source == "forecast":
+    if (settings.source or source_of(workspace)) == "forecast":
         return (("Model", of_forecast(chosen_here(workspace, fit_on))),)
     current = replace(workspace.settings(HazardSettings), errors="model")
     champion = workspace.settings(Champion).settings

@@ -4,6 +4,7 @@ A result is a function of the workspace, marked `@remembered`. While it runs, th
 file that it reads, itself or through other results. It is computed again exactly when one of those differs.
 
 Settings are frozen dataclasses of plain values. They start from their `propose(book)`, or else from their defaults.
+A proposal that has to be tried on the book first has `checked(workspace)`.
 Those that name a table's columns have a `slot`, and start from `for_file(workspace, file)` whenever its file changes.
 On top of that come the analyst's own choices, as far as they apply to the book in hand (see `choices`).
 
@@ -52,7 +53,6 @@ class Workspace:
     made: Made = field(default_factory=dict)  # what the analyst chose, whether or not it applies to this book
     selection: Selection = field(default_factory=Selection)  # the filter that `book` has been through
     unfiltered: Shelf | None = None  # while there is one
-    is_past: bool = False  # whether it is the book as it stood at an earlier date
     unmet: tuple[Selection, str] | None = None  # the last file's filter, and why it picks nothing here
     carried: tuple[CarriedModel, ...] = ()  # results read them as `CarriedModel`
 
@@ -176,7 +176,9 @@ class Workspace:
             if what not in self.choices or self.choices[what].file != digest:
                 self._start(replace(what.for_file(self._home(what), file), file=digest))
         elif what not in self.choices:
-            self._start(self._home(what).compute(what.propose) if hasattr(what, "propose") else what())
+            home = self._home(what)
+            proposed = home.compute(what.propose) if hasattr(what, "propose") else what()
+            self._start(proposed.checked(home) if hasattr(what, "checked") else proposed)
         return self.choices[what]
 
     def _start(self, proposed: Any) -> None:

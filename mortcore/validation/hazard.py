@@ -13,6 +13,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import plain_factors
 from mortcore.models.groups import sizes_of
+from mortcore.models.hazard.implied import IMPLIED
 from mortcore.models.hazard.rows import selected_rows
 from mortcore.models.hazard.spec import Sample
 from mortcore.stress.assumptions import Models
@@ -121,7 +122,9 @@ def _predictions(
         per_year=1 if yearly else calendar.per_year,
         time=_time(found.time, _time_labels(book, sample, horizon)),
         columns=scored.columns_of(book, parts),
-        drivers=tuple(column for column in dict.fromkeys(used) if column not in book.macro.columns),
+        drivers=tuple(
+            column for column in dict.fromkeys(used) if column not in (*book.macro.columns, *IMPLIED)
+        ),
         warnings=tuple(
             note if len(fits) == 1 else note.about(role)
             for role, fit in fits.items()

@@ -63,7 +63,7 @@ def two_models(found: Stress, hazard: HazardFit) -> str:
     if macro and all(term.transform in ("difference", "growth") for term in macro):
         muted.append("it feels a macro series only while that is moving")
     said = (
-        "The forecast model chooses its own drivers and starts from today's default rate. The hazard model "
+        "The forecast model chooses its own drivers, shapes and macro terms. The hazard model "
         "has the terms set on its page"
     )
     return f"{said}, and tends to mute a stress: {words.listing(muted)}." if muted else f"{said}."

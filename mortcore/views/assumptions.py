@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mortcore import words
+from mortcore.models.hazard.implied import ON_STAND_IN, STAND_IN
 from mortcore.models.lgd import LgdModel
-from mortcore.stress.pieces import is_fractional, parts_of
+from mortcore.stress.pieces import is_fractional, parts_of, terms_of
 from mortcore.stress.scenario_run import Stress
 
 
@@ -66,6 +67,8 @@ def _loans(found: Stress) -> Iterator[str]:
         yield f"Only interest is paid on {words.count(found.projector.n_interest_only, 'loan')}."
     if roles.ltv:
         yield "LTV follows the balance and house prices."
+    elif any(term.column == STAND_IN for term in terms_of(found.projector.models)):
+        yield ON_STAND_IN
     if chosen.fading:
         half_life = words.count(chosen.half_life, calendar.unit)
         yield f"The effect of {words.listing(chosen.fading)} fades to the live loans' average, halving in {half_life}."

@@ -10,6 +10,7 @@ from mortcore.estimation.terms import Term
 from mortcore.files.calendar import Calendar
 from mortcore.models.effects import AGE, Effect, WrongWay, hazard_effects, wrong_ways
 from mortcore.study.hazard import HazardSettings, hazard_fit, period_shocks
+from mortcore.study.hazard_start import SHOCK_LEVEL
 from mortcore.study.workspace import Workspace
 from mortcore.views.doubts import HAZARD
 from mortcore.views.hazard_words import converged_fit, too_thin
@@ -19,9 +20,7 @@ _KEY = (
     "The strongest driver comes first. The line is the model's, with a 95% band. Open circles are the rates as "
     "observed, and filled ones allow for the other drivers. Bars show where the rows lie."
 )
-_LEVEL = 0.05
 _MOST_LEVELS = 20  # whose labels can be read in one chart
-_TRIFLE = 0.05  # a smaller move the wrong way is only drawn
 
 
 def title(axis: Term, calendar: Calendar) -> str:
@@ -62,7 +61,7 @@ def has_shocks(workspace: Workspace) -> bool:
     """Whether there are period shocks that the chosen standard errors ignore."""
     return (
         workspace.settings(HazardSettings).errors != "period"
-        and period_shocks(workspace)[0].p_value <= _LEVEL
+        and period_shocks(workspace)[0].p_value <= SHOCK_LEVEL
     )
 
 
@@ -71,7 +70,7 @@ def hazard_checks(workspace: Workspace) -> list[Check]:
     if too_thin(fit):  # that failure says it all, and with so little power a test that holds shows nothing
         return []
     said = []
-    if wrong := [own for own in workspace.fitting.compute(wrong_ways, fit) if abs(own.factor - 1) >= _TRIFLE]:
+    if wrong := [own for own in workspace.fitting.compute(wrong_ways, fit) if own.matters]:
         worst = sorted(wrong, key=lambda own: -abs(math.log(own.factor)))
         moves = ", and ".join(_wrong_way(own) for own in worst[:2])
         others = words.listing(own.axis.column for own in worst[2:])
@@ -86,7 +85,7 @@ def hazard_checks(workspace: Workspace) -> list[Check]:
                 "Use errors by period.",
             )
         )
-    elif not test.reason and test.p_value > _LEVEL:
+    elif not test.reason and test.p_value > SHOCK_LEVEL:
         said.append(passed(shock_test(workspace)))
     return [check.about(HAZARD) for check in said]
 
@@ -95,7 +94,7 @@ def shock_test(workspace: Workspace) -> str:
     test, _ = period_shocks(workspace)
     if test.reason:
         return f"Period shocks cannot be tested. {test.reason}"
-    how = "more than" if test.p_value <= _LEVEL else "no more than"
+    how = "more than" if test.p_value <= SHOCK_LEVEL else "no more than"
     return f"Whole periods stray from the model by {how} chance ({words.p_value(test.p_value)})."
 
 

@@ -11,6 +11,7 @@ from mortcore.models.effects import hazard_effects
 from mortcore.models.forecast.fit import Forecast
 from mortcore.models.forecast.hazard import ForecastHazard
 from mortcore.models.forecast.loss import ForecastLoss
+from mortcore.models.hazard.implied import ON_STAND_IN, STAND_IN
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.track import LAST_YEAR, YEARS, TrackRecord
 from mortcore.stress.track_checks import NOUNS, SPANS, track_checks, untested
@@ -40,18 +41,26 @@ def part_of(found: Forecast, part: str) -> ForecastHazard | ForecastLoss:
 
 
 def _makeup(book: Portfolio, found: Forecast) -> str:
-    columns = list(dict.fromkeys(coding.term.column for coding in found.default.fit.codings))
-    own = ["age", *(verdict.column for verdict in found.default.drivers if verdict.used)]
+    hazard, calendar = found.default, book.calendar
+    columns = list(dict.fromkeys(coding.term.column for coding in hazard.fit.codings))
+    own = ["age", *(column.strip("()") for column in columns if column not in book.macro.columns)]
     series = [column for column in columns if column in book.macro.columns]
     economy = f", and from {words.listing(series)}" if series else ""
-    fitted_to = found.default.fit.regimes[-1].last_period
-    level = (
-        f"the level of {book.calendar.phrase(fitted_to)}" if fitted_to < book.last_period else "today's level"
-    )
-    said = f"Defaults are forecast from each loan's {words.listing(own, 5)}{economy}, starting at {level}."
-    if (defaults := found.default.fit.n_events) < _FEW:
-        said += f" With only {defaults} defaults to learn from, the choice of drivers is partly chance."
-    return said
+    fitted_to = hazard.fit.regimes[-1].last_period
+    level = f"the level of {calendar.phrase(fitted_to)}" if fitted_to < book.last_period else "today's level"
+    said = [
+        f"Defaults are forecast by a {hazard.fit.spec.link} hazard from each loan's {words.listing(own, 5)}{economy}, "
+        f"starting at {level if hazard.shocks.today else 'the long-run level'}."
+    ]
+    if (date := hazard.fit.baseline.break_period) is not None:
+        said.append(f"Its level and age curve change at the break of {calendar.phrase(date)}.")
+    elif hazard.on_break:
+        said.append(f"The Hazard model page's break is left out: {hazard.on_break.reason.lower()}.")
+    if STAND_IN in columns:
+        said.append(ON_STAND_IN)
+    if (defaults := hazard.fit.n_events) < _FEW:
+        said.append(f"With only {defaults} defaults to learn from, the choice of drivers is partly chance.")
+    return " ".join(said)
 
 
 def model(out: View, workspace: Workspace) -> None:
@@ -185,16 +194,18 @@ def drivers(out: View, workspace: Workspace, part: str) -> None:
     else:
         rate = f"{PARTS[part]} rate a {calendar.unit}"
         effects.draw(out, workspace.compute(hazard_effects, chosen.fit, True), calendar, rate)
-    shapes = {coding.term.column: coding.term for coding in chosen.fit.codings}
+    shapes = {coding.term.name: coding.term for coding in chosen.fit.codings}
+    shapes |= {coding.term.column: coding.term for coding in reversed(chosen.fit.codings)}
+    on_break = [chosen.on_break] if isinstance(chosen, ForecastHazard) and chosen.on_break else []
     lines = [
         (
             verdict.column.strip("()"),
             "In" if verdict.used else "Out",
             verdict.reason,
             round(verdict.gain, 1) + 0.0,
-            (shapes[verdict.column].direction or "free").capitalize() if verdict.used else "",
+            (shapes[verdict.column].direction or "free").capitalize() if verdict.column in shapes else "",
         )
-        for verdict in chosen.drivers
+        for verdict in (*chosen.drivers, *on_break)
     ]
     columns: Columns = {
         **usual("driver", "used"),

@@ -141,8 +141,26 @@ def diagnosis(out: View, workspace: Workspace) -> None:
     pooled = [remark for remark in fit.remarks if remark.startswith("Pooled:")]
     for remark in pooled:  # it changes what a driver means, so it is no small print
         out.paragraph(remark)
+    out.remarks(_left_out(workspace))
     others = [remark for remark in fit.remarks if remark not in pooled]
     out.remarks(" ".join([fit_summary(fit), *others, *asides(fit.warnings), tested]).strip())
+
+
+def _left_out(workspace: Workspace) -> str:
+    """Name what the starting model gave up of the paper's specification, and the analyst has not put back."""
+    book, now = workspace.fitting.book, workspace.settings(HazardSettings)
+    if now.first_drivers is None:
+        return ""
+    paper = workspace.fitting.compute(HazardSettings.propose)
+    lost = [column for column in paper.drivers if column not in (*now.first_drivers, *now.drivers)]
+    lost += ["the year dummies"] * (paper.year_dummies and not (now.first_year_dummies or now.year_dummies))
+    lost += ["the term for a high LTV"] * bool(book.roles.ltv and now.policy_dummies and not now.high_ltv)
+    if not lost:
+        return ""
+    return (
+        f"Left out at the start, for running the wrong way or because {words.count(book.n_defaults, 'default')} "
+        f"cannot support it: {words.listing(lost)}."
+    )
 
 
 def coefficients(out: View, workspace: Workspace) -> None:

@@ -12,7 +12,7 @@ import pytest
 import mortcore as mc
 from mortcore import Term
 from mortcore.book.derived import CURRENT_LTV, GAP
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE
 from mortcore.scoring.formula import as_formula
 from mortcore.scoring.python import as_python
 from mortcore.scoring.recipe import Recipe

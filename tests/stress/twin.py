@@ -5,7 +5,7 @@ import pandas as pd
 
 from mortcore.book.meanings import market_rate
 from mortcore.estimation import links
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE
 from mortcore.models.lgd import LgdModel
 from mortcore.stress.live import live_loans
 from mortcore.stress.paths import house_price_series

@@ -12,8 +12,9 @@ from mortcore.dashboard.widgets import Controls, bound
 from mortcore.models.forecast.drivers import moves_in_percent
 from mortcore.models.forecast.fit import NO_CHOICES, Forecast
 from mortcore.models.forecast.spec import ForecastChoices, Sensitivity
-from mortcore.models.hazard.refinancing import implied_columns
+from mortcore.models.hazard.implied import implied_columns
 from mortcore.study.forecast import ForecastSettings
+from mortcore.study.projection import StressSettings
 from mortcore.study.workspace import Workspace
 from mortcore.views.forecast import PARTS
 
@@ -31,12 +32,26 @@ def part() -> str:
     return kept
 
 
+def following(workspace: Workspace) -> None:
+    """Draw the switch that ties the forecast to the Hazard model page, and say what sets the headlines."""
+    tip = "It takes the Hazard model page's link, break and dummies, and the drivers that you add or drop there."
+    follows = Controls(workspace, ForecastSettings).toggle(
+        "follows_hazard", "Forecast follows the hazard", help=tip
+    )
+    if workspace.setting(StressSettings, "model") == "hazard":
+        st.caption("The stress loss and the allowance come from the Hazard model page's own fit.")
+    elif follows:
+        st.caption("So the link, dummies and break move the stress loss, the allowance and Validation.")
+    else:
+        st.caption("The link, dummies and break move neither the stress loss nor the allowance.")
+
+
 class Panel:
     """The controls of one model."""
 
     def __init__(self, workspace: Workspace, part: str) -> None:
         self._workspace, self._part, self._controls = workspace, part, Controls(workspace, ForecastSettings)
-        self._columns = [*self._book.roles.drivers, *implied_columns(self._book) * (part == "prepayment")]
+        self._columns = [*self._book.roles.drivers, *implied_columns(self._book, part) * (part != "loss")]
 
     @property
     def _book(self) -> Portfolio:

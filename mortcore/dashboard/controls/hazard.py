@@ -6,6 +6,7 @@ import streamlit as st
 
 from mortcore import words
 from mortcore.dashboard import show
+from mortcore.dashboard.controls.forecast import following
 from mortcore.dashboard.controls.hazard_terms import added_terms
 from mortcore.dashboard.widgets import Controls, accepted, bound
 from mortcore.errors import MortcoreError
@@ -53,8 +54,12 @@ def model_controls(workspace: Workspace) -> None:
             help="They change the intervals, not the estimates. Cluster by period when loans share shocks "
             "that the model leaves out.",
         )
+        following(workspace)
     with st.expander(f"Drivers ({len(controls.settings.drivers)})", key="hazard.drivers"):
         controls.several("drivers", "Drivers", driver_choices(book), label_visibility="collapsed", wrap=True)
+        numbers = [c for c in driver_choices(book) if c not in book.roles.macro and not book.is_text(c)]
+        tip = "Each is held within its middle 99%, so that a few extreme values cannot flatten its slope."
+        controls.several("clipped", "Clipped", numbers, help=tip, placeholder="None", wrap=True)
         if any(has_many_levels(book, column) for column in controls.settings.drivers):
             tip = "Levels too small to expect 10 defaults share one effect. Those beyond the 200 commonest always do."
             controls.toggle("pool_rare", "Pool rare levels", help=tip)
@@ -72,6 +77,8 @@ def model_controls(workspace: Workspace) -> None:
             for knots in sorted({3, 4, 5, 7, controls.settings.age_knots} - {0})
         }
         controls.select("age_knots", "Loan age", {0: "The paper's four terms"} | splines)
+        if book.roles.ltv:
+            controls.toggle("high_ltv", "Policy dummies include a high LTV")
         if book.roles.drivers:
             added_terms(book, controls)
 

@@ -85,6 +85,10 @@ def _sliders(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None
     controls.slider("peak", f"Time to peak ({unit}s)", span=(1, 5 * year))
     recovery = "From the peak back to the baseline. At 0 the shock stays at its peak until the scenario ends."
     controls.slider("recovery", f"Recovery ({unit}s)", span=(0, 10 * year), help=recovery)
+    tip = (
+        "Where a series already stands in a downturn, the proposed shock repeats less of its worst two years."
+    )
+    controls.toggle("from_today", "Allow for today's downturn", help=tip)
     st.button("Reset the sizes", on_click=controls.set, kwargs={"shocks": ()})
     st.caption(
         "Severe starts at each series' worst two years, with house prices down at least 25%. Adverse is half."

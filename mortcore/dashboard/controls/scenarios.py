@@ -13,7 +13,7 @@ from mortcore.study.workspace import Workspace
 
 
 def model(workspace: Workspace) -> None:
-    tip = "The forecast model is chosen to project. The Hazard model page's fit follows your link, dummies and break."
+    tip = "The forecast model is chosen to project. The alternative is the Hazard model page's exact fit."
     switch = {"forecast": "Forecast", "hazard": "Hazard page"}
     Controls(workspace, StressSettings).buttons("model", "Model", switch, width="stretch", help=tip)
 

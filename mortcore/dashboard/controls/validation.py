@@ -1,6 +1,7 @@
 """The Validation page's controls: which predictions are judged, and how."""
 
 from dataclasses import asdict
+from typing import Any
 
 import streamlit as st
 
@@ -12,6 +13,7 @@ from mortcore.models.groups import grade_labels
 from mortcore.study import validation as study
 from mortcore.study.attachments import Attachment
 from mortcore.study.lgd import lgd_predictions
+from mortcore.study.projection import StressSettings
 from mortcore.study.saved.model import SavedModel, scores
 from mortcore.study.validation import (
     SAMPLES,
@@ -33,7 +35,21 @@ def choose(workspace: Workspace) -> Predictions | None:
     row = st.container(horizontal=True, gap="small")
     with row:
         offered = {key: title for key, title in SOURCES.items() if key != "saved" or saved}
-        source = controls.select("source", "Validate", offered, width=185)
+        in_use = workspace.setting(StressSettings, "model")
+
+        def store(picked: str) -> None:
+            controls.set(source=None if picked == in_use else picked)
+
+        source, titles = study.source_of(workspace), offered | {in_use: f"{offered[in_use]} (in use)"}
+        options: dict[str, Any] = {"options": list(titles), "format_func": titles.get, "width": 230}
+        bound(
+            st.selectbox,
+            "ValidationSettings.source",
+            source if source in titles else in_use,
+            store,
+            label="Validate",
+            **options,
+        )
     if source == "upload":
         return _uploaded(workspace)
     if source == "saved" and saved:

@@ -14,6 +14,7 @@ from mortcore.arrays import Floats
 from mortcore.book.arrears import Buckets
 from mortcore.book.portfolio import Portfolio
 from mortcore.estimation.coding import Reader
+from mortcore.models.hazard.implied import ltv_column
 from mortcore.models.hazard.result import HazardFit
 
 Odds = Sequence[tuple[int, int, float]]  # each move's origin, target and odds against its state's base
@@ -47,13 +48,17 @@ def elasticities(buckets: Buckets, odds: Odds) -> Floats:
 
 def response(book: Portfolio, fit: HazardFit) -> HazardFit:
     """Cut a hazard down to its terms in LTV and the macro series, with no intercept and no effect of age."""
-    own = [(c, place) for c, place in fit.slopes() if c.term.column in (book.roles.ltv, *book.macro.columns)]
+    own = [
+        (c, place)
+        for c, place in fit.slopes()
+        if not c.term.interaction and c.term.column in (ltv_column(book), *book.macro.columns)
+    ]
     before = len(fit.baseline.names)
     places = np.r_[(slice(before), *(place for _, place in own))]
     kept = np.arange(len(places)) >= before
     return replace(
         fit,
-        spec=replace(fit.spec, terms=[coding.term for coding, _ in own]),
+        spec=replace(fit.spec, link="logit", terms=[coding.term for coding, _ in own]),
         codings=tuple(coding for coding, _ in own),
         estimate=fit.estimate[places] * kept,
         covariance=fit.covariance[np.ix_(places, places)] * np.outer(kept, kept),

@@ -24,8 +24,8 @@ from mortcore.models.forecast.fading import Fading, fadings
 from mortcore.models.forecast.hazard import fit_on_sample
 from mortcore.models.forecast.lottery import loan_tickets, tickets_of
 from mortcore.models.forecast.sample import RowSample
-from mortcore.models.forecast.spec import ForecastChoices
-from mortcore.models.hazard.refinancing import implied_columns
+from mortcore.models.forecast.spec import PLAIN, ForecastChoices, Structure
+from mortcore.models.hazard.implied import IMPLIED, VINTAGE, implied_columns
 from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.rows import macro_reader, values_on
 from mortcore.models.hazard.shocks import Shocks
@@ -67,6 +67,12 @@ class Chain:
     @property
     def modelled(self) -> list[Move]:
         return [move for move in self.moves if move.fit]
+
+    def enters(self, move: Move) -> bool:
+        """Tell whether a move takes a loan that is up to date into arrears or default."""
+        return (
+            move.origin in (0, self.buckets.cured) and 0 < move.target < self.buckets.prepaid and move.worse
+        )
 
 
 def _cells(piece: Portfolio, buckets: Buckets) -> Integers:
@@ -175,7 +181,12 @@ def _constant(rows: MoveRows, origin: int, base: int, target: int) -> Move:
 
 
 def _fitted(
-    rows: MoveRows, buckets: Buckets, constant: Move, base: int, choices: dict[Event, ForecastChoices]
+    rows: MoveRows,
+    buckets: Buckets,
+    constant: Move,
+    base: int,
+    choices: dict[Event, ForecastChoices],
+    structure: Structure,
 ) -> Move:
     origin, target = constant.origin, constant.target
     if target == base or rows.counts[:, origin, [base, target]].sum(axis=0).min() < FEWEST_MOVES:
@@ -184,11 +195,25 @@ def _fitted(
     if buckets.prepaid in (base, target) and not performing:
         return constant  # a sale or a write-off, which has none of a prepayment's directions
     event: Event = "prepayment" if buckets.prepaid in (base, target) else "default"
-    implied = () if event == "prepayment" else implied_columns(rows.book)
-    lags = {name: 1 for name in rows.table if name not in (*implied, *choices[event].exclude)}
+    # Vintages differ in who falls behind. A link is for that move too: the later ones are no rare events.
+    enters = event == "default" and performing and target > base
+    left_out = {*IMPLIED} - {*implied_columns(rows.book, event)} | {
+        *choices[event].exclude,
+        *[VINTAGE] * (not enters),
+    }
+    lags = {name: 1 for name in rows.table if name not in left_out}
+    own = (
+        PLAIN
+        if event == "prepayment"
+        else structure
+        if enters
+        else replace(structure, link="logit", terms=())
+    )
     chosen = replace(choices[event], candidate=None)
     with suppress(ModelError):
-        found = fit_on_sample(rows.book, event, chosen, rows.sample(origin, *sorted((base, target))), lags)
+        found = fit_on_sample(
+            rows.book, event, chosen, rows.sample(origin, *sorted((base, target))), lags, own, judged=False
+        )
         if found.fit.converged:
             fit = found.fit if target > base else replace(found.fit, estimate=-found.fit.estimate)
             return replace(constant, fit=fit, shocks=found.shocks, fading=fadings(rows.book, fit))
@@ -259,6 +284,7 @@ def fit_chain(
     default: ForecastChoices,
     prepayment: ForecastChoices,
     hazard: HazardFit,
+    structure: Structure = PLAIN,
     report: Callable[[float], None] = lambda share: None,
 ) -> Chain:
     """Fit the moves. Those that are too rare for that borrow from the default `hazard`."""
@@ -281,7 +307,7 @@ def fit_chain(
     for place, move in enumerate(moves):
         report(place / len(moves))
         moves[place] = _fitted(
-            rows, buckets, move, bases[move.origin], {"default": shared, "prepayment": prepayment}
+            rows, buckets, move, bases[move.origin], {"default": shared, "prepayment": prepayment}, structure
         )
     moves = _with_borrowing(rows, buckets, moves, bases, pull, share, hazard)
     for origin in np.flatnonzero(totals[: buckets.prepaid].sum(axis=1) == 0).tolist():

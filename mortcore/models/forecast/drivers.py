@@ -19,7 +19,7 @@ from mortcore.estimation.coding import MOST_VALUES, Coding, Reader, Survey
 from mortcore.estimation.terms import Direction, Term, level_label
 from mortcore.memo import kept_with_its_subject
 from mortcore.models.forecast.spec import ForecastChoices
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE, STAND_IN, ltv_column
 
 Outcome = Literal["default", "prepayment", "loss"]
 DIRECTIONS: dict[int, Direction | None] = {1: "rising", -1: "falling", 0: None}
@@ -48,6 +48,7 @@ class Driver:
     coding: Coding
     precision: Floats  # of its coefficients' normal prior
     forced: str = ""  # why it stays whatever it adds
+    prior_odds: float = 0.0  # that it belongs, in logs
 
     @property
     def column(self) -> str:
@@ -64,7 +65,7 @@ def direction(book: Portfolio, column: str, outcome: Outcome, choices: ForecastC
         known = column == book.roles.ltv or column in book.macro.columns
         return DIRECTIONS[riskier_direction(book, column) * known]
     # Borrowers move house and refinance more in good times, with more equity, and at dearer rates of their own.
-    signs = {INCENTIVE: 1, BURNOUT: -1, book.roles.ltv: -1, book.roles.rate: 1, market_rate(book): -1}
+    signs = {INCENTIVE: 1, BURNOUT: -1, ltv_column(book): -1, book.roles.rate: 1, market_rate(book): -1}
     return DIRECTIONS[signs.get(column, -riskier_direction(book, column) * (column in book.macro.columns))]
 
 
@@ -135,9 +136,9 @@ def _numeric(book: Portfolio, term: Term, values: Array) -> Driver | str:
     blanks = not known.all() or (own and (term.transform == "log" or _has_blanks(book, str(source))))
     term = replace(term, missing="category" if blanks else "drop")
     low, high = quantiles(counts, np.array([_BULK, 1 - _BULK])).tolist()
-    is_ltv = term.column == book.roles.ltv
+    is_ltv = term.column == ltv_column(book)
     if is_ltv:  # a stress takes it beyond anything that the book has seen
-        ceiling = HIGH_LTV * (100 if book.roles.ltv_unit == "percent" else 1)
+        ceiling = HIGH_LTV * (100 if book.roles.ltv_unit == "percent" or term.column == STAND_IN else 1)
         high = max(high, math.log(ceiling) if term.transform == "log" else ceiling)
     if len(counts) > 2 and low < high and term.column not in book.macro:
         term = replace(term, clip=(low, high))
@@ -192,7 +193,7 @@ def macro_terms(
         way = direction(book, name, outcome, choices)
         if moves_in_percent(book, name):
             terms.append(Term(name, transform="growth", span=year, direction=way))
-            if name == book.roles.house_prices and book.roles.ltv not in book.roles.behavioural:
+            if name == book.roles.house_prices and book.roles.ltv in book.roles.application:
                 terms.append(
                     Term(name, transform="log", direction=way)
                 )  # nothing else carries a lasting fall

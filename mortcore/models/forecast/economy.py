@@ -13,7 +13,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.errors import ModelError
 from mortcore.estimation.coding import Coding, Factor, design_matrix
 from mortcore.estimation.terms import SIGNS, Term
-from mortcore.models.forecast.averaging import Economy
+from mortcore.models.forecast.averaging import MACRO_EFFECT, Economy
 from mortcore.models.forecast.drivers import DIRECTIONS, Outcome, direction, macro_terms, moves_in_percent
 from mortcore.models.forecast.spec import ForecastChoices
 from mortcore.models.hazard.rows import macro_reader
@@ -26,6 +26,7 @@ _LAG_MONTHS = (3, 6)
 NO_TERM_ODDS = 0.1
 # How far a term swings over a cycle, at the least. A calm book's own spread would make any effect look vast.
 _POINTS, _PRICE_GROWTH, _LOG_PRICES = 2.0, 8.0, 0.2
+_CALM = 1.5  # a term whose whole range is under so many such swings has seen no cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Offer:
     spread: Floats
     stated: dict[Coding, float]  # with the coefficient
     values: Floats  # by period, of the estimated and then the stated terms
+    is_calm: bool  # no series on offer has moved by as much as it does over a cycle
+    unknown: tuple[tuple[Term, float], ...]  # as in `Shocks`
 
     @property
     def names(self) -> list[str]:
@@ -66,7 +69,11 @@ def stated_terms(book: Portfolio, outcome: Outcome, choices: ForecastChoices) ->
 
 
 def offer(
-    book: Portfolio, outcome: Outcome, choices: ForecastChoices, periods: Integers, levels: Floats
+    book: Portfolio,
+    outcome: Outcome,
+    choices: ForecastChoices,
+    periods: Integers,
+    levels: Floats,
 ) -> Offer:
     """`levels` by period give a direction to a series whose name does not, so that all its terms agree."""
     history = book.macro.loc[: book.last_period].ffill()
@@ -74,7 +81,9 @@ def offer(
     series = [
         s for s in book.roles.macro if s not in choices.exclude and s not in dict(choices.sensitivities)
     ]
-    fewest = max(FEWEST_PERIODS, FEWEST_YEARS * book.calendar.per_year, len(periods) / 2)
+    shortest = max(FEWEST_PERIODS, FEWEST_YEARS * book.calendar.per_year)
+    # A young book's yearly changes begin a year after its levels do, and must not lose out for that.
+    fewest = max(shortest, len(periods)) / 2 if len(periods) >= shortest else np.inf
     usable: dict[Term, Floats] = {}
     for term in macro_terms(book, series, outcome, choices):
         column = _coded(term).matrix(read)[:, 0]
@@ -119,7 +128,22 @@ def offer(
         candidates=candidates,
         prior=np.log([shares[own] / by_size[len(own)] if own else NO_TERM_ODDS for own in candidates]),
     )
-    return Offer(economy, codings, centre, spread, stated, values)
+    is_calm = all(np.ptp(values[known, j]) < _CALM * _least_swing(book, term) for j, term in enumerate(terms))
+    unseen = [name for name in series if topic(name) and name not in {term.column for term in terms}]
+    return Offer(economy, codings, centre, spread, stated, values, is_calm, _unknown_effects(book, unseen))
+
+
+def _unknown_effects(book: Portfolio, series: list[str]) -> tuple[tuple[Term, float], ...]:
+    """Share the prior of a macro effect among the series whose history is too short to estimate one."""
+    terms = [Term(name, transform="log" if moves_in_percent(book, name) else "level") for name in series]
+    swings = {
+        term: _least_swing(book, term)
+        for term in terms
+        if book.macro[term.column].abs().max() <= 100 or term.transform == "log"
+    }
+    return tuple(
+        (term, MACRO_EFFECT / math.sqrt(len(swings)) / swing) for term, swing in swings.items() if swing > 0
+    )
 
 
 def _least_swing(book: Portfolio, term: Term) -> float:

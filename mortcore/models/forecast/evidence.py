@@ -1,4 +1,4 @@
-"""A logit's likelihood around one point, kept period by period, so that any model of the periods is cheap to weigh."""
+"""A hazard's likelihood around one point, kept by period, so that any model of the periods is cheap to weigh."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ import numpy as np
 
 from mortcore.arrays import Array, Flags, Floats, Integers
 from mortcore.estimation import newton
+from mortcore.estimation.links import Link
 from mortcore.kernels.period_logit import period_sums
 from mortcore.partitions import in_threads
 
@@ -47,7 +48,10 @@ class Evidence:
 class Columns:
     """A sample's design, cut by period for the kernel. Columns are centred, so a level is an average row's."""
 
-    def __init__(self, columns: Sequence[Array], period: Integers, event: Flags, offset: Floats) -> None:
+    def __init__(
+        self, columns: Sequence[Array], period: Integers, event: Flags, offset: Floats, link: Link
+    ) -> None:
+        self._is_cloglog = link == "cloglog"
         self.centre = np.array([column.mean() for column in columns], dtype=np.float64)
         self._table, self._event, self._offset = np.array(columns, np.float64), event.copy(), offset
         self._cuts = np.append(np.flatnonzero(np.diff(period, prepend=period[0] - 1)), len(period))
@@ -57,8 +61,17 @@ class Columns:
     def at(self, slopes: Floats, levels: Floats) -> Evidence:
         def sums(task: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
             first, stop = task
-            cuts, own = self._cuts[first : stop + 1], (levels + self._offset)[first:stop]
-            return period_sums(self._table, self.centre, self._event, cuts, slopes.copy(), own)
+            cuts, own = self._cuts[first : stop + 1], slice(first, stop)
+            return period_sums(
+                self._table,
+                self.centre,
+                self._event,
+                cuts,
+                slopes.copy(),
+                levels[own].copy(),
+                self._offset[own],
+                self._is_cloglog,
+            )
 
         loglik, gradient, information = map(np.concatenate, zip(*in_threads(sums, self._tasks), strict=True))
         return Evidence(

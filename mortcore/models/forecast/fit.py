@@ -17,11 +17,12 @@ from mortcore.models.forecast.economy import NO_TERM, NO_TERM_ODDS
 from mortcore.models.forecast.hazard import FEWEST_EVENTS, ForecastHazard, fit_forecast_hazard
 from mortcore.models.forecast.loss import ForecastLoss, fit_forecast_loss
 from mortcore.models.forecast.sample import unmarked_exits
-from mortcore.models.forecast.spec import ForecastChoices
-from mortcore.models.hazard.refinancing import implied_columns
+from mortcore.models.forecast.spec import PLAIN, ForecastChoices, Structure
+from mortcore.models.hazard.implied import implied_columns, ltv_column
 
 STATED_LGD = 0.25  # where a book has no losses to learn from
 NO_CHOICES = ForecastChoices()
+_THIN = 500  # defaults, with fewer of which a macro effect may well go unseen
 _SHOWN = 5  # the Bayes factor for some macro term against none, from which the book shows an effect
 
 
@@ -73,7 +74,7 @@ def _shows_economy(default: ForecastHazard) -> bool:
 
 
 def _no_economy(book: Portfolio, default: ForecastHazard) -> Check:
-    through_ltv = any(verdict.used and verdict.column == book.roles.ltv for verdict in default.drivers)
+    through_ltv = any(verdict.used and verdict.column == ltv_column(book) for verdict in default.drivers)
     so = (
         "so the forecast model feels a stress through LTV alone, and the stress loss is understated"
         if through_ltv
@@ -84,6 +85,15 @@ def _no_economy(book: Portfolio, default: ForecastHazard) -> Check:
         return fail(f"The book has no macro series, {so}.", "Add a macro file on the Portfolio page.")
     if len(default.ranking) == 1:
         return fail(f"The book is too short or too calm to show a macro effect, {so}.", state)
+    if not default.is_calm and default.fit.n_events >= _THIN:
+        has_break = default.fit.baseline.break_period is not None
+        return caution(
+            f"The economy has moved widely, but defaults have not followed it{' beyond their LTV' * through_ltv} by "
+            "more than unexplained shocks would, so what the macro series add to the stress loss is largely assumed.",
+            state
+            if has_break
+            else f"If a break hides the economy, choose one on the Hazard model page. Or {state[0].lower()}{state[1:]}",
+        )
     return caution(
         f"The book's past is too calm or too thin to show a macro effect{' beyond that of LTV' * through_ltv}, "
         "so the size of the forecast model's stress loss is largely assumed.",
@@ -101,14 +111,18 @@ def fit_hazards(
     progress: Callable[[float, str], None] | None = None,
     workouts: WorkoutRoles | None = None,
     buckets: Buckets | None = None,
-    ranked: bool = True,
+    structure: Structure = PLAIN,
 ) -> Forecast:
     """`fit_forecast`, with no states of arrears."""
-    for choices, implied in ((default, ()), (prepayment, implied_columns(book)), (loss, ())):
+    for choices, implied in (
+        (default, implied_columns(book, "default")),
+        (prepayment, implied_columns(book, "prepayment")),
+        (loss, ()),
+    ):
         _check(book, choices, [*book.roles.drivers, *implied])
     report = progress or (lambda share, doing: None)
     defaults = fit_forecast_hazard(
-        book, "default", default, lambda share: report(0.45 * share, "Choosing the default model…"), ranked
+        book, "default", default, lambda share: report(0.45 * share, "Choosing the default model…"), structure
     )
     no_economy = None if _shows_economy(defaults) else _no_economy(book, defaults)
     remarks = [f"Default: {note}" for note in defaults.fit.remarks]
@@ -121,7 +135,6 @@ def fit_hazards(
             "prepayment",
             prepayment,
             lambda share: report(0.45 + 0.45 * share, "Choosing the prepayment model…"),
-            ranked,
         )
         remarks += [f"Prepayment: {note}" for note in leaving.fit.remarks]
         if unmarked:

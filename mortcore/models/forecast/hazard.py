@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg
 
 from mortcore import words
 from mortcore.arrays import Array, Floats
@@ -14,26 +14,28 @@ from mortcore.checks import Check, fail
 from mortcore.errors import ModelError
 from mortcore.estimation.bounds import with_signs
 from mortcore.estimation.coding import coding_notes, direction_bounds
-from mortcore.estimation.terms import Term
+from mortcore.estimation.links import Link
 from mortcore.models.forecast.averaging import Average, Economy, average, averager
-from mortcore.models.forecast.drivers import Driver, Verdict, direction, offered_drivers, slope_precision
+from mortcore.models.forecast.drivers import Driver, Verdict
 from mortcore.models.forecast.economy import Offer, offer
 from mortcore.models.forecast.evidence import Columns, Evidence
 from mortcore.models.forecast.fading import Fading, fadings
+from mortcore.models.forecast.hazard_drivers import hazard_drivers
+from mortcore.models.forecast.misses import past_misses
 from mortcore.models.forecast.sample import RowSample, sample_rows
-from mortcore.models.forecast.selection import select
-from mortcore.models.forecast.spec import ForecastChoices
-from mortcore.models.hazard.baseline import Baseline, knots_of_age
-from mortcore.models.hazard.refinancing import INCENTIVE, implied_columns
-from mortcore.models.hazard.result import HazardFit, Regime
+from mortcore.models.forecast.selection import log_bayes_factor, select
+from mortcore.models.forecast.spec import PLAIN, ForecastChoices, Structure
+from mortcore.models.forecast.time_effects import AgeCurve, pricing, with_vintage_weighed
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE, VINTAGE, implied_columns
+from mortcore.models.hazard.result import HazardFit
 from mortcore.models.hazard.shocks import Process, Shocks, processes
 from mortcore.models.hazard.spec import Event, HazardSpec
 
+BREAK = "(break)"
 FEWEST_EVENTS = 10
-_AGE_KNOTS = 5
-_AGE_BEND, _AGE_SLOPE = 1.0, 1.0  # priors, in log-odds for each unit of log age
 _LOOSE = Process(0.7, 0.9, 0.15)  # the periods' levels while drivers are chosen
-_PAST_DATES = 8
+_BREAK_SHOWN = 5.0  # the log Bayes factor that an estimated break needs, as its date was searched for
+_AGEING = 0.5  # as in `Shocks`
 _FAINT = 0.1  # the weight of the candidates that hold a series, below which it is left out
 
 
@@ -45,6 +47,8 @@ class ForecastHazard:
     ranking: pd.DataFrame = field(repr=False)  # by candidate: weight, support, right_signs, error
     stated: tuple[str, ...] = ()  # the series whose effect the analyst gave
     fading: tuple[Fading, ...] = field(default=(), repr=False)
+    on_break: Verdict | None = None  # where one was given
+    is_calm: bool = False  # the economy has seen no cycle in the book's past
 
 
 def not_converged(event: Event) -> Check:
@@ -58,14 +62,14 @@ def _lags(book: Portfolio, event: Event, choices: ForecastChoices) -> dict[str, 
     """A behavioural driver is read a period back, as it may record the event itself. A loan's terms are read
     as they stand, unless the file blanks them when the event happens."""
     roles = book.roles
-    implied = implied_columns(book) if event == "prepayment" else ()
+    implied = implied_columns(book, event)
     columns = [c for c in (*roles.application, *roles.behavioural, *implied) if c not in choices.exclude]
     terms = {roles.ltv, roles.balance, roles.rate, roles.redefault, roles.moratorium}
     lags = {column: int(column in roles.behavioural and column not in terms) for column in columns}
     for column in lags.keys() & {roles.ltv or "", roles.balance or "", roles.rate or ""}:
         wiped, events = book.pieces.total(_wiped, column, event)
         lags[column] = int(wiped > 0.05 * events)
-    return lags | {column: lags.get(roles.rate or "", 0) for column in implied if column in lags}
+    return lags | {column: lags.get(roles.rate or "", 0) for column in (INCENTIVE, BURNOUT) if column in lags}
 
 
 def _wiped(piece: Portfolio, column: str, event: Event) -> Array:
@@ -85,11 +89,10 @@ def fit_forecast_hazard(
     event: Event,
     choices: ForecastChoices,
     report: Callable[[float], None],
-    ranked: bool = True,
+    structure: Structure = PLAIN,
 ) -> ForecastHazard:
-    """`ranked` also tries each candidate out of time."""
     lags = _lags(book, event, choices)
-    found = fit_on_sample(book, event, choices, sample_rows(book, event, lags), lags, report, ranked)
+    found = fit_on_sample(book, event, choices, sample_rows(book, event, lags), lags, structure, report)
     return replace(found, fading=fadings(book, found.fit))
 
 
@@ -99,9 +102,11 @@ def fit_on_sample(
     choices: ForecastChoices,
     sample: RowSample,
     lags: dict[str, int],
+    structure: Structure = PLAIN,
     report: Callable[[float], None] = lambda share: None,
-    ranked: bool = False,
+    judged: bool = True,
 ) -> ForecastHazard:
+    """Choose and fit a hazard on these rows. If `judged`, it is also refitted at past dates."""
     others, events = sample.counts.sum(axis=0)
     if min(events, others) < FEWEST_EVENTS:
         raise ModelError(
@@ -109,33 +114,50 @@ def fit_on_sample(
             "Load more loans or a longer history."
         )
     report(0.2)
-    terms = [
-        Term(column, lag, direction=direction(book, column, event, choices)) for column, lag in lags.items()
-    ]
-    # House prices reach a loan through its LTV, and market rates through its incentive.
-    drivers, refused = offered_drivers(book, terms, sample.read, (book.roles.ltv, INCENTIVE), choices)
-    by_age = np.bincount(sample.duration, sample.weight)
-    baseline = Baseline(book.calendar, age_knots=knots_of_age(by_age, _AGE_KNOTS))
-    ages = list(baseline.duration_terms(sample.duration).T)
-    age_precision = slope_precision(len(ages), _AGE_BEND, _AGE_SLOPE)
-    coded = {d: d.coding.columns([d.coding.factors[0].values(sample.read)]) for d in drivers}
-    loose = _level_precision(sample, book.calendar.per_year)
+    drivers, refused = hazard_drivers(book, event, choices, sample, lags, structure.terms)
+    date, year = structure.break_period, book.calendar.per_year
+    has_room = date is not None and sample.periods[0] < date <= sample.periods[-1]
+    curve = AgeCurve.of(book.calendar, sample, date if has_room else None)
+    coded = {d.coding: d.coding.columns([f.values(sample.read) for f in d.coding.factors]) for d in drivers}
+    loose = _level_precision(sample, year)
+    plain, priced = dict(coded), None
+    rate = next((driver.coding for driver in drivers if driver.column == book.roles.rate), None)
+    if rate and drivers[0].column == VINTAGE:
+        priced = pricing(coded[drivers[0].coding], coded[rate])
+        coded[rate] = list(
+            (np.column_stack(coded[rate]) - np.column_stack(coded[drivers[0].coding]) @ priced).T
+        )
 
-    def mode(chosen: list[Driver]) -> tuple[list[Array], Columns, Floats, Evidence, bool]:
-        arrays = [*ages, *(column for driver in chosen for column in coded[driver])]
-        columns = Columns(arrays, sample.period, sample.event, sample.offset)
-        precision = linalg.block_diag(age_precision, *(driver.precision for driver in chosen))
+    def mode(curve: AgeCurve, chosen: list[Driver]) -> tuple[list[Array], Columns, Floats, Evidence, bool]:
+        arrays = [*curve.columns, *(column for driver in chosen for column in coded[driver.coding])]
+        columns = Columns(arrays, sample.period, sample.event, sample.offset, structure.link)
+        precision = linalg.block_diag(curve.precision, *(driver.precision for driver in chosen))
         start = np.append(np.zeros(len(arrays)), np.full(len(loose), np.log(events / others)))
         return arrays, columns, precision, *columns.top(linalg.block_diag(precision, loose), start)
 
-    arrays, columns, precision, found, converged = mode(drivers)
+    arrays, columns, precision, found, converged = mode(curve, drivers)
     report(0.5)
-    kept, verdicts = select(drivers, *_without_levels(found, loose, age_precision))
-    if len(kept) < len(drivers):
-        arrays, columns, precision, found, converged = mode(kept)
+    information, linear = _without_levels(found, loose)
+    on_break = None if date is None else Verdict(BREAK, False, "There are no rows on one side of it")
+    if has_room:
+        own = curve.of_break
+        gain = log_bayes_factor(information + precision, linear, own, precision[own, own])
+        stays = gain >= _BREAK_SHOWN or not structure.estimated_break
+        why = "It stands out from period shocks" if stays else "Period shocks explain it as well"
+        on_break = Verdict(BREAK, stays, why if structure.estimated_break else "It was chosen", gain)
+        if not stays:
+            curve, rest = curve.unbroken(), np.delete(np.arange(len(linear)), own)
+            information, linear = information[np.ix_(rest, rest)], linear[rest]
+    ages = slice(len(curve.columns))
+    information[ages, ages] += curve.precision
+    drivers = with_vintage_weighed(drivers, information, linear)
+    kept, verdicts = select(drivers, information, linear)
+    precision = linalg.block_diag(curve.precision, *(driver.precision for driver in kept))
+    if len(precision) < len(arrays):
+        arrays, columns, precision, found, converged = mode(curve, kept)
     report(0.7)
     offered = offer(book, event, choices, sample.periods, found.levels)
-    grid = processes(book.calendar.per_year)
+    grid = processes(year)
     for _ in range(2):  # the quadratic is best around the answer, where thin periods have been smoothed
         every = average(found, precision, offered.economy, grid)
         found = columns.at(every.estimate[: len(precision)], every.levels)
@@ -143,31 +165,47 @@ def fit_on_sample(
     every = averaged(offered.economy)
     result = averaged(_chosen(offered, choices, every.weights))
     report(0.8)
+    errors, drift = (
+        past_misses(found, precision, offered.economy, every.shocks, year) if judged else (np.nan, 0.0)
+    )
     ranking = pd.DataFrame(
-        {"weight": result.weights, "support": every.weights, "right_signs": every.right, "error": np.nan},
+        {"weight": result.weights, "support": every.weights, "right_signs": every.right, "error": errors},
         pd.Index(offered.names, name="candidate"),
     )
-    if ranked:
-        ranking["error"] = _errors(found, precision, offered.economy, every.shocks, book.calendar.per_year)
-    fit = _as_fit(book, event, sample, baseline, kept, arrays, offered, result)
+    shocks = replace(result.shocks, drift=drift, ageing=_AGEING, unknown=offered.unknown)
+    if not structure.year_dummies:  # the intercept then holds no shock, and is the long-run level
+        result.estimate[len(arrays)] -= np.dot(shocks.weights, shocks.today)
+        shocks = replace(shocks, today=())
+    if priced is not None and rate in (codings := [driver.coding for driver in kept]):
+        # The pricing that was taken out of the rate's columns goes into the vintage's coefficients.
+        edges, moved = (
+            np.cumsum([len(curve.columns), *(len(own.names) for own in codings)]),
+            np.eye(len(result.estimate)),
+        )
+        moved[edges[0] : edges[1], edges[codings.index(rate)] : edges[codings.index(rate) + 1]] = -priced
+        result = replace(
+            result, estimate=moved @ result.estimate, covariance=moved @ result.covariance @ moved.T
+        )
+    arrays = [*curve.columns, *(column for driver in kept for column in plain[driver.coding])]
+    fit = _as_fit(book, event, structure.link, sample, curve, kept, arrays, offered, result)
     remarks = [*coding_notes(fit.codings), *_on_rows(sample, event)]
     stopped = () if converged else (not_converged(event),)
     return ForecastHazard(
         fit=replace(fit, loglik=found.loglik, converged=converged, warnings=stopped, remarks=tuple(remarks)),
-        shocks=result.shocks,
+        shocks=shocks,
         drivers=(*verdicts, *refused),
         ranking=ranking.sort_values(["support", "error"], ascending=[False, True], kind="stable"),
         stated=tuple(coding.term.column for coding in offered.stated),
+        on_break=on_break,
+        is_calm=offered.is_calm,
     )
 
 
-def _without_levels(found: Evidence, loose: Floats, age_precision: Floats) -> tuple[Floats, Floats]:
-    """The slopes' information and linear term, with the levels integrated out and the age's prior in."""
+def _without_levels(found: Evidence, loose: Floats) -> tuple[Floats, Floats]:
+    """The slopes' information and linear term, with the levels integrated out."""
     by_slope, by_level = found.linear
     through = np.linalg.solve(np.diag(found.weight) + loose, found.cross).T
-    information = found.information - through @ found.cross
-    information[: len(age_precision), : len(age_precision)] += age_precision
-    return information, by_slope - through @ by_level
+    return found.information - through @ found.cross, by_slope - through @ by_level
 
 
 def _chosen(offered: Offer, choices: ForecastChoices, weights: Floats) -> Economy:
@@ -185,40 +223,19 @@ def _chosen(offered: Offer, choices: ForecastChoices, weights: Floats) -> Econom
     return replace(economy, prior=np.where(np.array(offered.names) == choices.candidate, 0, -np.inf))
 
 
-def _errors(found: Evidence, precision: Floats, economy: Economy, shocks: Shocks, year: int) -> Floats:
-    """By candidate, the mean absolute log error of each of the next two years' events, refitted at past dates."""
-    periods, k = economy.periods, len(precision)
-    enough = (np.cumsum(found.weight * economy.known) >= 50) & (np.cumsum(economy.known) >= 2 * year)
-    dates = np.flatnonzero(enough & (periods + year <= periods[-1]))
-    grid = [shocks.processes[g] for g in np.argsort(shocks.weights)[-8:]]
-    errors = []
-    for last in dates[:: -max(len(dates) // _PAST_DATES, 1)][:_PAST_DATES]:
-        then = average(found.first(last + 1), precision, economy, grid)
-        ahead = periods - periods[last]
-        levels = then.each[:, [k]] + then.each[:, k + 1 :] @ economy.columns.T + economy.stated
-        levels += then.shocks.fading(ahead.max())[np.maximum(ahead, 1) - 1]
-        moves = levels - found.levels + (then.each[:, :k] - found.slopes) @ found.cross.T / found.weight
-        for years in (1, 2):
-            window = (ahead > (years - 1) * year) & (ahead <= years * year)
-            if ahead[-1] >= years * year and (actual := (found.weight + found.score)[window].sum()) >= 5:
-                errors.append(
-                    np.abs(special.logsumexp(moves[:, window], 1, found.weight[window]) - np.log(actual))
-                )
-    return np.mean(errors, axis=0) if errors else np.full(len(economy.candidates), np.nan)
-
-
 def _as_fit(
     book: Portfolio,
     event: Event,
+    link: Link,
     sample: RowSample,
-    baseline: Baseline,
+    curve: AgeCurve,
     drivers: list[Driver],
     arrays: list[Array],
     offered: Offer,
     result: Average,
 ) -> HazardFit:
     """From centred and scaled columns to the intercept, slopes and macro coefficients as a reader meets them."""
-    k, ages = len(arrays), len(baseline.duration_names())
+    k, ages, baseline = len(arrays), len(curve.columns), curve.baseline
     used = np.flatnonzero(result.estimate[k + 1 :])
     codings = (*(d.coding for d in drivers), *(offered.codings[j] for j in used), *offered.stated)
     order = [k, *range(k), *(k + 1 + used)]
@@ -230,15 +247,13 @@ def _as_fit(
     macro = np.r_[used, len(offered.codings) : len(offered.centre)].astype(int)
     uncentre = np.eye(len(estimate))
     uncentre[0, 1:] = -np.concatenate([[column.mean() for column in arrays], offered.centre[macro]])
+    uncentre = curve.to_regimes(len(estimate)) @ uncentre
     rows, events = int(sample.counts.sum()), int(sample.counts[:, 1].sum())
-    seasoned = int(baseline.age_knots[-1])
-    ends = int(sample.periods[0]), int(sample.periods[-1])
-    regime = Regime(
-        "all", *ends, rows, events, int(sample.duration.min()), book.longest_duration, seasoned, ()
-    )
+    date = None if baseline.break_period is None else book.calendar.period(baseline.break_period)
+    terms = [coding.term for coding in codings]
     values = [np.ones(1), *arrays, *offered.values.T[macro]]
     return HazardFit(
-        spec=HazardSpec([coding.term for coding in codings], event=event, age_knots=baseline.age_knots),
+        spec=HazardSpec(terms, link, date, False, baseline.intercept_shift, event, baseline.age_knots),
         errors="model",
         loglik=np.nan,
         n_rows=rows,
@@ -250,7 +265,7 @@ def _as_fit(
         remarks=(),
         baseline=baseline,
         codings=codings,
-        regimes=(regime,),
+        regimes=curve.regimes(sample, book.longest_duration),
         estimate=uncentre @ estimate,
         covariance=uncentre @ covariance @ uncentre.T,
         collinear=np.zeros(len(estimate), bool),

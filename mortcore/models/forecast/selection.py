@@ -12,6 +12,14 @@ from mortcore.estimation.coding import direction_bounds
 from mortcore.models.forecast.drivers import Driver, Verdict
 
 
+def log_bayes_factor(information: Floats, linear: Floats, own: slice, prior: Floats) -> float:
+    """Weigh some coefficients, whose `prior` precision is in `information` already, against their being zero."""
+    covariance = newton.inverse(information)
+    estimate, precision = (covariance @ linear)[own], newton.inverse(covariance[own, own])
+    narrowing = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(prior)[1]
+    return float(estimate @ precision @ estimate - narrowing) / 2
+
+
 def select(
     drivers: Sequence[Driver], information: Floats, linear: Floats, enough: float = 1.0
 ) -> tuple[list[Driver], list[Verdict]]:
@@ -36,7 +44,7 @@ def select(
             # Savage and Dickey's ratio of the prior to the posterior density at zero.
             narrowing = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(driver.precision)[1]
             rise = estimate[own] @ precision @ estimate[own]
-            gains[driver] = float(rise - narrowing) / 2
+            gains[driver] = float(rise - narrowing) / 2 + driver.prior_odds
             against[driver] = driver.coding.term.direction and free[own] @ precision @ free[own] > rise + 4
         weakest = min((d for d in kept if not d.forced), key=gains.__getitem__, default=None)
         if weakest is None or gains[weakest] >= enough:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from mortcore.errors import ModelError
+from mortcore.estimation.links import Link
+from mortcore.estimation.terms import Term
 from mortcore.ranges import Range, require
 
 Way = Literal["rising", "falling", "free"]
@@ -48,3 +50,17 @@ class ForecastChoices:
     @property
     def columns(self) -> list[str]:
         return [*self.include, *self.exclude, *dict(self.directions), *dict(self.sensitivities)]
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the default model takes from the paper's hazard. `fit_forecast` describes each."""
+
+    link: Link = "logit"
+    break_period: int | None = None
+    estimated_break: bool = False
+    year_dummies: bool = True
+    terms: tuple[Term, ...] = ()
+
+
+PLAIN = Structure()

@@ -29,9 +29,9 @@ from mortcore.kernels import hazard as kernels
 from mortcore.kernels.simd import LANES
 from mortcore.models.hazard.blocks import Block, padded
 from mortcore.models.hazard.coded import Coder
+from mortcore.models.hazard.implied import implied_columns
 from mortcore.models.hazard.pilot import Pilot
 from mortcore.models.hazard.plan import Grid, Parts, Plan, build_block, extents
-from mortcore.models.hazard.refinancing import implied_columns
 from mortcore.models.hazard.rows import Rows, all_rows, check_columns, is_macro, macro_reader, partition
 from mortcore.models.hazard.spec import Event, Sample
 from mortcore.partitions import Partitions

@@ -17,7 +17,7 @@ from mortcore.estimation.coding import Column, Reader, column_values
 from mortcore.estimation.terms import Term
 from mortcore.kernels.lags import irregular_rows
 from mortcore.kernels.spells import latest
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE, implied_columns, implied_values
+from mortcore.models.hazard.implied import IMPLIED, implied_columns, implied_values
 from mortcore.models.hazard.spec import Event, Sample
 from mortcore.partitions import Partitions
 
@@ -56,7 +56,7 @@ class Rows:
 
     def values(self, column: str) -> Column:
         """One of the loans' own columns."""
-        if column in (INCENTIVE, BURNOUT):
+        if column in IMPLIED:
             return implied_values(self.book, column, self.span)
         if column not in self.columns:
             self.columns[column] = column_values(self.book.frame[column])
@@ -122,7 +122,7 @@ class Rows:
 
 
 def values_on(book: Portfolio, column: str, rows: Integers) -> Column:
-    implied = column in (INCENTIVE, BURNOUT)
+    implied = column in IMPLIED and column not in book.frame
     return implied_values(book, column, rows) if implied else column_values(book.frame[column])[rows]
 
 
@@ -130,7 +130,7 @@ def seen_around(
     book: Portfolio, column: str, values: Column, places: Integers, rows: Integers, lag: int
 ) -> Column:
     """`values`, with those at `places` read `lag` periods before `rows`, if a filter left such a row out."""
-    if book.around is None or column not in (*book.around.frame, INCENTIVE, BURNOUT):
+    if book.around is None or column not in (*book.around.frame, *IMPLIED):
         return values
     source = book.rows_around(rows, -lag)
     found = values_on(book.around, column, source[source >= 0])

@@ -19,6 +19,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.estimation import newton
 from mortcore.estimation.blas import serial_algebra
 from mortcore.estimation.results import HypothesisTest
+from mortcore.estimation.terms import Term
 from mortcore.kernels.hazard import EXPECTED, OWN, SCORE, WEIGHT
 from mortcore.models.hazard.fit import baseline_for, checked_design
 from mortcore.models.hazard.problem import Problem
@@ -74,6 +75,10 @@ class Shocks:
     processes: tuple[Process, ...] = (Process(),)
     weights: tuple[float, ...] = (1.0,)
     today: tuple[float, ...] = ()  # the lasting part, where the model's intercept includes it
+    # What else a forecast does not know, each as a standard deviation in log-odds.
+    drift: float = 0.0  # a lasting error, as its own past forecasts show it
+    ageing: float = 0.0  # for each unit of log age beyond the ages that it has seen well
+    unknown: tuple[tuple[Term, float], ...] = ()  # for each unit of a macro term that it cannot estimate
 
     @classmethod
     def of(cls, grid: Sequence[Process], weights: Floats, today: Floats | None = None) -> "Shocks":

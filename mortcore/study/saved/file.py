@@ -23,7 +23,7 @@ from mortcore.study.saved.model import SavedHazard, SavedModel
 from mortcore.study.saved.names import require_suited, stray_names
 from mortcore.study.saved.plain import from_plain, to_plain
 from mortcore.study.saved.tables import SLOTS, TABLES
-from mortcore.study.saved.upgrade import upgraded, without_outdated_runs
+from mortcore.study.saved.upgrade import earlier_start, upgraded, without_outdated_runs
 from mortcore.study.source import BookSource, Reading
 from mortcore.study.workspace import Workspace
 from mortcore.version import __version__
@@ -104,6 +104,7 @@ def restore(workspace: Workspace, study: Study, files: Mapping[AttachedFile, Att
     workspace.select(study.selection)
     for file, attachment in files.items():
         workspace.attachments[file.use] = (*workspace.attachments.get(file.use, ()), attachment)
+    earlier_start(workspace, study.format)
     for kind in TABLES.values():
         if given := study.choices.get(kind):
             workspace.choose(kind, **given)

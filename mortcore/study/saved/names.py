@@ -9,7 +9,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.errors import DataError, MortcoreError, StudyError
 from mortcore.estimation.terms import Term
 from mortcore.models.forecast.spec import ForecastChoices
-from mortcore.models.hazard.refinancing import BURNOUT, INCENTIVE
+from mortcore.models.hazard.implied import IMPLIED
 from mortcore.models.macro.presets import ROLES
 from mortcore.models.macro.terms import Driver
 from mortcore.stress import paths
@@ -86,11 +86,11 @@ OF_THE_BOOK = (
         "column of the book",
         _columns,
         "portfolio.driver portfolio.missing_as_category arrears.column hazard.drivers hazard.added "
-        "champion.drivers champion.added reference_loan.values.0 stress.fading",
+        "hazard.clipped champion.drivers champion.added champion.clipped reference_loan.values.0 stress.fading",
     ),
     Names(
         "column of the book",
-        lambda workspace: [*_columns(workspace), INCENTIVE, BURNOUT],
+        lambda workspace: [*_columns(workspace), *IMPLIED],
         "forecast.default forecast.prepayment forecast.loss",
     ),
     Names("column of numbers in the book", _numeric_columns, "stress.backstop"),

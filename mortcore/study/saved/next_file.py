@@ -103,7 +103,7 @@ def _differs(workspace: Workspace, key: tuple[type, str], choice: Choice) -> boo
 
 def _judge_own_fit(workspace: Workspace) -> None:
     if workspace.setting(ValidationSettings, "source") == "saved":
-        workspace.choose(ValidationSettings, source="hazard")
+        workspace.choose(ValidationSettings, source=None)
 
 
 def refit(workspace: Workspace) -> Handover | None:
@@ -184,6 +184,8 @@ def _study_settings(study: Study, files: Mapping[AttachedFile, Attachment]) -> M
     }
     found: Made = {}
     for kind, given in study.choices.items():
+        if kind is HazardSettings and study.format < 3 and "drivers" in given:
+            given = vars(HazardSettings(**given))  # what it could not say is as it was then
         file = digests.get(getattr(kind, "slot", ""))
         # With no [kept], a study does not say which of its dates were chosen.
         names = (name for name in given if study.kept or not is_date(name) or kind is HazardSettings)

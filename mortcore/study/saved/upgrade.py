@@ -14,6 +14,7 @@ from mortcore.models.forecast.fit import Forecast
 from mortcore.stress.models import corrections
 from mortcore.study import lgd, scenarios
 from mortcore.study.backtest import BacktestSettings
+from mortcore.study.hazard import HazardSettings
 from mortcore.study.long_runs import RUNS, TRACK
 from mortcore.study.projection import hazards
 from mortcore.study.provisions import overlaid
@@ -43,6 +44,11 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "bands": "coefficients",
     },
 }
+_FORMAT_2: dict[str, dict[str, Any]] = {
+    "forecast": {"follows_hazard": False},
+    "scenarios": {"from_today": False},
+    "validation": {"source": "hazard"},
+}
 
 
 def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
@@ -59,7 +65,18 @@ def upgraded(document: dict[str, Any], stated: int) -> dict[str, Any]:
     sections = found["report"].get("sections") if stated == 1 and isinstance(found["report"], dict) else None
     if isinstance(sections, list) and "stress" in sections:  # which held the allowance then
         found["report"]["sections"] = [*sections, "provisions"]
-    return _with_resolution(found) if stated < 3 else found
+    if stated >= 3:
+        return found
+    given = {name: found.get(name, {}) for name in _FORMAT_2}
+    return _with_resolution(
+        found | {n: _FORMAT_2[n] | own for n, own in given.items() if isinstance(own, dict)}
+    )
+
+
+def earlier_start(workspace: Workspace, stated: int) -> None:
+    """Start the hazard from the paper's specification as it stands, as the earlier formats did."""
+    if stated < 3:
+        workspace.choose(HazardSettings, **vars(workspace.fitting.compute(HazardSettings.propose)))
 
 
 def _with_resolution(document: dict[str, Any]) -> dict[str, Any]:
@@ -103,6 +120,10 @@ def _on_format_2(workspace: Workspace, saved: float | None) -> list[str]:
     said.append(
         "Corrections may change its stress loss, charge and capital. LGD now allows for open workouts, the time in "
         "default and defaults after a cure; stale defaults stand apart; and late loans always have their own PD."
+    )
+    said.append(
+        "Its forecast model is refitted with vintages and a wider band, unless it was carried over. It stays apart "
+        "from the Hazard model page's choices, as it was saved: switch that on the Forecast model page."
     )
     if any(isinstance(own.entry.result, Forecast) and own.entry.result.loss for own in workspace.carried):
         said.append(

@@ -22,7 +22,7 @@ _SEGMENTS = 8
 def opening(out: View, workspace: Workspace) -> None:
     predictions = study.chosen_predictions(workspace)
     out.paragraph(f"{predictions.sample}. {predictions.measure}.")
-    source = workspace.setting(ValidationSettings, "source")
+    source = study.source_of(workspace)
     if source in REFITTED and not predictions.in_sample:
         # A refit's lesser troubles are not those of the model in use, which its own page reports.
         failed = [check for check in predictions.warnings if check.grade == "fail"]
@@ -209,7 +209,7 @@ def section(out: View, workspace: Workspace) -> None:
             challenger(out, workspace)
     # The provisions rest on the forecast model, whichever model the page was left on.
     projects = workspace.setting(StressSettings, "model") == "forecast"
-    if projects and workspace.setting(ValidationSettings, "source") == "hazard":
+    if projects and study.source_of(workspace) == "hazard":
         with out.part("The forecast model"):
             summary(out, workspace, "forecast")
 

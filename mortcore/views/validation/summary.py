@@ -133,8 +133,8 @@ def summary(out: View, workspace: Workspace, beside: str | None = None) -> None:
     """Of the first model; a rival enters through DeLong's test. `beside` names a source other than the chosen one."""
     chosen, settings = workspace.settings(ValidationSettings), workspace.settings(AssessmentSettings)
     name = f": {SOURCES[beside].lower()}" if beside else ""
-    if beside:
-        chosen = replace(chosen, source=beside, boosted=False)  # type: ignore[arg-type]
+    source = beside or study.source_of(workspace)
+    chosen = replace(chosen, source=source, boosted=chosen.boosted and not beside)  # type: ignore[arg-type]
     predictions = (
         study.hazard_predictions(workspace, chosen) if beside else study.chosen_predictions(workspace)
     )
@@ -145,12 +145,12 @@ def summary(out: View, workspace: Workspace, beside: str | None = None) -> None:
     out.paragraph(_surprise(predictions))
     out.progress(1 / _STEPS)  # what follows scores other samples, so a page has drawn the above by now
     lines += verdicts.stability(predictions, settings)
-    out.checks(verdicts.checks(SOURCES[chosen.source], predictions, lines), drawn=False)
+    out.checks(verdicts.checks(SOURCES[source], predictions, lines), drawn=False)
     figures = assessment.key_figures(predictions) | {"verdicts": {line.test: line.verdict for line in lines}}
-    if chosen.source in REFITTED:
+    if source in REFITTED:
         figures["by_sample"] = _each_sample(out, workspace, chosen, name)
     table = pd.DataFrame([line[:4] for line in lines], columns=["Test", "Figure", "Verdict", "Meaning"])
     out.tables(Table(table, f"Validation summary{name}", verdicts=True))
     out.remarks(*predictions.remarks)
-    out.key_figures |= {beside: figures} if beside else figures
+    out.key_figures |= ({} if beside else figures) | ({source: figures} if source == "forecast" else {})
     out.method(_METHOD)
