@@ -69,9 +69,9 @@ class World:
         if kind.young:
             start = np.ceil(self.year * np.log2(1 + rng.random(loans) * (2**kind.years - 1))).astype(int)
         apart = np.random.default_rng([seed, 3])
-        self._break = round(self.last * apart.uniform(0.55, 0.8))
-        self._quality = _wander(apart, kind.years + 5, kind.vintages, 0.6)[start // self.year + 4]
-        self._quality += kind.young * 0.15 * (self.last - start) / self.year
+        self.break_at = round(self.last * apart.uniform(0.55, 0.8))
+        self.quality = _wander(apart, kind.years + 5, kind.vintages, 0.6)[start // self.year + 4]
+        self.quality += kind.young * 0.15 * (self.last - start) / self.year
         score = rng.normal(700, 55, loans).round()
         self._loans = pd.DataFrame(
             {
@@ -135,7 +135,7 @@ class World:
         eta += -0.011 * (loans.credit_score - 700) + 0.015 * (loans.dti - 36) + 0.3 * loans.investor
         eta += 0.004 * (ltv - 80) + 0.035 * np.clip(ltv - 80, 0, 50) if kind.bent else 0.018 * (ltv - 80)
         eta += kind.level * (now.unemployment - 6) + kind.change * (now.unemployment - before.unemployment)
-        eta += self._quality[rows] + (kind.broken and t >= self._break) * (0.3 + 0.9 * np.exp(-age / 3))
+        eta += self.quality[rows] + (kind.broken and t >= self.break_at) * (0.3 + 0.9 * np.exp(-age / 3))
         eta += kind.prices * 100 * (now.house_prices / before.house_prices - 1)
         incentive = loans.interest_rate - macro.mortgage_rate[t]
         leaving = np.log(0.05 / year) + 1.6 * special.expit(2 * (incentive - 0.8)) + 0.3 * np.minimum(age, 2)

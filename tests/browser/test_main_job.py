@@ -36,3 +36,30 @@ def test_upload_fit_validate_and_stress(app, tmp_path):
     app.slide("house_prices: change to peak", -10)
     assert float(app.metric("Severe: cumulative defaults").rstrip("%")) > severe
     assert app.errors() == []
+
+
+def test_each_toggle_moves_the_stress_loss_and_the_roc_curve(app, tmp_path):
+    main(["sample", str(tmp_path / "tape.csv"), "--loans", "2500"])
+    app.open().upload(tmp_path / "tape.csv")
+    drawn = "[...document.querySelectorAll('.js-plotly-plot')].map(chart => chart._fullData.map(line => [...line.y]))"
+
+    def results():
+        app.go_to("Scenarios").tab("Projection")
+        loss = app.metric("Severe: loss"), app.page.evaluate(drawn)
+        app.go_to("Validation").tab("Discrimination")
+        roc = app.page.evaluate(drawn)[0]
+        assert app.errors() == []
+        app.go_to("Hazard model")
+        return loss, roc
+
+    before = results()
+    for change in (
+        lambda: app.segment("Cloglog"),
+        lambda: app.toggle("Policy dummies"),
+        lambda: app.segment("None", "Break"),
+    ):
+        change()
+        after = results()
+        assert after[0] != before[0]
+        assert after[1] != before[1]
+        before = after
