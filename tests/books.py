@@ -5,6 +5,7 @@ import pandas as pd
 
 import mortcore as mc
 from mortcore.study.hazard import HazardSettings
+from mortcore.study.workspace import Workspace
 
 
 def panel(seed=0, loans=400, periods=24, level=-3.5, jump=0.0, break_at=13, slope=0.6):
@@ -42,3 +43,10 @@ def load(frame, **roles):
 
 def paper_spec(book):
     return HazardSettings.propose(book).spec(book)
+
+
+def as_in_the_paper(book):
+    """A workspace whose hazard is the paper's specification, whatever the book can support."""
+    workspace = Workspace(book)
+    workspace.choose(HazardSettings, **vars(HazardSettings.propose(book)))
+    return workspace

@@ -10,6 +10,7 @@ from mortcore.book import column_names
 from mortcore.book.role_evidence import amounts
 from mortcore.book.role_scores import RULED_OUT, SLIGHT, UNUSUAL, Casting, Evidence, Named, Objection
 from mortcore.book.row_order import Panel
+from mortcore.book.workouts import WorkoutRoles
 from mortcore.errors import DataError
 from mortcore.files.calendar import Calendar
 from mortcore.files.columns import among, distinct, flags, is_flag, is_number, is_text, label
@@ -51,10 +52,13 @@ def guess_resolution(cast: Casting, panel: Panel, default: Flags, running: Flags
     def latest(name: str) -> pd.Series:
         return table[name].iloc[rows].groupby(panel.loan[rows]).last()
 
-    loss = amounts(latest(cast.chosen["loss"])) if cast.chosen.get("loss") else np.full(len(began), np.nan)
+    outcome = WorkoutRoles.guess(table.iloc[rows])
+    losses = cast.chosen.get("loss") or outcome.loss
+    loss = amounts(latest(losses)) if losses else np.full(len(began), np.nan)
 
     def judge(name: str) -> Evidence:
         try:
+            read_resolution(table[name].drop_duplicates(), panel.calendar)
             dates, flagged = read_resolution(latest(name), panel.calendar)
         except DataError:
             return Evidence(None, [Objection(True, RULED_OUT, "holds neither dates nor a flag")])
@@ -68,7 +72,7 @@ def guess_resolution(cast: Casting, panel: Panel, default: Flags, running: Flags
         return not any(holds and weight >= RULED_OUT for holds, weight, _ in judge(name).objections)
 
     def is_filled(name: str) -> bool:
-        return name not in drivers and latest(name).count() > 0
+        return name not in drivers and name not in (losses, outcome.cured) and latest(name).count() > 0
 
     named = Named(column_names.RESOLUTION, is_filled)
     cast.pick("resolution", table, named, Named(("",), shows_it, cost=1.0, usual=False), judge=judge)

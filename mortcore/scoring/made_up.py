@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortcore.arrays import Array, Integers
+from mortcore.arrays import Array, Floats, Integers
 from mortcore.book.column_summaries import rounded
 from mortcore.book.current_ltv import with_current_ltv
 from mortcore.book.derived import CURRENT_LTV
@@ -18,6 +18,7 @@ from mortcore.book.portfolio import Portfolio
 from mortcore.book.regions import by_region, own_values
 from mortcore.estimation.coding import Factor
 from mortcore.files.columns import label
+from mortcore.models.hazard.implied import STAND_IN
 from mortcore.scoring.dates import Written
 from mortcore.scoring.drivers import gap_series
 from mortcore.scoring.recipe import Recipe
@@ -72,9 +73,34 @@ class _Invention:
         self.loan, self.period = self._rows()
         self.origination = self._originations()[self.loan]
 
+    @property
+    def _dated_maturity(self) -> str | None:
+        roles = self.book.roles
+        return roles.maturity if STAND_IN in self.derived and roles.maturity_kind == "date" else None
+
+    def _maturity(self, table: pd.DataFrame) -> Floats | None:
+        """Work out the last scheduled period as the loader does, where the model reads it."""
+        roles, year = self.book.roles, self.book.calendar.per_year
+        if STAND_IN not in self.derived or not roles.maturity:
+            return None
+        if self._dated_maturity:
+            return (
+                self._ends // self.tape.maturity_span * self.tape.maturity_span
+                + self.tape.maturity_span
+                - 1.0
+            )
+        length = self._as_loaded(table[roles.maturity]).to_numpy(float)
+        if self.tape.term_units != year:
+            length = np.ceil(length * year / self.tape.term_units)
+        return length + (self.origination if roles.maturity_kind == "term" else self.period)
+
+    @property
+    def _ends(self) -> Integers:
+        return self.origination + (15 + 5 * (self.loan % 4)) * self.book.calendar.per_year
+
     def _is_drawn(self, column: str) -> bool:
         roles = self.book.roles
-        placed = {*self.tape.keys, roles.origination or roles.age}
+        placed = {*self.tape.keys, roles.origination or roles.age, self._dated_maturity}
         return column not in placed and column not in self.book.macro
 
     def _own(self, column: str) -> list[Factor]:
@@ -164,6 +190,8 @@ class _Invention:
         columns |= {name: series.reindex(self.period).to_numpy() for name, series in book.macro.items()}
         columns[roles.loan] = [f"MADE-UP-{loan + 1:03}" for loan in self.loan]
         columns |= self._dates(roles.period, self.period)
+        if self._dated_maturity:
+            columns |= self._dates(self._dated_maturity, self._ends)
         if roles.origination:
             span = tape.origination_span
             columns |= self._dates(roles.origination, self.origination // span * span)
@@ -193,7 +221,7 @@ class _Invention:
             duration=(self.period - self.origination + 1).astype(np.int32),
             default=never,
             prepaid=never,
-            maturity=None,
+            maturity=self._maturity(table),
             macro=real.macro,
             after_exit=frame[:0],
             quality=pd.DataFrame(),

@@ -59,13 +59,23 @@ class Tape:
         return next((n for n in (3, 12) if f"'{self.book.roles.age}' rises by {n} a period" in said), 1)
 
     @cached_property
+    def maturity_span(self) -> int:
+        """The periods that a date of maturity covers. It stands for the last of them."""
+        calendar, column = self.book.calendar, str(self.book.roles.maturity)
+        return max(Written.of(self.book, column).span * calendar.per_year // 12, 1) if calendar.dated else 1
+
+    @cached_property
+    def term_units(self) -> int:
+        """How many of a term's units make a year."""
+        return self.book.pieces.first(_units_a_year)
+
+    @cached_property
     def maturity(self) -> Expression:
         """The last scheduled period, in a book that has that role."""
         book, column = self.book, str(self.book.roles.maturity)
         if book.roles.maturity_kind == "date":
-            span = Written.of(book, column).span * book.calendar.per_year // 12 if book.calendar.dated else 1
-            return self.cells.period(column) + max(span - 1, 0)
-        length, units = self.cells.number(column), book.pieces.first(_units_a_year)
+            return self.cells.period(column) + (self.maturity_span - 1)
+        length, units = self.cells.number(column), self.term_units
         if units != book.calendar.per_year:
             length = ZERO - (ZERO - length * book.calendar.per_year) // units  # type: ignore[assignment]
         return length + (self.origination if book.roles.maturity_kind == "term" else self.period)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from mortcore.book.portfolio import Portfolio
@@ -108,7 +108,8 @@ def _fitted(book: Portfolio, sample: Sample, **options: Any) -> Forecast:
 
 def _from_hazard_page(workspace: Workspace, sample: Sample, own: ForecastChoices) -> dict[str, Any]:
     """Turn that page's choices into arguments of `fit_forecast`. The forecast's `own` choices come first."""
-    book, page = workspace.book, workspace.settings(HazardSettings)
+    book, names = workspace.book, (field.name for field in fields(HazardSettings) if field.name != "errors")
+    page = HazardSettings(**workspace.some(HazardSettings, *names))
     first = (
         workspace.compute(HazardSettings.propose).drivers
         if page.first_drivers is None
@@ -126,7 +127,7 @@ def _from_hazard_page(workspace: Workspace, sample: Sample, own: ForecastChoices
     date = fixed_date(workspace)
     if page.break_mode == "estimated":
         with suppress(ModelError):  # the page says why it has no break
-            date = hazard_fit(workspace, replace(page, errors="model"), sample).baseline.break_period
+            date = hazard_fit(workspace, page, sample).baseline.break_period
     last = book.last_period if sample.last is None else sample.last
     return {
         "default": replace(own, include=(*own.include, *added), exclude=(*own.exclude, *dropped)),

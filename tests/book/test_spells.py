@@ -9,6 +9,7 @@ from mortcore.book.arrears import find_buckets
 from mortcore.book.past import until
 from mortcore.book.spells import BEGAN, ENDED, IS_OPEN, STALE, book_spells
 from mortcore.book.workouts import CURED, LOAN, LOSS
+from mortcore.simulate import simulate_book
 from tests.workout_worlds import Book
 
 
@@ -130,3 +131,9 @@ def test_only_defaults_that_stopped_ending_are_stale(tape):
     lost = tape.index[tape.default.eq(1) & (tape.month < "2013")][:7]
     spells = spells_of(mc.load_portfolio(tape.assign(resolution_date=tape.resolution_date.drop(lost))))[1]
     assert sorted(spells[LOAN][spells[STALE]]) == sorted(tape.loan_id[lost])
+
+
+@pytest.mark.parametrize("name", ["cured", "back_to_health"])
+def test_a_flag_of_cure_is_not_taken_for_the_end_of_every_workout(name):
+    book = mc.load_portfolio(simulate_book(2500, 3).rename(columns={"cured": name}))
+    assert book.roles.resolution is None

@@ -5,7 +5,7 @@ from mortcore.study import breaks
 from mortcore.study.hazard import HazardSettings, hazard_fit, specification
 from mortcore.study.workspace import Workspace
 from mortcore.views import breaks as views
-from tests.books import load, panel
+from tests.books import as_in_the_paper, load, panel
 from tests.dashboard.visit import labelled, metric, minimal_book, rerun, visit
 from tests.described import described, said
 
@@ -39,7 +39,7 @@ def test_trim_and_step_set_the_dates_and_the_button_applies_the_best(workspace):
 
 
 def test_a_book_too_short_to_search_keeps_its_controls():
-    workspace = Workspace(load(panel(1, 300, periods=5)))
+    workspace = as_in_the_paper(load(panel(1, 300, periods=5)))
     workspace.choose(HazardSettings, trim=0.45)
     app = visit("breaks", workspace, "Break date")
     assert "No break date is left" in app.error[0].value

@@ -27,7 +27,7 @@ def test_the_track_record_leads_but_does_not_hold_up_the_page(book, monkeypatch)
     )
     workspace = Workspace(book)
     app = visit("forecast", workspace)
-    assert "Defaults are forecast from" in said(app)
+    assert "Defaults are forecast by a logit hazard from" in said(app)
     assert app.get("plotly_chart")
     assert not app.metric
     gate.set()

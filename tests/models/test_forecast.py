@@ -11,7 +11,7 @@ import mortcore as mc
 from mortcore.errors import ModelError
 from mortcore.models.forecast import averaging, sample
 from mortcore.models.forecast.evidence import Columns
-from mortcore.models.hazard.implied import BURNOUT, INCENTIVE, implied_values
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE, VINTAGE, implied_values
 from mortcore.models.hazard.shocks import Process
 from tests.books import load, panel
 from tests.worlds import KINDS, Kind, World
@@ -30,7 +30,7 @@ def model(world):
 
 
 def used(part):
-    return {verdict.column for verdict in part.drivers if verdict.used}
+    return {verdict.column for verdict in part.drivers if verdict.used} - {VINTAGE}
 
 
 def slope(fit, column, transform="level"):

@@ -78,7 +78,7 @@ def test_a_young_books_age_curve_does_not_climb_with_its_worse_first_vintages():
 
 def test_the_cloglog_likelihood_has_the_maximum_that_statsmodels_finds():
     rng = np.random.default_rng(0)
-    x, period = rng.normal(size=4000), rng.integers(0, 3, 4000)
+    x, period = rng.normal(size=4000), np.sort(rng.integers(0, 3, 4000))
     event = rng.random(4000) < -np.expm1(-np.exp(-1 + 0.3 * period + 0.7 * x))
     columns = Columns([x], period, event, np.zeros(3), "cloglog")
     found, converged = columns.top(1e-9 * np.eye(4), np.zeros(4))
@@ -92,7 +92,8 @@ def test_the_link_is_the_one_asked_for_and_keeps_the_books_rate():
     book = load(panel(0, 6000, level=-2))
     logit, cloglog = (mc.fit_forecast(book, link=link).default.fit for link in ("logit", "cloglog"))
     assert cloglog.spec.link == "cloglog"
-    assert cloglog.predict(book).sum() == pytest.approx(book.n_defaults, rel=0.03)
+    predicted = cloglog.predict(book)
+    assert predicted.sum() == pytest.approx(book.default[predicted.notna()].sum(), rel=0.03)
     assert np.abs(cloglog.estimate - logit.estimate).max() > 0.01
 
 

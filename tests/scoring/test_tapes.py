@@ -12,7 +12,7 @@ import pytest
 import mortcore as mc
 from mortcore import Term
 from mortcore.book.derived import CURRENT_LTV, GAP
-from mortcore.models.hazard.implied import BURNOUT, INCENTIVE
+from mortcore.models.hazard.implied import BURNOUT, INCENTIVE, STAND_IN, VINTAGE
 from mortcore.scoring.formula import as_formula
 from mortcore.scoring.python import as_python
 from mortcore.scoring.recipe import Recipe
@@ -262,6 +262,21 @@ def test_the_incentive_to_refinance_and_burnout(frame, in_tape):
     tape = mortgages(frame).merge(market, how="left") if in_tape else mortgages(frame)
     roles = {"macro": ["mortgage_rate"], "rate": "rate"} | ({} if in_tape else {"macro_file": market})
     assert_file_and_frame(tape, mc.HazardSpec([INCENTIVE, Term(BURNOUT, 1, knots=1)]), **roles)
+
+
+@pytest.mark.parametrize("maturity", ["none", "date", "term", "dated"])
+def test_the_stand_in_ltv_and_the_vintage(frame, maturity):
+    tape = frame.assign(hpi=100 + frame.time % 7)
+    roles = {"macro": ["hpi"], "house_prices": "hpi"}
+    if maturity == "term":
+        tape = tape.assign(term_months=181 + 60 * (tape.loan % 4))
+        roles |= {"maturity": "term_months", "maturity_kind": "term"}
+    elif maturity != "none":
+        tape = tape.assign(ends=tape.start + 60 + 20 * (tape.loan % 4))
+        roles |= {"maturity": "ends", "maturity_kind": "date"}
+    if maturity == "dated":
+        tape = tape.assign(**{name: month_ends(tape[name], 3) for name in ("time", "start", "ends")})
+    assert_file_and_frame(tape, mc.HazardSpec([STAND_IN, VINTAGE]), **roles)
 
 
 AWKWARD = [

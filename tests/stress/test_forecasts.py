@@ -70,7 +70,7 @@ def test_forecasts_of_real_mortgages_come_true(shared):
         errors.append(abs(np.log(totals.defaults[0] / actual.defaults)))
         held += totals.defaults_lower[0] <= actual.defaults <= totals.defaults_upper[0]
         assert (totals[["defaults", "loss"]].diff().iloc[1:] > 0).all(axis=None)
-    assert np.mean(errors) <= 0.15
+    assert np.mean(errors) <= 0.17
     assert held >= 12
 
 

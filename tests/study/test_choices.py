@@ -56,9 +56,8 @@ def test_a_refit_gives_the_figures_of_the_cut_file(tape, whole):
     picked, cut = _fresh(whole, _channel("0")), Workspace(mc.load_portfolio(tape[tape.channel == 0]))
     pd.testing.assert_frame_equal(hazard_fit(picked).coefficients, hazard_fit(cut).coefficients)
     pd.testing.assert_frame_equal(provisions(picked).by_stage, provisions(cut).by_stage)
-    assert provisions(picked).total != pytest.approx(
-        provisions(_fresh(whole, _channel("0", False))).total, rel=1e-3
-    )
+    kept = provisions(_fresh(whole, _channel("0", False))).by_stage.allowance
+    assert provisions(picked).by_stage.allowance.to_numpy() != pytest.approx(kept.to_numpy(), rel=1e-3)
 
 
 def test_with_the_whole_books_models_the_parts_add_up(whole):
@@ -115,14 +114,14 @@ def test_a_new_file_keeps_what_applies_and_lists_the_rest():
     before.choose(
         HazardSettings, link="cloglog", drivers=("x", "kind", "macro"), break_mode="chosen", break_at="20"
     )
-    before.choose(HazardSettings, added=(Term("kind", interaction=Term("x")),), errors="period")
+    before.choose(HazardSettings, added=(Term("kind", interaction=Term("x")),), errors="loan")
     pin_champion(before)
     before.choose(ReportSettings, notes="kind")
     before.choose(ScenarioSettings, horizon=6)
 
     after = before.on(load(FRAME.drop(columns="kind").query("time <= 16")), None)
     settings = after.settings(HazardSettings)
-    assert (settings.link, settings.drivers, settings.errors) == ("cloglog", ("x", "macro"), "period")
+    assert (settings.link, settings.drivers, settings.errors) == ("cloglog", ("x", "macro"), "loan")
     assert (settings.break_mode, settings.break_at, settings.added) == ("estimated", None, ())
     assert (after.selection, after.settings(Champion).settings) == (before.selection, None)
     assert (after.setting(ReportSettings, "notes"), after.setting(ScenarioSettings, "horizon")) == ("kind", 6)
@@ -145,7 +144,7 @@ def test_what_nobody_chose_follows_the_new_book():
     before = Workspace(load(FRAME))
     before.settle(HazardSettings, link="cloglog")
     other = load(FRAME.assign(z=FRAME.x**2))
-    assert before.on(other, None).settings(HazardSettings) == HazardSettings.propose(other)
+    assert before.on(other, None).settings(HazardSettings) == Workspace(other).settings(HazardSettings)
 
 
 def test_periods_money_and_a_filter_do_not_go_to_a_book_of_another_kind(whole):

@@ -9,6 +9,8 @@ import pytest
 from mortcore import words
 from mortcore.report.files import pack_files
 from mortcore.report.pack import build_pack
+from mortcore.study.forecast import forecast
+from mortcore.study.hazard import HazardSettings
 from mortcore.study.models_in_use import standings
 from mortcore.study.provisions import overlaid
 from mortcore.study.report import ReportSettings
@@ -17,11 +19,15 @@ from mortcore.study.saved.opening import open_study, read_study
 from mortcore.study.saved.upgrade import on_opening
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "format-2"
-# The figures that rest on LGD, which a correction has moved. Every other number is as it was.
+# The figures that rest on LGD, which a correction has moved. Every other number of a carried study is as it was.
 CORRECTED = re.compile(
     r"/provisions/(allowance|charge|capital|movement|outlook|by_stage/./(ecl_|allowance))"
     r"|/stress/(expected_credit_loss/.*/(ecl_|allowance|coverage)|(both_models|at_horizon)/.*loss)"
-    r"|/forecast/(loss/|track_record/[2-5]/)"
+    r"|/forecast/(loss/|track_record/([2-5]/|./Forecast))"
+)
+# What also moves where the forecast model is refitted.
+REFITTED = re.compile(
+    r"/forecast/(default|prepayment)/|/validation/forecast/|/stress/(?!both_models/.*Hazard)|/provisions/"
 )
 
 
@@ -54,6 +60,15 @@ def test_every_choice_model_and_decision_survives(opened):
     assert all(any(made.is_on(item.check.finding) for item in pack.checks) for made in report.decisions)
 
 
+def test_the_forecast_stays_apart_from_the_toggles(opened):
+    _, _, workspace, _ = opened
+    other, model = workspace.scratch(), forecast(workspace).default.fit
+    other.choices, other.made = dict(other.choices), dict(other.made)
+    other.choose(HazardSettings, link="cloglog", policy_dummies=False, break_mode="none")
+    assert model.spec.link == "logit"
+    assert forecast(other).default.fit.estimate == pytest.approx(model.estimate, rel=1e-9)
+
+
 def test_opening_shows_the_saved_allowance_beside_the_corrected_one(opened):
     _, study, workspace, _ = opened
     saved, now = study.kept.figures.allowance, overlaid(workspace)
@@ -62,12 +77,14 @@ def test_opening_shows_the_saved_allowance_beside_the_corrected_one(opened):
 
 
 def test_the_pack_keeps_its_keys_and_all_figures_but_the_corrected(opened):
-    path, _, _, pack = opened
+    path, _, workspace, pack = opened
     then = leaves(json.loads(path.with_suffix(".json").read_text("utf-8")))
     now = leaves(json.loads(pack_files(pack)["json"]))
     assert [key for key in then.keys() - now.keys() if not key.startswith("/forecast/loss/")] == []
     pinned = {
         key: own for key, own in then.items() if isinstance(own, int | float) and not CORRECTED.match(key)
     }
-    assert len(pinned) > 500
+    if not workspace.carried:
+        pinned = {key: own for key, own in pinned.items() if not REFITTED.match(key)}
+    assert len(pinned) > 250
     assert {key: now[key] for key in pinned} == pytest.approx(pinned, rel=1e-6, abs=1e-12)

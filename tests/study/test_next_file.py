@@ -21,7 +21,7 @@ from mortcore.stress.whole import BookProjector
 from mortcore.study import drivers, lgd, what_ifs
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.comparison import contest, pin_champion
-from mortcore.study.forecast import forecast
+from mortcore.study.forecast import ForecastSettings, forecast
 from mortcore.study.hazard import HazardSettings, break_scan, hazard_fit
 from mortcore.study.lifetime import lifetime_model
 from mortcore.study.macro import macro_model, macro_projection
@@ -55,6 +55,8 @@ def old():
     book = mc.load_portfolio(EARLY, name="q1.csv")
     workspace = Workspace(book, source=_source(book))
     workspace.choose(HazardSettings, drivers=("ltv", "delinquency_buckets", "unemployment"), added=())
+    workspace.choose(HazardSettings, year_dummies=True)
+    workspace.choose(ForecastSettings, follows_hazard=False)
     pin_champion(workspace)
     workspace.choose(HazardSettings, link="cloglog")
     workspace.choose(ReportSettings, notes="Agreed", sections=("hazard", "provisions"))
@@ -127,7 +129,7 @@ def test_the_allowance_is_the_old_models_on_the_new_book(old, new):
     assert "q1.csv" in what_ifs.current(new).carried_from[0]
 
     way_back = refit(new)
-    assert (sentence(new), new.setting(ValidationSettings, "source")) == (None, "hazard")
+    assert (sentence(new), new.setting(ValidationSettings, "source")) == (None, None)
     assert provisions(new).total == pytest.approx(
         mc.provisions(
             new.book, mc.fit_forecast(new.book), (own := provisions(new).basis).paths, own.weights

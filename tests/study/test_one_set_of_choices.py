@@ -3,8 +3,9 @@
 import pytest
 
 import mortcore as mc
+from mortcore.simulate import simulated_portfolio
 from mortcore.stress.scenario_design import dials
-from mortcore.study.forecast import ForecastSettings, forecast
+from mortcore.study.forecast import ForecastSettings, forecast, forecast_model, workout_roles
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.projection import StressSettings
 from mortcore.study.stress import stress
@@ -53,11 +54,18 @@ def test_a_driver_that_is_dropped_or_added_there_is_so_in_the_forecast(small_boo
         return {coding.term.column for coding in forecast(workspace).default.fit.codings}
 
     drivers, balance = workspace.setting(HazardSettings, "drivers"), small_book.roles.balance
-    dropped = next(column for column in drivers if column in columns() and column != small_book.roles.ltv)
-    assert balance not in columns()
+    dropped = "delinquency_buckets"
+    assert columns() & {dropped, balance} == {dropped}
     workspace.choose(HazardSettings, drivers=(*(own for own in drivers if own != dropped), balance))
     assert dropped not in columns()
     assert balance in columns()
+
+
+def test_the_kind_of_standard_errors_leaves_the_forecast_alone(small_book):
+    workspace = Workspace(small_book)
+    forecast(workspace)
+    workspace.choose(HazardSettings, errors="loan")
+    assert forecast_model.is_ready(workspace, workout_roles(workspace))
 
 
 def test_validation_opens_on_the_model_in_use(small_book):
@@ -76,8 +84,8 @@ def test_two_wild_values_do_not_flatten_a_slope():
     assert hazard_fit(workspace).coefficients.estimate["x"] == pytest.approx(0.6, abs=0.08)
 
 
-def test_the_term_for_a_high_ltv_stays_where_the_book_bears_it_out(small_book):
-    settings = Workspace(small_book).settings(HazardSettings)
+def test_the_term_for_a_high_ltv_stays_where_the_book_bears_it_out():
+    settings = Workspace(simulated_portfolio()).settings(HazardSettings)
     assert settings.policy_dummies
     assert settings.high_ltv
 

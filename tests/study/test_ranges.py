@@ -177,7 +177,7 @@ def test_what_a_bare_book_proposes_opens_again():
 
 def test_numbers_may_be_written_as_before():
     study = from_toml((HEAD + "[scenarios]\nhorizon = 36.0\npeak = '12'").encode(), "s")
-    assert study.choices[ScenarioSettings] == {"horizon": 36, "peak": 12}
+    assert study.choices[ScenarioSettings] == {"horizon": 36, "peak": 12, "from_today": False}
 
 
 def test_the_command_stops_with_2_and_writes_nothing(tmp_path, capsys):

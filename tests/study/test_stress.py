@@ -148,7 +148,7 @@ def test_blank_ltvs_as_a_category_fit_beside_the_ltv_threshold_and_are_projected
     frame = panel().eval("ltv = 100 + 20 * x")
     frame.loc[frame.loan % 7 == 0, "ltv"] = np.nan
     own = Workspace(load(frame, ltv="ltv"))
-    own.choose(HazardSettings, drivers=("ltv",), break_mode="none")
+    own.choose(HazardSettings, drivers=("ltv",), break_mode="none", policy_dummies=True, high_ltv=True)
     own.choose(PortfolioSettings, missing_as_category=("ltv",))
     own.choose(StressSettings, model="hazard")
     projector = stress(own).projector

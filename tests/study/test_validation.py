@@ -28,7 +28,7 @@ from tests.described import described, table_of
 def workspace_on(frame, **choices):
     workspace = Workspace(load(frame))
     workspace.choose(HazardSettings, break_mode="none", year_dummies=False)
-    workspace.choose(ValidationSettings, **choices)
+    workspace.choose(ValidationSettings, **{"source": "hazard"} | choices)
     return workspace
 
 

@@ -10,22 +10,21 @@ from mortcore.estimation.evidence import few_events
 from mortcore.study.backtest import BacktestSettings
 from mortcore.study.breaks import BreakTestSettings
 from mortcore.study.hazard import HazardSettings, hazard_fit
-from mortcore.study.workspace import Workspace
 from mortcore.views import backtest, breaks, comparison, drivers, hazard, lifetime_model
 from mortcore.views.view import Charts, Tabular
-from tests.books import load, panel
+from tests.books import as_in_the_paper, load, panel
 from tests.described import described, said, table_of
 
 
 def workspace_of(frame, **choices):
-    workspace = Workspace(load(frame))
+    workspace = as_in_the_paper(load(frame))
     plain = {"behavioural_lag": 0, "year_dummies": False, "break_mode": "none"}
     workspace.choose(HazardSettings, **plain | choices)
     return workspace
 
 
 def test_a_break_that_reverses_with_age_is_said_to(dcr):
-    workspace = Workspace(dcr)
+    workspace = as_in_the_paper(dcr)
     workspace.choose(HazardSettings, break_mode="chosen", break_at="31")
     (finding,) = described(hazard.baseline, workspace).findings
     assert "higher at ages of 5 to 13 quarters" in finding

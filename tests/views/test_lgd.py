@@ -28,7 +28,7 @@ def test_rival_estimators_raise_no_check_and_nothing_in_sample_passes(small_book
     out = described(lgd.section, workspace)
     assert (len(out.findings), out.notes) == (1, [])
     verdict, *others = out.found
-    assert verdict.startswith(("On later years", "On unseen loans"))
+    assert verdict.startswith("On later defaults")
     assert others == list(study.pooled(workspace).warnings)
     absorbed = [line for line in said(out, "remarks") if line.startswith("Fixed effects: '")]
     assert len(absorbed) == 1 + len(study.loss_models(workspace))

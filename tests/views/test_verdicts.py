@@ -88,7 +88,7 @@ def test_a_true_model_seldom_fails():
 
 def test_nothing_passes_in_sample():
     workspace = Workspace(load(panel(1, 3000)))
-    workspace.choose(ValidationSettings, sample="in")
+    workspace.choose(ValidationSettings, source="hazard", sample="in")
     view = described(summary, workspace)
     assert view.key_figures["verdicts"]["Overall level (Jeffreys)"] == "By construction"
     assert {check.grade for check in view.found} <= {"caution", "fail"}

@@ -149,10 +149,7 @@ def _numeric(book: Portfolio, term: Term, values: Array) -> Driver | str:
             np.unique(quantiles(counts, shares)).tolist() if exact else coder.quantile_knots(counts, shares)
         )
         knots = [knot for knot in places if low < knot < high]
-        # A log stays a straight line, so that a change of house prices adds the same to every loan.
-        term = replace(
-            term, knots=knots if knots and len(counts) >= 10 and term.transform == "level" else None
-        )
+        term = replace(term, knots=knots if knots and len(counts) >= 10 else None)
     factor = coder.learn_factor(term, [Survey(None, counts, blanks)])
     seen = np.clip(values[known].astype(np.float64), *(factor.limits or (-np.inf, np.inf)))
     spread = np.ptp(seen) * SLOPE / _FLAG if len(counts) == 2 else seen.std()

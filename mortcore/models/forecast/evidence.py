@@ -49,7 +49,7 @@ class Columns:
     """A sample's design, cut by period for the kernel. Columns are centred, so a level is an average row's."""
 
     def __init__(
-        self, columns: Sequence[Array], period: Integers, event: Flags, offset: Floats, link: Link
+        self, columns: Sequence[Array], period: Integers, event: Flags, offset: Floats, link: Link = "logit"
     ) -> None:
         self._is_cloglog = link == "cloglog"
         self.centre = np.array([column.mean() for column in columns], dtype=np.float64)

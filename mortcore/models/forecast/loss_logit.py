@@ -10,7 +10,7 @@ from mortcore.arrays import Floats
 from mortcore.book.workouts import YEAR
 from mortcore.estimation import newton
 from mortcore.estimation.bounds import with_signs
-from mortcore.estimation.coding import Coding, coding_notes, design_matrix, direction_bounds
+from mortcore.estimation.coding import Coding, Reader, coding_notes, design_matrix, direction_bounds
 from mortcore.estimation.logistic import LogisticFit, logistic_point
 from mortcore.estimation.table import Layout, table_reader
 from mortcore.models.forecast.drivers import Driver, Verdict
@@ -69,7 +69,7 @@ def driver_priors(drivers: list[Driver], collateral: str | None, slope: Slope) -
     precisions, means = [np.zeros((0, 0))], [np.zeros(0)]
     for driver in drivers:
         bounds = driver.coding.bounds
-        along = bounds.sum(axis=0) * (driver.column == collateral) / slope.spread
+        along = bounds.sum(axis=0) / max(len(bounds), 1) * (driver.column == collateral) / slope.spread
         precisions.append(driver.precision + np.outer(along, along))
         means.append(np.linalg.solve(precisions[-1], along * slope.mean / slope.spread))
     return linalg.block_diag(*precisions), np.concatenate(means)
@@ -89,15 +89,15 @@ def fit_logit(
 ) -> Logit:
     """Choose among the drivers, and fit `y` on those that stay.
 
-    The collateral's column has `moved` since the frame's values. `length` is a further column with its prior, and
+    The collateral's log has `moved` since the frame's values. `length` is a further column with its prior, and
     `stated` are terms with given coefficients. Unless `binary`, the dispersion is estimated.
     """
+    if collateral:
+        frame = frame.assign(**{collateral: frame[collateral] * np.exp(moved)})
     read, stated = table_reader(frame), stated or {}
     added = np.nan_to_num(design_matrix(list(stated), read, len(y)))
     offset = (added - added.mean(axis=0)) @ list(stated.values())
     coded = {driver: driver.coding.matrix(read) for driver in drivers}
-    for driver in drivers:
-        coded[driver][:, 0] += moved * (driver.column == collateral)
     lengths, prior = (length[0][:, None], [length[1]]) if length else (np.zeros((len(y), 0)), [])
     years = pd.get_dummies(frame[YEAR]).to_numpy(float)
 
@@ -152,7 +152,11 @@ def fit_logit(
         n_events=float(y.sum()),
     )
     places = fixed + np.cumsum([0, *(len(coding.names) for coding in codings)])
-    by_column = {driver.column: float(estimate[place]) for driver, place in zip(kept, places, strict=False)}
+    by_column = {
+        driver.column: _average_slope(driver.coding, estimate[place:], read)
+        for driver, place in zip(kept, places, strict=False)
+        if driver.column == collateral
+    }
     return Logit(
         fit,
         tuple(verdicts),
@@ -161,6 +165,13 @@ def fit_logit(
         predicted,
         is_flat,
     )
+
+
+def _average_slope(coding: Coding, slopes: Floats, read: Reader) -> float:
+    """Average a bent line's slope over the rows. A change of house prices during a workout acts through that."""
+    factor = coding.factors[0]
+    values = factor.values(read)
+    return float(slopes[np.searchsorted(factor.knots, values[np.isfinite(values)])].mean())
 
 
 def _with_directions(
@@ -174,8 +185,8 @@ def _with_directions(
     bounds = direction_bounds(only, before)
     if not len(bounds) or (bounds @ bounded).any():
         return bounded, False
-    along = bounds.sum(axis=0)
-    mean, spread = along @ theta, np.sqrt(along @ covariance @ along)
+    along, average = bounds.sum(axis=0), bounds.mean(axis=0)
+    mean, spread = average @ theta, np.sqrt(average @ covariance @ average)
     return bounded + along * stats.truncnorm.mean(-mean / spread, np.inf, mean, spread), True
 
 

@@ -168,7 +168,7 @@ def challenger(out: View, workspace: Workspace) -> None:
     table = segments.misses(predictions, tuple(workspace.book.macro.columns))
     out.heading("Where the model misses most")
     clear = table[(table.p_value < verdicts.LEVEL) & ((table.ratio - 1).abs() >= MATERIAL)]
-    subject = f"{SOURCES[workspace.setting(ValidationSettings, 'source')]}, {predictions.sample_name.lower()}"
+    subject = f"{SOURCES[study.source_of(workspace)]}, {predictions.sample_name.lower()}"
     if len(clear):
         worst = clear.iloc[0]
         said = (
