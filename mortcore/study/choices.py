@@ -21,6 +21,7 @@ _COUNTS = {
     "recovery", "half_life", "open_life", "episode",
 }  # fmt: skip
 _MONEY = {"overlays"}
+_UNSEEN = {"first_drivers"}  # which no page shows
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def applied(kind: type, made: Made, book: Portfolio, file: str | None) -> Applie
         value = judge.field(kind, name, choice.value)
         if value is not _UNFIT:
             found.values[name] = value
-        if judge.reasons:
+        if judge.reasons and name not in _UNSEEN:
             part = "" if value is _UNFIT else ", in part"
             found.set_aside.append(f"{title(kind, name)}{part}. {judge.why()}")
     if "break_at" in own and "break_at" not in found.values and found.values.get("break_mode") == "chosen":

@@ -17,7 +17,6 @@ from mortcore.models.hazard.spec import WHOLE_BOOK, Sample
 from mortcore.stress.choice import fit_forecast
 from mortcore.study import lgd
 from mortcore.study.arrears import buckets
-from mortcore.study.breaks import fixed_date
 from mortcore.study.hazard import HazardSettings, hazard_fit
 from mortcore.study.workspace import Workspace, remembered
 
@@ -124,7 +123,7 @@ def _from_hazard_page(workspace: Workspace, sample: Sample, own: ForecastChoices
         [c for c in names if c in book.roles.drivers and c not in decided] for names in (added, dropped)
     )
     terms = [term for term in page.policy_terms(book) if term.threshold is not None or term.interaction]
-    date = fixed_date(workspace)
+    date = book.calendar.number(page.break_at) if page.break_mode == "chosen" and page.break_at else None
     if page.break_mode == "estimated":
         with suppress(ModelError):  # the page says why it has no break
             date = hazard_fit(workspace, page, sample).baseline.break_period

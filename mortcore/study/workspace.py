@@ -4,7 +4,7 @@ A result is a function of the workspace, marked `@remembered`. While it runs, th
 file that it reads, itself or through other results. It is computed again exactly when one of those differs.
 
 Settings are frozen dataclasses of plain values. They start from their `propose(book)`, or else from their defaults.
-A proposal that has to be tried on the book first has `checked(workspace)`.
+A proposal that has to be tried on the book first has `checked(workspace)`, which is skipped if all is chosen.
 Those that name a table's columns have a `slot`, and start from `for_file(workspace, file)` whenever its file changes.
 On top of that come the analyst's own choices, as far as they apply to the book in hand (see `choices`).
 
@@ -22,7 +22,7 @@ from mortcore.book.selection import Selection, selected
 from mortcore.errors import MortcoreError
 from mortcore.study.attachments import Attachment
 from mortcore.study.carried import CarriedModel, portable
-from mortcore.study.choices import Choice, Context, Made, applied
+from mortcore.study.choices import Choice, Context, Made, applied, is_date
 from mortcore.study.results import Entry, Reads, Results, What, arguments_of
 from mortcore.study.source import BookSource
 
@@ -176,14 +176,14 @@ class Workspace:
             if what not in self.choices or self.choices[what].file != digest:
                 self._start(replace(what.for_file(self._home(what), file), file=digest))
         elif what not in self.choices:
-            home = self._home(what)
-            proposed = home.compute(what.propose) if hasattr(what, "propose") else what()
-            self._start(proposed.checked(home) if hasattr(what, "checked") else proposed)
+            self._start(self._home(what).compute(what.propose) if hasattr(what, "propose") else what())
         return self.choices[what]
 
     def _start(self, proposed: Any) -> None:
         kind = type(proposed)
         own = applied(kind, self.made, self._home(kind).book, getattr(proposed, "file", None)).values
+        if hasattr(kind, "checked") and not all(f.name in own or is_date(f.name) for f in fields(kind)):
+            proposed = proposed.checked(self._home(kind))
         self.choices[kind] = replace(proposed, **own) if own else proposed
 
     def read(self, what: What) -> Any:

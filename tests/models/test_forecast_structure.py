@@ -81,8 +81,8 @@ def test_the_cloglog_likelihood_has_the_maximum_that_statsmodels_finds():
     x, period = rng.normal(size=4000), np.sort(rng.integers(0, 3, 4000))
     event = rng.random(4000) < -np.expm1(-np.exp(-1 + 0.3 * period + 0.7 * x))
     columns = Columns([x], period, event, np.zeros(3), "cloglog")
-    found, converged = columns.top(1e-9 * np.eye(4), np.zeros(4))
-    design = np.column_stack([x, np.eye(3)[period]])
+    found, converged = columns.top(1e-9 * np.eye(4), np.zeros(4), tolerance=1e-10)
+    design = np.column_stack([x - x.mean(), np.eye(3)[period]])
     peer = sm.GLM(event, design, sm.families.Binomial(sm.families.links.CLogLog())).fit()
     assert converged
     assert np.append(found.slopes, found.levels) == pytest.approx(peer.params, abs=1e-4)

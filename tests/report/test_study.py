@@ -155,7 +155,7 @@ def test_the_saved_model_scores_the_next_file_without_a_refit(saved, tmp_path, m
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format = 3\n", "Upgrade mortcore"),
+        ("format = 4\n", "Upgrade mortcore"),
         ("[book]\nsimulated = true\n", "no format version"),
         ("format = 1\n", r"no \[book\]"),
         ("not toml", "not valid TOML"),

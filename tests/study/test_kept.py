@@ -32,7 +32,7 @@ from mortcore.study.workspace import LONG_RUNS, MODELS, Workspace
 from mortcore.views import forecast as forecast_views
 from mortcore.views.sections import TOPICS
 from mortcore.views.view import Tabular, Text
-from tests.books import load, panel
+from tests.books import as_in_the_paper, load, panel
 from tests.described import described
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "study-v2.toml"
@@ -175,7 +175,7 @@ def test_a_study_holds_no_loan_and_does_not_grow_with_the_book():
             loan_id=[f"planted{own}" for own in number],
             balance=tape.balance.mask(middling, tape.balance.round() + 0.271828125),
         )
-        workspace = Workspace(mc.load_portfolio(tape))
+        workspace = as_in_the_paper(mc.load_portfolio(tape))
         workspace.choose(HazardSettings, drivers=("ltv", "balance"), added=(), break_mode="none")
         RUNS["backtest"].results(workspace)
         study = study_of(workspace)

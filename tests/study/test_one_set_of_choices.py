@@ -1,9 +1,10 @@
 """The Hazard model page's choices reach the forecast, and that page starts from a model that passes its checks."""
 
+import numpy as np
 import pytest
 
 import mortcore as mc
-from mortcore.simulate import simulated_portfolio
+from mortcore.simulate import simulate_book
 from mortcore.stress.scenario_design import dials
 from mortcore.study.forecast import ForecastSettings, forecast, forecast_model, workout_roles
 from mortcore.study.hazard import HazardSettings, hazard_fit
@@ -47,13 +48,13 @@ def test_each_choice_moves_the_stress_loss_unless_the_forecast_is_kept_apart(sma
     assert losses[True] != pytest.approx(1, abs=1e-4)
 
 
-def test_a_driver_that_is_dropped_or_added_there_is_so_in_the_forecast(small_book):
-    workspace = Workspace(small_book)
+def test_a_driver_that_is_dropped_or_added_there_is_so_in_the_forecast():
+    workspace = Workspace(mc.load_portfolio(simulate_book(1500, 3)))
 
     def columns():
         return {coding.term.column for coding in forecast(workspace).default.fit.codings}
 
-    drivers, balance = workspace.setting(HazardSettings, "drivers"), small_book.roles.balance
+    drivers, balance = workspace.setting(HazardSettings, "drivers"), "balance"
     dropped = "delinquency_buckets"
     assert columns() & {dropped, balance} == {dropped}
     workspace.choose(HazardSettings, drivers=(*(own for own in drivers if own != dropped), balance))
@@ -84,10 +85,13 @@ def test_two_wild_values_do_not_flatten_a_slope():
     assert hazard_fit(workspace).coefficients.estimate["x"] == pytest.approx(0.6, abs=0.08)
 
 
-def test_the_term_for_a_high_ltv_stays_where_the_book_bears_it_out():
-    settings = Workspace(simulated_portfolio()).settings(HazardSettings)
-    assert settings.policy_dummies
-    assert settings.high_ltv
+@pytest.mark.parametrize("jump", [0.0, 0.1])
+def test_the_term_for_a_high_ltv_stays_only_where_the_book_bears_it_out(jump):
+    frame = panel(0, 4000, slope=0).drop(columns=["x", "macro"])
+    frame["ltv"] = 60 + frame.loan % 80
+    frame["bad"] |= (frame.ltv >= 120) & (np.random.default_rng(0).random(len(frame)) < jump)
+    book = load(frame[frame.groupby("loan").bad.cumsum() == frame.bad], ltv="ltv")
+    assert any(coding.term.threshold for coding in hazard_fit(Workspace(book)).codings) == bool(jump)
 
 
 def test_the_first_model_of_dcr_passes_its_checks(shared):

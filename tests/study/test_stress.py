@@ -234,11 +234,12 @@ def test_an_assumed_lgd_and_a_stress_that_moves_nothing_are_each_said_once():
 
 
 def test_stage_three_is_the_balance_times_the_loss_models_lgd(workspace, found):
-    """The file shows no resolutions, so a default of the last two years is open unless its last review found a cure."""
+    """The file shows no resolutions, so an uncured default is open for two years, or while it is reported."""
     book, roles = found.book, found.book.roles
-    recent = book.frame[book.default & (book.period > book.last_period - 24)]
-    latest = pd.concat([recent, book.after_exit[book.after_exit.loan_id.isin(recent.loan_id)]])
-    latest = latest.drop_duplicates("loan_id", keep="last").query("cured == 0")
+    recent = book.frame.loan_id[book.default & (book.period > book.last_period - 24)]
+    latest = pd.concat([book.frame[book.default], book.after_exit]).drop_duplicates("loan_id", keep="last")
+    reported = latest.month.astype(str) == book.calendar.label(book.last_period)
+    latest = latest[(latest.cured == 0) & (latest.loan_id.isin(recent) | reported)]
     prices = book.macro[roles.house_prices]
     moved = prices[[book.calendar.number(month) for month in latest.month]].to_numpy() / prices.iloc[-1]
     lgd = found.projector.models.lgd.predict(latest.assign(**book.macro.iloc[-1], ltv=latest.ltv * moved)).lgd

@@ -27,8 +27,9 @@ def test_rival_estimators_raise_no_check_and_nothing_in_sample_passes(small_book
     workspace.choose(study.LgdSettings, segment="guaranteed")
     out = described(lgd.section, workspace)
     assert (len(out.findings), out.notes) == (1, [])
-    verdict, *others = out.found
-    assert verdict.startswith("On later defaults")
+    in_use, pooled, *others = out.found
+    assert in_use.startswith("On later defaults")
+    assert pooled.startswith(("On later years", "On unseen loans"))
     assert others == list(study.pooled(workspace).warnings)
     absorbed = [line for line in said(out, "remarks") if line.startswith("Fixed effects: '")]
     assert len(absorbed) == 1 + len(study.loss_models(workspace))

@@ -153,7 +153,7 @@ def fit_logit(
     )
     places = fixed + np.cumsum([0, *(len(coding.names) for coding in codings)])
     by_column = {
-        driver.column: _average_slope(driver.coding, estimate[place:], read)
+        driver.column: _average_slope(driver.coding, estimate[place:], read, predicted)
         for driver, place in zip(kept, places, strict=False)
         if driver.column == collateral
     }
@@ -167,11 +167,12 @@ def fit_logit(
     )
 
 
-def _average_slope(coding: Coding, slopes: Floats, read: Reader) -> float:
-    """Average a bent line's slope over the rows. A change of house prices during a workout acts through that."""
+def _average_slope(coding: Coding, slopes: Floats, read: Reader, predicted: Floats) -> float:
+    """Fit a straight line to a bent one. A change of house prices during a workout acts through its slope."""
     factor = coding.factors[0]
-    values = factor.values(read)
-    return float(slopes[np.searchsorted(factor.knots, values[np.isfinite(values)])].mean())
+    values, bent = factor.values(read), coding.matrix(read) @ slopes[: len(coding.names)]
+    known = np.isfinite(values)
+    return float(np.polyfit(values[known], bent[known], 1, w=np.sqrt(predicted * (1 - predicted))[known])[0])
 
 
 def _with_directions(

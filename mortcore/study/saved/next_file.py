@@ -95,6 +95,8 @@ def hold_to(workspace: Workspace, settings: Made) -> None:
 
 def _differs(workspace: Workspace, key: tuple[type, str], choice: Choice) -> bool:
     kind, name = key
+    if hasattr(kind, "checked"):  # finding out what this book proposes would take a fit
+        return True
     with suppress(MortcoreError):
         now: object = workspace.settings(kind)
         return (getattr(now, name), getattr(now, "file", None)) != (choice.value, choice.file)
