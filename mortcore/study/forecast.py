@@ -135,6 +135,6 @@ def _from_hazard_page(workspace: Workspace, sample: Sample, own: ForecastChoices
         if date is not None and book.first_period < date <= last
         else None,
         "estimated_break": page.break_mode == "estimated",
-        "year_dummies": page.year_dummies or not page.first_year_dummies,
+        "year_dummies": page.year_dummies,
         "terms": tuple(terms) * page.policy_dummies,
     }

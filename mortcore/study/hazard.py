@@ -55,9 +55,8 @@ class HazardSettings:
     pool_rare: bool = True  # whether the rare levels of a large category share one effect
     clipped: tuple[str, ...] = ()  # the drivers that are held within their middle 99%
     high_ltv: bool = True  # whether the policy dummies have the paper's term for a high LTV
-    # What the page started with. The forecast model follows only what the analyst has changed since.
+    # What the page started with. The forecast model follows only what the analyst has added or dropped since.
     first_drivers: tuple[str, ...] | None = None
-    first_year_dummies: bool = True
 
     @classmethod
     def propose(cls, book: Portfolio) -> Self:

@@ -32,7 +32,7 @@ _BORNE_OUT = 1.645  # standard errors
 
 def checked_start(workspace: Workspace, proposed: HazardSettings) -> HazardSettings:
     book = workspace.book
-    start = _affordable(book, proposed)
+    start = affordable(book, proposed)
     with suppress(ModelError):  # the page says why it has no fit
         for _ in range(_MOST_REFITS):
             fit = _fit(workspace, start)
@@ -41,7 +41,7 @@ def checked_start(workspace: Workspace, proposed: HazardSettings) -> HazardSetti
                 break
         if fit.converged and workspace.compute(shock_test, fit)[0].p_value <= SHOCK_LEVEL:
             start = replace(start, errors="period")
-    return replace(start, first_drivers=start.drivers, first_year_dummies=start.year_dummies)
+    return replace(start, first_drivers=start.drivers)
 
 
 def shock_test(book: Portfolio, fit: HazardFit) -> tuple[HypothesisTest, float]:
@@ -58,7 +58,7 @@ def _fit(workspace: Workspace, start: HazardSettings) -> HazardFit:
     return workspace.compute(fit_hazard, spec, "model", sample=WHOLE_BOOK)
 
 
-def _affordable(book: Portfolio, start: HazardSettings) -> HazardSettings:
+def affordable(book: Portfolio, start: HazardSettings) -> HazardSettings:
     """Give up the year dummies, then the drivers least known to matter, until each coefficient has its defaults."""
     roles, years = book.roles, np.ptp(book.calendar.year(np.array([book.first_period, book.last_period])))
 

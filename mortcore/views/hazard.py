@@ -15,6 +15,7 @@ from mortcore.scoring.recipe import Recipe
 from mortcore.study.comparison import Champion
 from mortcore.study.curves import baselines, reference_profile, reference_year
 from mortcore.study.hazard import HazardSettings, hazard_fit
+from mortcore.study.hazard_start import affordable
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table, usual
 from mortcore.views import comparison, effects, survival
@@ -153,7 +154,8 @@ def _left_out(workspace: Workspace) -> str:
         return ""
     paper = workspace.fitting.compute(HazardSettings.propose)
     lost = [column for column in paper.drivers if column not in (*now.first_drivers, *now.drivers)]
-    lost += ["the year dummies"] * (paper.year_dummies and not (now.first_year_dummies or now.year_dummies))
+    if paper.year_dummies and not (now.year_dummies or affordable(book, paper).year_dummies):
+        lost.append("the year dummies")
     lost += ["the term for a high LTV"] * bool(book.roles.ltv and now.policy_dummies and not now.high_ltv)
     if not lost:
         return ""

@@ -22,13 +22,14 @@ def test_upload_fit_validate_and_stress(app, tmp_path):
     moved = app.slide("Break date", -4).slider_value("Break date")
     assert moved < estimated
     assert f"break at {moved}" in app.text()
+    had_years = app.is_on("Year dummies")
     last = app.toggle("Year dummies").metric("Log-likelihood")
 
     app.go_to("Validation").segment("Held-out loans")
     assert 0.65 < float(app.metric("AUC")) < 0.9
     app.go_to("Hazard model")
     assert (app.chosen_segment("Link"), app.slider_value("Break date")) == ("Cloglog", moved)
-    assert not app.is_on("Year dummies")
+    assert app.is_on("Year dummies") != had_years
     assert app.metric("Log-likelihood") == last
 
     app.go_to("Scenarios")
@@ -41,13 +42,15 @@ def test_upload_fit_validate_and_stress(app, tmp_path):
 def test_each_toggle_moves_the_stress_loss_and_the_roc_curve(app, tmp_path):
     main(["sample", str(tmp_path / "tape.csv"), "--loans", "2500"])
     app.open().upload(tmp_path / "tape.csv")
-    drawn = "[...document.querySelectorAll('.js-plotly-plot')].map(chart => chart._fullData.map(line => [...line.y]))"
+    curves = """title => [...document.querySelectorAll('.js-plotly-plot')]
+        .filter(chart => new RegExp(title, 'i').test(chart._fullLayout.yaxis.title.text))
+        .flatMap(chart => chart._fullData.map(line => [...line.y]))"""
 
     def results():
-        app.go_to("Scenarios").tab("Projection")
-        loss = app.metric("Severe: loss"), app.page.evaluate(drawn)
-        app.go_to("Validation").tab("Discrimination")
-        roc = app.page.evaluate(drawn)[0]
+        loss = app.go_to("Scenarios").page.evaluate(curves, "loss")
+        roc = app.go_to("Validation").tab("Discrimination").page.evaluate(curves, "sensitivity")
+        assert loss
+        assert roc
         assert app.errors() == []
         app.go_to("Hazard model")
         return loss, roc
@@ -55,6 +58,7 @@ def test_each_toggle_moves_the_stress_loss_and_the_roc_curve(app, tmp_path):
     before = results()
     for change in (
         lambda: app.segment("Cloglog"),
+        lambda: app.toggle("Year dummies"),
         lambda: app.toggle("Policy dummies"),
         lambda: app.segment("None", "Break"),
     ):

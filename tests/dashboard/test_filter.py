@@ -46,7 +46,7 @@ def test_every_page_shows_the_filter_and_visiting_them_chooses_nothing(refit):
     for name, *_ in (page for pages in PAGES.values() for page in pages):
         assert "Filter: " in _shown(rerun(app.switch_page(f"pages/{name}.py"))), name
         assert not app.error, name
-    assert (column in proposed.drivers) is not refit
+    assert (column in HazardSettings.propose(workspace.fitting.book).drivers) is not refit
     assert workspace.settings(HazardSettings) == proposed
     assert workspace.made == {}
 

@@ -52,7 +52,7 @@ def test_failed_verdicts_count_among_the_packs_warnings(packed):
         if v in ("Optimistic", "Weak", "Shifted", "Fallen")
     ]
     assert red
-    assert any(check.startswith("Hazard model, later periods") for check in section.warnings)
+    assert any(check.startswith("Forecast model, later periods") for check in section.warnings)
 
 
 def test_no_row_of_a_loan_reaches_the_pack(packed):
