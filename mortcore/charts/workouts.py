@@ -8,7 +8,8 @@ from mortcore.charts import theme
 
 def by_wait(table: pd.DataFrame) -> go.Figure:
     """Draw the loss to come and the chance of a cure, by months in default."""
-    fig = theme.figure("Months already in default", "LGD, and chance of a cure", rates="y", height=340)
+    title = "LGD, and chance of a cure" if table.cure.any() else "LGD"
+    fig = theme.figure("Months already in default", title, rates="y", height=340)
     theme.add_line(fig, table.index, table.lgd, "LGD", theme.MODEL)
     if table.cure.any():
         theme.add_line(fig, table.index, table.cure, "Chance of a cure", theme.GREEN, "dash")

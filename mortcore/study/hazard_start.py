@@ -32,7 +32,7 @@ _BORNE_OUT = 1.645  # standard errors
 
 def checked_start(workspace: Workspace, proposed: HazardSettings) -> HazardSettings:
     book = workspace.book
-    start = affordable(book, proposed)
+    start = _affordable(book, proposed)
     with suppress(ModelError):  # the page says why it has no fit
         for _ in range(_MOST_REFITS):
             fit = _fit(workspace, start)
@@ -58,7 +58,7 @@ def _fit(workspace: Workspace, start: HazardSettings) -> HazardFit:
     return workspace.compute(fit_hazard, spec, "model", sample=WHOLE_BOOK)
 
 
-def affordable(book: Portfolio, start: HazardSettings) -> HazardSettings:
+def _affordable(book: Portfolio, start: HazardSettings) -> HazardSettings:
     """Give up the year dummies, then the drivers least known to matter, until each coefficient has its defaults."""
     roles, years = book.roles, np.ptp(book.calendar.year(np.array([book.first_period, book.last_period])))
 

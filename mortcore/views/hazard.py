@@ -15,7 +15,6 @@ from mortcore.scoring.recipe import Recipe
 from mortcore.study.comparison import Champion
 from mortcore.study.curves import baselines, reference_profile, reference_year
 from mortcore.study.hazard import HazardSettings, hazard_fit
-from mortcore.study.hazard_start import affordable
 from mortcore.study.workspace import Workspace
 from mortcore.tables import Columns, Table, usual
 from mortcore.views import comparison, effects, survival
@@ -154,15 +153,17 @@ def _left_out(workspace: Workspace) -> str:
         return ""
     paper = workspace.fitting.compute(HazardSettings.propose)
     lost = [column for column in paper.drivers if column not in (*now.first_drivers, *now.drivers)]
-    if paper.year_dummies and not (now.year_dummies or affordable(book, paper).year_dummies):
-        lost.append("the year dummies")
+    for name, has_them in (
+        ("year_dummies", paper.year_dummies),
+        ("policy_dummies", paper.policy_terms(book)),
+    ):
+        if has_them and not getattr(now, name) and (HazardSettings, name) not in workspace.made:
+            lost.append(f"the {name.replace('_', ' ')}")
     lost += ["the term for a high LTV"] * bool(book.roles.ltv and now.policy_dummies and not now.high_ltv)
     if not lost:
         return ""
-    return (
-        f"Left out at the start, for running the wrong way or because {words.count(book.n_defaults, 'default')} "
-        f"cannot support it: {words.listing(lost)}."
-    )
+    defaults = words.count(book.n_defaults, "default")
+    return f"Left out at the start, as not borne out by the book's {defaults}: {words.listing(lost)}."
 
 
 def coefficients(out: View, workspace: Workspace) -> None:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from mortcore import words
 from mortcore.charts import scenarios as charts
-from mortcore.stress.movement import CLOSING, OPENING, TRANSFERS
+from mortcore.stress.movement import CLOSING, OPENING, SET_ASIDE, TRANSFERS
 from mortcore.stress.outlook import YEARS
 from mortcore.study import provisions as study
 from mortcore.study.movement import explained
@@ -38,9 +38,9 @@ def movement(out: View, workspace: Workspace) -> None:
             "The change in the allowance, plus the realised losses.",
         ),
         (
-            "Losses realised",
+            "Losses realised or set aside" if total.get(SET_ASIDE) else "Losses realised",
             words.money(found.movement.realised),
-            "On the workouts that ended between the dates.",
+            "On the workouts that ended between the dates. A default that became stale counts at its allowance.",
         ),
         (
             "Allowance released",

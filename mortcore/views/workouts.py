@@ -47,7 +47,7 @@ def opening(out: View, workspace: Workspace) -> None:
     model, (_, spells) = study.loss_model(workspace).model, study.spells(workspace)
     curve, ended = study.by_wait(workspace), words.percent(spells[LOSS].mean())
     fresh, is_open = curve.iloc[0], int(spells[IS_OPEN].sum())
-    said = f"At still house prices, a default like the book's past ones loses {words.percent(fresh.lgd, 0)}"
+    said = f"At steady house prices, a default like the book's past ones loses {words.percent(fresh.lgd, 0)}"
     if _QUOTED_MONTHS in curve.index:
         said += f", and {words.percent(curve.lgd[_QUOTED_MONTHS], 0)} once it has been open for two years"
     out.finding(f"{said}.")

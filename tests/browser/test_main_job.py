@@ -48,7 +48,7 @@ def test_each_toggle_moves_the_stress_loss_and_the_roc_curve(app, tmp_path):
 
     def results():
         loss = app.go_to("Scenarios").page.evaluate(curves, "loss")
-        roc = app.go_to("Validation").tab("Discrimination").page.evaluate(curves, "sensitivity")
+        roc = app.go_to("Validation").page.evaluate(curves, "sensitivity")
         assert loss
         assert roc
         assert app.errors() == []

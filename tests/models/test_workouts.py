@@ -23,7 +23,7 @@ def cure_chance(began, ltv):
     return special.expit(-0.4 - 1.5 * np.log(ltv / 85 * prices[began] / prices[began + 3]))
 
 
-def known_workouts(n=12_000, seed=0):
+def known_workouts(n=24_000, seed=0):
     """One row a default, beside a live loan that carries the prices. The truth is of the model's own form."""
     rng = np.random.default_rng(seed)
     began, ltv = rng.integers(2, LAST + 1, n), rng.lognormal(np.log(85), 0.2, n)

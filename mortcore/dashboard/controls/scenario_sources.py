@@ -91,7 +91,8 @@ def _sliders(workspace: Workspace, controls: Panel, offered: list[Dial]) -> None
     controls.toggle("from_today", "Allow for today's downturn", help=tip)
     st.button("Reset the sizes", on_click=controls.set, kwargs={"shocks": ()})
     st.caption(
-        "Severe starts at each series' worst two years, with house prices down at least 25%. Adverse is half."
+        "Severe starts at each series' worst two years, with house prices down at least 25%"
+        f"{', or less in a downturn' * controls.settings.from_today}. Adverse is half."
     )
 
 

@@ -10,7 +10,7 @@ from mortcore.arrays import Floats
 from mortcore.book.workouts import YEAR
 from mortcore.estimation import newton
 from mortcore.estimation.bounds import with_signs
-from mortcore.estimation.coding import Coding, Reader, coding_notes, design_matrix, direction_bounds
+from mortcore.estimation.coding import Coding, coding_notes, design_matrix, direction_bounds
 from mortcore.estimation.logistic import LogisticFit, logistic_point
 from mortcore.estimation.table import Layout, table_reader
 from mortcore.models.forecast.drivers import Driver, Verdict
@@ -92,12 +92,14 @@ def fit_logit(
     The collateral's log has `moved` since the frame's values. `length` is a further column with its prior, and
     `stated` are terms with given coefficients. Unless `binary`, the dispersion is estimated.
     """
-    if collateral:
-        frame = frame.assign(**{collateral: frame[collateral] * np.exp(moved)})
     read, stated = table_reader(frame), stated or {}
     added = np.nan_to_num(design_matrix(list(stated), read, len(y)))
     offset = (added - added.mean(axis=0)) @ list(stated.values())
-    coded = {driver: driver.coding.matrix(read) for driver in drivers}
+    values = {
+        driver: driver.coding.factors[0].values(read) + (moved if driver.column == collateral else 0)
+        for driver in drivers
+    }
+    coded = {d: np.column_stack(d.coding.columns([own])).astype(np.float64) for d, own in values.items()}
     lengths, prior = (length[0][:, None], [length[1]]) if length else (np.zeros((len(y), 0)), [])
     years = pd.get_dummies(frame[YEAR]).to_numpy(float)
 
@@ -153,7 +155,7 @@ def fit_logit(
     )
     places = fixed + np.cumsum([0, *(len(coding.names) for coding in codings)])
     by_column = {
-        driver.column: _average_slope(driver.coding, estimate[place:], read, predicted)
+        driver.column: _average_slope(values[driver], coded[driver], estimate[place:], predicted)
         for driver, place in zip(kept, places, strict=False)
         if driver.column == collateral
     }
@@ -167,10 +169,9 @@ def fit_logit(
     )
 
 
-def _average_slope(coding: Coding, slopes: Floats, read: Reader, predicted: Floats) -> float:
+def _average_slope(values: Floats, columns: Floats, slopes: Floats, predicted: Floats) -> float:
     """Fit a straight line to a bent one. A change of house prices during a workout acts through its slope."""
-    factor = coding.factors[0]
-    values, bent = factor.values(read), coding.matrix(read) @ slopes[: len(coding.names)]
+    bent = columns @ slopes[: columns.shape[1]]
     known = np.isfinite(values)
     return float(np.polyfit(values[known], bent[known], 1, w=np.sqrt(predicted * (1 - predicted))[known])[0])
 
