@@ -33,7 +33,10 @@ def worlds(books: int, first_seed: int) -> None:
     figures = ratios.drop(columns=["kind", "moment"])
     means = [figures.groupby(ratios[by], sort=False).mean() for by in ("moment", "kind")]
     means.append(figures.mean().to_frame("**All**").T)
-    rows = [[name, *(f"{ratio:.2f}" for ratio in line)] for name, line in pd.concat(means).iterrows()]
+    rows = [
+        [name, *(f"{ratio:.2f}" if pd.notna(ratio) else "–" for ratio in line)]
+        for name, line in pd.concat(means).iterrows()
+    ]
     spread = (
         f"Of the {len(ratios)} books, the lowest total is {figures.Total.min():.2f} and the highest "
         f"{figures.Total.max():.2f}. The mean distance from the truth is {(figures.Total - 1).abs().mean():.0%}."

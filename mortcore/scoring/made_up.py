@@ -84,11 +84,8 @@ class _Invention:
         if STAND_IN not in self.derived or not roles.maturity:
             return None
         if self._dated_maturity:
-            return (
-                self._ends // self.tape.maturity_span * self.tape.maturity_span
-                + self.tape.maturity_span
-                - 1.0
-            )
+            span = self.tape.maturity_span
+            return (self._ends // span * span + span - 1).astype(np.float64)
         length = self._as_loaded(table[roles.maturity]).to_numpy(float)
         if self.tape.term_units != year:
             length = np.ceil(length * year / self.tape.term_units)

@@ -65,9 +65,8 @@ def _affordable(book: Portfolio, start: HazardSettings) -> HazardSettings:
     def is_too_large(own: HazardSettings) -> bool:
         sizes = [len(book.schema[c].cat.categories) - 1 if book.is_text(c) else 1 for c in own.drivers]
         ages = (own.age_knots - 1 if own.age_knots else 4) * (1 + (own.break_mode != "none"))
-        others = len(own.policy_terms(book)) * own.policy_dummies + sum(
-            len(term.bands or ()) - 1 for term in own.added
-        )
+        bands = sum(len(term.bands) - 1 for term in own.added if isinstance(term.bands, tuple))
+        others = len(own.policy_terms(book)) * own.policy_dummies + bands
         return has_few(book.n_defaults, 1 + ages + sum(sizes) + others + years * own.year_dummies)
 
     _, *rest = sorted(
